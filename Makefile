@@ -1,0 +1,34 @@
+# Each target does all of its own set-up, in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+# Without a screen on Linux, the widgets are tested on a virtual one.
+SCREEN := $(if $(filter Linux,$(shell uname)),$(if $(DISPLAY),,xvfb-run -a -s "-screen 0 1366x768x24"))
+
+.PHONY: demo test lint pictures system
+
+demo: .venv/all
+	@if [ -n "$$DISPLAY" ]; then sh .ci/system-packages; fi
+	$(BIN)/weenie demo
+
+test: .venv/dev system
+	$(SCREEN) $(BIN)/pytest $(TESTS)
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy $$($(BIN)/python -m qtpy mypy-args)
+	$(BIN)/lint-imports
+	$(BIN)/npe2 validate napari-weenie --imports
+
+pictures: .venv/dev system
+	$(SCREEN) $(BIN)/python docs/make_pictures.py
+
+system:
+	@sh .ci/system-packages
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv || (sh .ci/system-packages python3-venv && $(PYTHON) -m venv --clear .venv)
+
+.venv/all .venv/dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$(@F)]"
+	@touch $@

@@ -1,0 +1,80 @@
+"""What each part earns: python benchmarks/ablation.py DATA [TABLE ...]"""
+
+from contextlib import nullcontext
+from dataclasses import replace
+from unittest import mock
+
+import numpy as np
+from cases import CASES
+from page import main
+
+from napari_weenie.method import coding
+
+SEEDS = (0, 1, 2)
+SMALL, WEAK = "T1 to T2, 3 slices", "T1 to T2, 3 slices + unpaired"
+
+
+def over_seeds(case, seeds=SEEDS, **settings):
+    case.tests = case.tests[:40]
+    psnrs = [case.scores(case.train(seed=seed, **settings))[0].psnr for seed in seeds]
+    return f"{np.mean(psnrs):.2f}" + (f" ± {np.std(psnrs, ddof=1):.2f}" if len(seeds) > 1 else "")
+
+
+def without_codes():
+    """The networks read raw patches and blank codes."""
+
+    def decompose(signal, filters, *_):
+        depth, height, width = signal.shape
+        return np.zeros((depth, height, len(filters), width), np.float32), np.zeros_like(signal)
+
+    return mock.patch.object(coding, "decompose", decompose)
+
+
+def paper_terms(data):
+    yield "`--method paper`", "PSNR"
+    for name, settings in {
+        "All of it": {},
+        "No alignment, so pairs alone: WEENIE(reg)": {"align": False},
+        "Alignment by the printed features": {"printed_features": True},
+        "No MMD term": {"mmd": 0},
+        "No coupling and no MMD term, so the curve alone": {"coupling": 0, "mmd": 0},
+        "8 filters": {"filters": 8},
+        "128 filters": {"filters": 128},
+    }.items():
+        yield name, over_seeds(CASES[WEAK](data), method="paper", **settings)
+    yield "800 filters, one seed", over_seeds(CASES[WEAK](data), (0,), method="paper", filters=800)
+
+
+def default_parts(data):
+    yield "Default method, `--effort 0.25`", "PSNR"
+    for name, key, settings in (
+        ("Pairs alone", SMALL, {}),
+        ("No coupling and no MMD term", SMALL, {"coupling": 0, "mmd": 0}),
+        ("8 filters", SMALL, {"filters": 8}),
+        ("With unpaired scans: alignment alone", WEAK, {"back_translate": False}),
+    ):
+        yield name, over_seeds(CASES[key](data), effort=0.25, **settings)
+    with without_codes():
+        yield "No sparse codes", over_seeds(CASES[SMALL](data), effort=0.25)
+    yield "800 filters, one seed", over_seeds(CASES[SMALL](data), (0,), effort=0.25, filters=800)
+
+
+def codes_and_noise(data):
+    yield "Noise", "Raw patches", "Codes, λ as trained", "Codes, λ follows the noise"
+    case = CASES["T1 to T2"](data)
+    with without_codes():
+        plain = case.train(effort=0.15)
+    coded, (scan, truth) = case.train(effort=0.15), case.tests[0]
+    tissue = scan.data > 0.01 * scan.data.max()
+    for share in (0, 0.05, 0.1):
+        noise = np.random.default_rng(0).normal(0, share * np.median(scan.data[tissue]), tissue.shape)
+        case.tests = [(replace(scan, data=np.abs(scan.data + noise * tissue)), truth)]
+        row = [f"{share:.0%} of tissue"]
+        for model, noise in ((plain, None), (coded, coded.settings.l1_weight), (coded, None)):
+            with without_codes() if model is plain else nullcontext():
+                row.append(f"{case.scores(model, noise=noise)[0].psnr:.2f}")
+        yield row
+
+
+if __name__ == "__main__":
+    main(paper_terms, default_parts, codes_and_noise)

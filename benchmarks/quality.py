@@ -1,0 +1,70 @@
+"""Image quality: python benchmarks/quality.py DATA [TABLE ...]"""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+from cases import CASES, IN_PLANE, coarse, sharp
+from page import main
+
+from napari_weenie.imaging.brain import brain_mask
+from napari_weenie.imaging.intensity import cleaned
+from napari_weenie.imaging.resampling import resample
+from napari_weenie.method.grid import AXIAL
+from napari_weenie.progress import silent
+from napari_weenie.tasks.evaluation import evaluate
+from napari_weenie.tasks.synthesis import synthesize
+from napari_weenie.volume import canonical
+
+
+def cell(score):
+    return f"{score.psnr:.2f} / {score.ssim:.3f}"
+
+
+def quality(data):
+    yield "Case", "Interpolation", "`paper`", "Default", "Lesion contrast kept", "Training"
+    for name, build in CASES.items():
+        case = build(data)
+        start = time.perf_counter()
+        model = case.train()
+        elapsed = time.perf_counter() - start
+        score, plain, lesions = case.scores(model)
+        paper = case.scores(case.train(method="paper"))[0]
+        kept = "" if lesions is None else f"{lesions:.0%}"
+        yield name, cell(plain), cell(paper), f"**{cell(score)}**", kept, f"{elapsed:.0f} s"
+
+
+def preparation(data):
+    """All rows are scored inside the same brain mask, on the true scan as it was acquired."""
+    yield "Preparation", "PSNR / SSIM in the brain"
+    case = CASES["T1 to T2, clinical"](data)
+    scan, truth = case.tests[0]
+    upright = canonical(cleaned(scan), AXIAL)
+    brain = replace(upright, data=brain_mask(upright))
+    truth = replace(truth, data=truth.data * (resample(brain, truth.affine, truth.data.shape) > 0.5))
+    for name, settings in {
+        "None": {"register": False},
+        "Registration (the default)": {},
+        "Registration, N4 and skull stripping": {"correct_bias": True, "strip_skull": True},
+    }.items():
+        result = synthesize(scan, case.train(effort=0.1, **settings))
+        yield name, cell(evaluate(scan, result, truth).result.score())
+
+
+def unpaired_volumes(data):
+    """One pair, with a second patient's scans as unpaired ones: fitting, and the wrong way round."""
+    yield "Unpaired scans", "Used", "PSNR / SSIM"
+    case = CASES["T1 to T2"](data)
+    source, target = case.pairs.pop()
+    folder = data / "ms" / "patient19"
+    wrong = coarse(sharp(folder / "T2.nii.gz"), IN_PLANE), sharp(folder / "T1.nii.gz")
+    for name, scans in {"None": (), "Fitting": (source, target), "Wrong contrasts": wrong}.items():
+        case.sources, case.targets = list(scans[:1]), list(scans[1:])
+        with silent():
+            model = case.train(effort=0.2)
+        used = np.where(model.variants[0].report.unpaired_used, "yes", "no") if scans else ""
+        yield name, used, cell(case.scores(model)[0])
+
+
+if __name__ == "__main__":
+    main(quality, preparation, unpaired_volumes)

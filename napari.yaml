@@ -1,0 +1,1 @@
+napari_weenie/napari.yaml

@@ -1,0 +1,66 @@
+"""Brain MRI super-resolution and contrast synthesis by joint convolutional sparse coding."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from napari_weenie import csc
+    from napari_weenie.errors import Cancelled, WeenieError, WeenieWarning
+    from napari_weenie.io.model_file import load_model, save_model
+    from napari_weenie.io.reading import load_volume
+    from napari_weenie.io.writing import save_volume
+    from napari_weenie.method.model import Model
+    from napari_weenie.method.settings import Settings
+    from napari_weenie.method.training import train
+    from napari_weenie.progress import Monitor
+    from napari_weenie.tasks.synthesis import synthesize, synthesize_with_error
+    from napari_weenie.volume import Volume
+
+__version__ = "0.1.0"
+__all__ = [
+    "Cancelled",
+    "Model",
+    "Monitor",
+    "Settings",
+    "Volume",
+    "WeenieError",
+    "WeenieWarning",
+    "csc",
+    "load_model",
+    "load_volume",
+    "save_model",
+    "save_volume",
+    "synthesize",
+    "synthesize_with_error",
+    "train",
+]
+
+# Names load on first use, so that `weenie --help` and napari's start import nothing heavy.
+_HOMES = {
+    "Cancelled": "errors",
+    "Model": "method.model",
+    "Monitor": "progress",
+    "Settings": "method.settings",
+    "Volume": "volume",
+    "WeenieError": "errors",
+    "WeenieWarning": "errors",
+    "load_model": "io.model_file",
+    "load_volume": "io.reading",
+    "save_model": "io.model_file",
+    "save_volume": "io.writing",
+    "synthesize": "tasks.synthesis",
+    "synthesize_with_error": "tasks.synthesis",
+    "train": "method.training",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name == "csc":
+        return import_module(f"{__name__}.csc")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,190 @@
+"""The commands and their flags."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any, NoReturn
+
+from napari_weenie import __version__
+from napari_weenie.method.settings import Settings, Spec, Tuning, specs
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"Error: {message[0].upper()}{message[1:]}. See '{self.prog} --help'.\n")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(
+        prog="weenie",
+        description="Synthesize a sharp brain MRI of one contrast from a coarse scan of another. "
+        "For research, not diagnosis.",
+    )
+    top.add_argument("--version", action="version", version=f"napari-weenie {__version__}")
+    top.add_argument("--slicer-progress", action="store_true", help=argparse.SUPPRESS)
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose)
+
+    demo = command("demo", "Make a sharp T2 from a coarse T1, and show both.")
+    demo.add_argument(
+        "--output",
+        type=Path,
+        default=Path("weenie-demo"),
+        metavar="DIR",
+        help="Where the files go. Default: weenie-demo.",
+    )
+    demo.add_argument("--no-view", action="store_true", help="Do not open napari.")
+
+    train = command("train", "Learn a model from pairs and any unpaired scans.")
+    _add_pairs(train)
+    for role in ("source", "target"):
+        train.add_argument(
+            f"--{role}",
+            action="extend",
+            nargs="+",
+            default=[],
+            metavar="SCAN",
+            help=f"An unpaired {role}. Repeats.",
+        )
+    train.add_argument(
+        "--output",
+        type=Path,
+        required=True,
+        metavar="MODEL.weenie",
+        help="The model file to write.",
+    )
+    _add_shared(train)
+    _add_declared(train, Settings)
+
+    synthesize = command("synthesize", "Apply a model to scans.")
+    synthesize.add_argument(
+        "scans",
+        nargs="*",
+        metavar="SCAN",
+        help="A file or DICOM folder. FOLDER::2 is its second series.",
+    )
+    synthesize.add_argument(
+        "--output",
+        type=Path,
+        required=True,
+        metavar="DIR",
+        help="Results are DIR/<name>_synth.nii.gz.",
+    )
+    synthesize.add_argument(
+        "--error-map", action="store_true", help="Also write the map of expected error."
+    )
+    synthesize.add_argument(
+        "--format",
+        choices=("nifti", "nrrd", "dicom"),
+        default="nifti",
+        help="The results' format. Default: nifti.",
+    )
+    synthesize.add_argument(
+        "--report",
+        type=Path,
+        nargs="?",
+        const=True,
+        metavar="DIR",
+        help="Write report.html and report.csv, by default beside the results.",
+    )
+
+    evaluate = command("evaluate", "Score a model against true scans.")
+    _add_pairs(evaluate)
+    evaluate.add_argument(
+        "--report", type=Path, metavar="DIR", help="Write report.html and report.csv."
+    )
+    evaluate.add_argument(
+        "--no-register",
+        action="store_true",
+        help="Score the pairs as they lie, even if the patient moved.",
+    )
+    for applying in (synthesize, evaluate):
+        applying.add_argument(
+            "--model",
+            required=True,
+            metavar="NAME_OR_FILE",
+            help="A .weenie file, or a name from 'weenie models'.",
+        )
+        _add_shared(applying)
+        _add_declared(applying, Tuning)
+
+    command("models", "List the bundled models and your own.")
+    info = command("info", "Describe a scan, the series of a folder, or a model.")
+    info.add_argument("subject", metavar="SCAN_OR_MODEL")
+    slicer = command("slicer", "Lay out the 3D Slicer modules, and say how to add them.")
+    slicer.add_argument(
+        "--output",
+        type=Path,
+        metavar="DIR",
+        help="Where they go. Default: your application data folder.",
+    )
+    return top
+
+
+def _add_pairs(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--pair",
+        action="append",
+        nargs=2,
+        default=[],
+        metavar=("SOURCE", "TARGET"),
+        help="Two scans of one head. Repeats.",
+    )
+
+
+def _add_shared(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--cohort",
+        type=Path,
+        metavar="TABLE_OR_BIDS",
+        help="A table with the columns source and target, or a BIDS folder.",
+    )
+    command.add_argument(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Spread the scans over this dask.distributed cluster.",
+    )
+    command.add_argument("--overwrite", action="store_true", help="Replace existing files.")
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _add_declared(command: argparse.ArgumentParser, declaration: type) -> None:
+    group = command.add_argument_group("settings")
+    for name, spec in specs(declaration).items():
+        default = getattr(declaration, name)
+        shown = ",".join(map(str, default)) if isinstance(default, tuple) else default
+        text = spec.help + ("" if default is None else f" Default: {shown}.")
+        # Consoles that are not UTF-8 cannot print Greek.
+        group.add_argument(
+            flag(name), default=default, help=text.replace("λ", "lambda"), **_form(spec)
+        )
+
+
+def _form(spec: Spec) -> dict[str, Any]:
+    if spec.kind is bool:
+        return {"action": argparse.BooleanOptionalAction}
+    if spec.choices:
+        return {"choices": spec.choices}
+    if spec.kind is str:
+        return {"nargs": spec.count, "metavar": "NAME"}
+    if spec.count > 1:
+        return {"type": factors, "metavar": "X,Y,Z"}
+    return {"type": spec.kind, "metavar": "N"}
+
+
+def factors(text: str) -> tuple[int, ...]:
+    return tuple(map(int, text.split(",")))
+
+
+def declared(asked: argparse.Namespace, declaration: type) -> dict[str, Any]:
+    return {name: getattr(asked, name) for name in specs(declaration)}

@@ -1,0 +1,57 @@
+"""Progress bars and warnings, on standard error."""
+
+from __future__ import annotations
+
+import io
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from napari_weenie.progress import Monitor, Step
+
+
+@contextmanager
+def watching(*, for_slicer: bool) -> Iterator[None]:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    console = Console(stderr=True, soft_wrap=True)
+    columns = (
+        TextColumn("{task.description}"),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+    )
+    bar = Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty())
+    task = bar.add_task("")
+    said: set[str] = set()
+
+    def show(step: Step) -> None:
+        if for_slicer:
+            print(f"<filter-comment>{step.stage}</filter-comment>")
+            print(
+                f"<filter-progress>{step.done / max(step.total, 1):.3f}</filter-progress>",
+                flush=True,
+            )
+        elif console.is_terminal:
+            bar.start()
+            if step.done == 0:
+                bar.reset(task)
+            bar.update(task, description=step.stage, completed=step.done, total=step.total)
+            if step.done >= step.total:
+                bar.stop()
+
+    def warn(message: str) -> None:
+        if message not in said:
+            said.add(message)
+            print(f"Warning: {message}", file=sys.stderr)
+
+    try:
+        with Monitor(on_step=show, on_warning=warn):
+            yield
+    finally:
+        if bar.live.is_started:
+            bar.stop()

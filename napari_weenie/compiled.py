@@ -1,0 +1,41 @@
+"""Numba kernels that are cached between runs where the cache allows it."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+import numba
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+
+
+def kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile on first use. A cache that is damaged or cannot be written costs only time."""
+    uncached: Any = numba.njit(**_OPTIONS)(function)
+    try:
+        chosen: Any = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no folder can be written
+        chosen = uncached
+
+    @functools.wraps(function)
+    def call(*args: P.args, **kwargs: P.kwargs) -> R:
+        nonlocal chosen
+        result: R
+        try:
+            result = chosen(*args, **kwargs)
+        except MemoryError:
+            raise
+        except Exception:  # Kernels raise nothing of their own; a bad cache can raise anything.
+            with contextlib.suppress(Exception):
+                chosen.recompile()  # empties the cache's index, so the next run writes it anew
+            chosen = uncached
+            result = uncached(*args, **kwargs)
+        return result
+
+    return call

@@ -1,0 +1,125 @@
+"""Convolutional sparse coding by ADMM, in the array layout of `kernels`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+from pyfftw.interfaces import numpy_fft
+
+from napari_weenie.csc import fourier, kernels
+from napari_weenie.progress import checkpoint
+from napari_weenie.volume import Array
+
+RELAXATION = 1.8
+
+
+def choose_penalty(sparsity: float, signal_rms: float) -> float:
+    """ADMM's ρ. It follows λ over the signal's size, so that scaling both changes nothing."""
+    return 0.1 + 8.0 * sparsity / max(signal_rms, 1e-20)
+
+
+class Coder:
+    """Eq. 1 for fixed filters: minimises ½‖D z − s‖² + λ‖z‖₁ + ½ stiffness ‖z − anchor‖².
+
+    With v = y − u, ADMM's least-squares step is x = v + Dᵀ(ρ + DDᵀ)⁻¹(s − D v). DDᵀ is one
+    number per frequency (a small matrix, for several channels), so only the signal is ever
+    transformed, never the K maps. Filters are (K, channels, z, x, y); if z is 1, each slice is
+    a problem of its own.
+    """
+
+    def __init__(
+        self,
+        filters: Array,
+        shape: tuple[int, ...],
+        *,
+        sparsity: float,
+        penalty: float,
+        stiffness: float = 0.0,
+    ) -> None:
+        self._filters = np.ascontiguousarray(filters, np.float32)
+        self._axes = (3, 4) if filters.shape[2] == 1 else (2, 3, 4)
+        self._threshold = np.float32(sparsity / penalty)
+        self._damping = penalty + stiffness
+        self._pull = np.float32(stiffness / self._damping)
+        grid = (1, *shape[1:]) if filters.shape[2] == 1 else shape
+        self._response = _inverse_response(self._filters, grid, self._damping)
+
+    def blank_state(self, signals: Array) -> Array:
+        tiles, _, depth, height, width = signals.shape
+        return np.zeros((tiles, depth, height, len(self._filters), width), np.float32)
+
+    def iterate(
+        self,
+        signals: Array,
+        state: Array,
+        iterations: int,
+        *,
+        anchor: Array | None = None,
+        resume: bool = False,
+        threads: int = 1,
+    ) -> Array:
+        """Advance `state` in place, and return the part of `signals` left unexplained.
+
+        `resume` says that the state is not blank.
+        """
+        transform = fourier.transform(signals.shape, self._axes)
+        residual = transform.signal
+        rows = int(np.prod(state.shape[:3]))
+        anchor = None if anchor is None else anchor.reshape(rows, -1)
+        shares = list(pairwise(np.linspace(0, rows, threads + 1).astype(int).tolist()))
+        fitted = np.zeros((threads, *signals.shape), np.float32)
+
+        def sweep(relaxation: float, share: int) -> None:
+            fitted[share] = 0
+            kernels.sweep(
+                state, self._filters, residual, self._threshold, np.float32(relaxation),
+                self._pull, anchor, *shares[share], fitted[share],
+            )  # fmt: skip
+
+        with ThreadPoolExecutor(threads) as pool:
+            spread: Callable[..., Iterable[None]] = pool.map if threads > 1 else map
+            if resume or anchor is not None:
+                residual[...] = 0
+                list(spread(partial(sweep, 0.0), range(threads)))  # a step of nought: D v alone
+            for _ in range(iterations):
+                checkpoint()
+                np.subtract(signals, fitted[0], out=residual)
+                for part in fitted[1:]:
+                    residual -= part
+                transform.filter(self._response)
+                list(spread(partial(sweep, RELAXATION), range(threads)))
+        return np.asarray(residual * np.float32(self._damping))
+
+    def codes(self, state: Array, out: Array | None = None) -> Array:
+        codes = np.empty_like(state) if out is None else out
+        kernels.shrink(state.reshape(-1), self._threshold, codes.reshape(-1))
+        return codes
+
+
+def _inverse_response(filters: Array, grid: tuple[int, ...], damping: float) -> Array:
+    """(damping + DDᵀ)⁻¹ / N per frequency, from the filters' summed cross-correlations."""
+    count, channels, *support = filters.shape
+    flat = filters.reshape(count, -1).astype(float)
+    products = (flat.T @ flat).reshape(channels, -1, channels, flat.shape[1] // channels)
+    taps = np.indices(support).reshape(3, -1)
+    lags = (taps[:, :, None] - taps[:, None, :]) % np.reshape(grid, (3, 1, 1))
+    lags = np.ravel_multi_index(tuple(lags), grid).ravel()
+    size = int(np.prod(grid))
+    correlations = [
+        np.bincount(lags, products[a, :, b].ravel(), size)
+        for a, b in np.ndindex(channels, channels)
+    ]
+    spectrum = numpy_fft.rfftn(
+        np.reshape(correlations, (channels, channels, *grid)),
+        axes=(2, 3, 4),
+        planner_effort="FFTW_ESTIMATE",
+    )
+    if channels == 1:
+        return np.asarray(1 / (size * (damping + spectrum.real)), np.complex64)
+    matrices = np.moveaxis(spectrum, (0, 1), (-2, -1)) + damping * np.eye(channels)
+    inverse = np.moveaxis(np.linalg.inv(matrices), (-2, -1), (0, 1))
+    return np.ascontiguousarray(inverse / size, np.complex64)

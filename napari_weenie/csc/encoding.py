@@ -1,0 +1,61 @@
+"""Sparse codes of a whole (x, y, z) signal."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from napari_weenie.csc.admm import Coder, choose_penalty
+from napari_weenie.errors import WeenieError
+from napari_weenie.parallel import cores, in_threads, serial_blas
+from napari_weenie.volume import Array
+
+# Slices are coded in groups of about this many codes: enough to hide Python, few enough for cache.
+GROUP_CODES = 2**20
+
+
+def encode(signal: Array, filters: Array, sparsity: float = 0.05, iterations: int = 50) -> Array:
+    """Eq. 1: the codes z that minimise ½‖Σ f_k ∗ z_k − signal‖² + sparsity ‖z‖₁.
+
+    `signal` is 3D and `filters` is (K, a, b, c); where c is 1, slices are coded one by one. The
+    convolution is circular, with a filter's centre at size // 2. Returns (K, *signal.shape).
+    """
+    signal, filters = np.asarray(signal, np.float32), np.asarray(filters, np.float32)
+    if signal.ndim != 3 or filters.ndim != 4 or not (signal.size and filters.size):
+        raise WeenieError(
+            f"The signal is {signal.shape} and the filters are {filters.shape}. "
+            "Give a 3D signal and filters of shape (K, a, b, c)."
+        )
+    if not (np.isfinite(signal).all() and np.isfinite(filters).all()):
+        raise WeenieError("The signal or the filters hold NaN or infinity. Replace those values.")
+    if not sparsity >= 0 or iterations < 1:
+        raise WeenieError("Give a sparsity of 0 or more, and at least 1 iteration.")
+    gain = float(np.sqrt(np.mean(np.square(filters, dtype=float)) * filters[0].size)) or 1.0
+    size = float(np.sqrt(np.mean(np.square(signal, dtype=float)))) or 1.0
+    penalty = gain**2 * choose_penalty(sparsity / gain, size)
+    bank = filters.transpose(0, 3, 1, 2)[:, None]
+    codes, _ = decompose(signal.transpose(2, 0, 1), bank, sparsity, penalty, iterations)
+    return codes.transpose(2, 1, 3, 0)
+
+
+def decompose(
+    signal: Array, filters: Array, sparsity: float, penalty: float, iterations: int
+) -> tuple[Array, Array]:
+    """The codes (z, x, K, y) of a signal (z, x, y), and the part that they leave unexplained."""
+    signals = np.ascontiguousarray(signal, np.float32)[None, None]
+    depth, slicewise = len(signal), filters.shape[2] == 1
+    with serial_blas:
+        coder = Coder(filters, signal.shape, sparsity=sparsity, penalty=penalty)
+        state, unexplained = coder.blank_state(signals), np.empty(signal.shape, np.float32)
+
+        def solve(slices: slice, threads: int = 1) -> None:
+            part = state[:, slices]
+            left = coder.iterate(signals[:, :, slices], part, iterations, threads=threads)
+            unexplained[slices] = left[0, 0]
+            coder.codes(part, out=part)
+
+        if slicewise and depth > 1:
+            group = max(1, min(GROUP_CODES // state[0, 0].size, depth // cores()))
+            list(in_threads(solve, [slice(z, z + group) for z in range(0, depth, group)]))
+        else:
+            solve(slice(None), cores())
+    return state[0], unexplained

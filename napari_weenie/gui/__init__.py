@@ -1,0 +1,1 @@
+"""The napari face: thin callers of the core."""

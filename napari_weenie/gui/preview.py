@@ -1,0 +1,86 @@
+"""The slice in view, synthesized anew whenever it or a slider changes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from napari_weenie.gui.layers import LayerData, Snapshot
+from napari_weenie.gui.views import ScratchLayer, show_only
+from napari_weenie.gui.work import Worker
+from napari_weenie.method.model import Model
+from napari_weenie.method.settings import Tuning
+from napari_weenie.method.synthesis import Synthesis
+
+
+@dataclass(frozen=True)
+class Subject:
+    layer: Any
+    model: Model
+
+
+class Preview:
+    """One job runs at a time. One that is overtaken is cancelled, and its result never shown."""
+
+    def __init__(self, viewer: Any, parent: Any, on_ready: Callable[[Synthesis], object]) -> None:
+        self._viewer, self._on_ready = viewer, on_ready
+        self.scratch, self.worker = ScratchLayer(viewer), Worker(parent)
+        self._subject: Subject | None = None
+        self._ready: tuple[Snapshot, Synthesis] | None = None
+        self._tuning = Tuning()
+        self._started: object = None  # what the last job was asked for
+        self.worker.ended.connect(self._advance)
+
+    def follow(self, subject: Subject | None, tuning: Tuning) -> None:
+        if subject != self._subject:
+            self._subject, self._ready, self._started = subject, None, None
+            self.worker.cancel()
+            self.scratch.remove()
+        self._tuning = tuning
+        self._advance()
+
+    def _wanted(self) -> object:
+        if not self._ready:
+            return self._subject
+        source, synthesis = self._ready
+        section = source.section_in_view(self._viewer.dims, synthesis.blank)
+        return section and (section, self._tuning)
+
+    def _advance(self) -> None:
+        wanted, subject = self._wanted(), self._subject
+        if wanted == self._started or not (wanted and subject):
+            return
+        if self.worker.busy:
+            self._started = None
+            self.worker.cancel()
+            return
+        self._started = wanted
+        if self._ready:
+            self._render(*self._ready, subject.layer)
+        else:
+            self._prepare(Snapshot.of(subject.layer), subject.model)
+
+    def _prepare(self, source: Snapshot, model: Model) -> None:
+        def keep(synthesis: Synthesis) -> None:
+            self._ready = source, synthesis
+            self._on_ready(synthesis)
+
+        self.worker.start(lambda: Synthesis(source(), model), keep)
+
+    def _render(self, source: Snapshot, synthesis: Synthesis, input_layer: Any) -> None:
+        axis, index = source.section_in_view(self._viewer.dims, synthesis.blank) or (0, 0)
+        tuning = self._tuning
+
+        def job() -> LayerData:
+            section = synthesis.section(axis, index, tuning)
+            return source.beside(replace(section, name="Preview (synthetic)"))
+
+        def show(content: LayerData) -> None:
+            new = not self.scratch.present
+            layer = self.scratch.show(content)
+            if new:
+                layer.contrast_limits_range = layer.contrast_limits = (0, synthesis.brightest)
+                show_only(self._viewer, [input_layer, layer], side_by_side=True)
+
+        self.worker.start(job, show)

@@ -1,0 +1,175 @@
+"""The Train widget."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import Container, LineEdit
+
+from napari_weenie.gui import context_menu, dialogs, layers, marks
+from napari_weenie.gui.controls import (
+    button,
+    form,
+    row,
+    text_label,
+    unwrapped,
+    watch_layers,
+    wrapped,
+)
+from napari_weenie.gui.findings import Findings
+from napari_weenie.gui.layers import LayerData
+from napari_weenie.gui.marks import Mark
+from napari_weenie.gui.marks_table import MarksTable, scan_of
+from napari_weenie.gui.model_choice import model_saved
+from napari_weenie.gui.settings_form import SettingsForm
+from napari_weenie.gui.views import show_only
+from napari_weenie.gui.work import Status
+from napari_weenie.io import library
+from napari_weenie.io.files import check_output
+from napari_weenie.io.model_file import save_model
+from napari_weenie.io.reading import ScanFile, open_everything
+from napari_weenie.method.model import Model, findings
+from napari_weenie.method.training import train
+from napari_weenie.names import counted
+from napari_weenie.tasks.inspection import inspect_pair
+from napari_weenie.volume import canonical
+
+
+class Train(Container[Any]):
+    """Mark scans, choose a preset, and press Train."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(labels=False)
+        self._viewer = unwrapped(napari_viewer)
+        self.table, self.form = MarksTable(self._viewer), SettingsForm()
+        self.status, self.findings = Status(), Findings()
+        self.summary = text_label()
+        self.model_name = LineEdit(label="Name", tooltip="The model's name in Synthesize.")
+        self.model_name.native.setPlaceholderText("from the contrasts")
+        self.run_button = button("Train", self._train)
+        self.inspect_button = button(
+            "Show preparation",
+            self._inspect,
+            "For the selected pair: the registered target and, if on, bias field and brain mask.",
+        )
+        self._editors = row(
+            button("Add files…", lambda: self.add(dialogs.ask_for_scans(self.native))),
+            button("Add folder…", lambda: self.add(dialogs.ask_for_folder(self.native))),
+            button("Remove", self.table.remove_selected, "Leave the selected rows out."),
+        )
+        self._findings_panel = wrapped(self.findings.native)
+        self.extend([
+            wrapped(self.table.native),
+            self._editors,
+            self.summary,
+            form(self.form.preset, self.model_name),
+            self.form.panel,
+            row(self.inspect_button, self.run_button),
+            self.status.panel,
+            self._findings_panel,
+        ])  # fmt: skip
+        self._has_trained = False
+        for part in (self.table, self.form, self.status):
+            part.changed.connect(self._refresh)
+        self.form.fold.toggled.connect(lambda _: self._refresh())
+        self.status.worker.stepped.connect(self.findings.follow)
+        watch_layers(self._viewer, self, self.table.sync)
+        context_menu.install()
+        context_menu.layers_marked.connect(self.table.sync)
+        self.native.destroyed.connect(
+            lambda: context_menu.layers_marked.disconnect(self.table.sync)
+        )
+        self.table.sync()
+
+    def _refresh(self) -> None:
+        scans, downsample = self.table.marks, self.form.settings.downsample
+        obstacle, idle = marks.obstacle(scans, downsample), not self.status.busy
+        lines = [marks.summary(scans, downsample) if scans else "", obstacle]
+        self.summary.value = "\n".join(filter(None, lines))
+        self.run_button.enabled = idle and not obstacle
+        self.inspect_button.enabled = idle and bool(marks.pairs(scans))
+        self._editors.enabled = idle
+        # A laptop's screen has room for the settings or the findings, not both.
+        self._findings_panel.visible = self._has_trained and not self.form.fold.isExpanded()
+
+    def add(self, paths: list[str]) -> None:
+        """Files and folders, without opening them as layers."""
+
+        def job() -> list[Mark]:
+            return [
+                Mark(
+                    f"{layers.display_name(scan.name)} {description}".strip(),
+                    ScanFile(scan.name),
+                    canonical(scan).spacing,
+                )
+                for scan, description in open_everything(paths)
+            ]
+
+        def list_them(found: list[Mark]) -> str:
+            self.table.add_files(found)
+            return f"Added {counted(len(found), 'scan')}."
+
+        if paths:
+            self.status.start(job, list_them)
+
+    def _train(self) -> None:
+        scans, settings, name = self.table.marks, self.form.settings, self.model_name.value.strip()
+        paired = marks.pairs(scans)
+        unpaired = [
+            marks.with_role(scans, r) for r in (marks.UNPAIRED_SOURCE, marks.UNPAIRED_TARGET)
+        ]
+        pairs = [(scan_of(source), scan_of(target)) for source, target in paired]
+        sources, targets = ([scan_of(mark) for mark in side] for side in unpaired)
+        offered = [[m.name for m in unpaired[n] or [pair[n] for pair in paired]] for n in (0, 1)]
+
+        def job() -> tuple[Model, Path]:
+            check_output(library.free_path(name), overwrite=False)
+            model = train(pairs, sources, targets, settings)
+            path = library.free_path(name or f"my-{model.name}")
+            model = replace(model, name=path.stem)
+            save_model(model, path)
+            return model, path
+
+        def show(saved: tuple[Model, Path]) -> str:
+            model, path = saved
+            self.findings.show(model, *offered)
+            model_saved.emit(path)
+            return "\n".join([f"Saved as {model.name}.", *findings(model.variants[0].report)])
+
+        self._has_trained = True
+        self.form.fold.collapse(animate=False)
+        self.findings.clear()
+        self.status.start(job, show)
+
+    def _inspect(self) -> None:
+        pairs, selected = marks.pairs(self.table.marks), set(self.table.selected())
+        source, target = next((pair for pair in pairs if selected & set(pair)), pairs[0])
+        scans, settings = (scan_of(source), scan_of(target)), self.form.settings
+
+        def job() -> tuple[list[LayerData], float]:
+            found = inspect_pair(scans, settings)
+            volumes = {
+                f"{source.name} (prepared)": found.source,
+                f"{target.name} (registered)": found.target,
+                f"{source.name} (bias field)": found.bias,
+                f"{source.name} (brain mask)": found.brain,
+            }
+            helper = {layers.HELPER: True}
+            made = [layers.layer_data(v, name, **helper) for name, v in volumes.items() if v]
+            made[1] = layers.restyled(made[1], colormap="bop orange", blending="additive")
+            if found.brain:
+                made[-1] = layers.as_labels(made[-1])
+            return made, found.distance
+
+        def show(result: tuple[list[LayerData], float]) -> str:
+            made, distance = result
+            added = [layers.add(self._viewer, layer) for layer in made]
+            show_only(self._viewer, added[:2], side_by_side=False)
+            if settings.strip_skull:
+                added[-1].contour = 1
+            outcome = f"was moved by {distance:.1f} mm" if distance else "was left where it lay"
+            return f"{target.name}, in orange, {outcome}."
+
+        self.status.start(job, show)

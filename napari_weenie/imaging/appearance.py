@@ -1,0 +1,46 @@
+"""A few numbers that tell one kind of scan from another, and identify nobody."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_weenie.imaging.brain import has_skull
+from napari_weenie.imaging.head import core_mask, head_mask
+from napari_weenie.imaging.resampling import blur, coarsened
+from napari_weenie.volume import Volume
+
+# Among the scans that we have, one contrast's skews lie within 0.45 of each other; T1 is 0.7
+# or more from T2.
+OTHER_CONTRAST = 0.5
+
+
+@dataclass(frozen=True)
+class Appearance:
+    """`skew` runs from −1 to 1. Dark fluid (T1, FLAIR) makes it negative, bright fluid positive."""
+
+    skew: float
+    skull: bool
+
+    def shares_contrast(self, other: Appearance) -> bool:
+        return abs(self.skew - other.skew) < OTHER_CONTRAST
+
+
+def appearance(volume: Volume) -> Appearance:
+    """Of a cleaned scan, slices first."""
+    small = coarsened(volume, 2.0)
+    head = head_mask(small)
+    core = core_mask(head, small.spacing)
+    sigmas = 20 / small.spacing
+    shading = blur(small.data * core, sigmas)[core] / blur(core, sigmas)[core]
+    values = small.data[core] / np.maximum(shading, 1e-30)
+    low, middle, high = np.percentile(values, [[3, 10, 25], [50, 50, 50], [97, 90, 75]])
+    skew = np.mean((low + high - 2 * middle) / (high - low + 1e-9))
+    return Appearance(float(skew), has_skull(small.data, head, small.spacing))
+
+
+def typical(appearances: Sequence[Appearance]) -> Appearance:
+    skews, skulls = zip(*((each.skew, each.skull) for each in appearances), strict=True)
+    return Appearance(float(np.median(skews)), bool(np.mean(skulls) >= 0.5))

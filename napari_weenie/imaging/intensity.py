@@ -1,0 +1,103 @@
+"""Making a scan's intensities usable: no gaps, no spikes, background at zero."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from napari_weenie.errors import WeenieError
+from napari_weenie.progress import warn
+from napari_weenie.volume import Array, Volume
+
+# A scan has hundreds of grey levels; a segmentation has a few, in flat patches.
+FEWEST_LEVELS = 12
+FLAT_SHARE = 0.7
+
+
+def real_valued(volume: Volume) -> Volume:
+    """As finite float32, with a warning for each thing that had to change."""
+    data = volume.data
+    if np.iscomplexobj(data):
+        warn(f"{volume.name} holds complex numbers. Their magnitude is used.")
+        data = np.abs(data)
+    with np.errstate(over="ignore"):
+        data = np.asarray(data, np.float32)
+    finite = np.isfinite(data)
+    if missing := finite.size - np.count_nonzero(finite):
+        warn(f"{volume.name} has {missing:,} NaN or infinite voxels. They are read as 0.")
+        data = np.where(finite, data, np.float32(0))
+    return replace(volume, data=data)
+
+
+def sample(data: Array, count: int = 500_000) -> Array:
+    """Evenly spread values. The stride shares no factor with the shape, so no row is favoured."""
+    stride = max(1, data.size // count)
+    while np.gcd(stride, data.size) > 1:
+        stride += 1
+    return np.asarray(data.flat[::stride])
+
+
+def display_range(data: Array) -> tuple[float, float]:
+    """Background to bright tissue, whatever a few stray voxels hold."""
+    values = sample(data, 100_000)
+    low = float(np.percentile(values, 1))
+    above = values[values > low]
+    return low, float(np.percentile(above, 99.5)) if above.size else low + 1
+
+
+def cleaned(volume: Volume) -> Volume:
+    """A scan fit for the method, or a refusal that says why it is none."""
+    volume = real_valued(volume)
+    data, values = volume.data, sample(volume.data)
+    if values.min() == values.max():
+        raise WeenieError(
+            f"{volume.name} is blank: its voxels are all {values[0]:g}. Choose a scan of a head."
+        )
+    if is_segmentation(data):
+        raise WeenieError(
+            f"{volume.name} looks like labels or a mask, not a scan. Choose a grey-level scan."
+        )
+    low, high = display_range(data)
+    floor = np.float32(_background(volume, high - low) if low < -0.05 * (high - low) else 0)
+    return replace(volume, data=np.clip(data - floor, 0, np.float32(2.5 * (high - floor))))
+
+
+def is_segmentation(data: Array) -> bool:
+    values = sample(data)
+    if len(np.unique(values[:: max(1, len(values) // 50_000)])) < FEWEST_LEVELS:
+        return len(np.unique(values)) < FEWEST_LEVELS
+    if (values != np.rint(values)).any():
+        return False
+    thinned = data[:: 1 + len(data) // 32]
+    filled = thinned != values.min()
+    shares = [
+        (np.diff(thinned, axis=axis) == 0)[np.delete(filled, 0, axis)].mean()
+        for axis in (1, 2)
+        if np.delete(filled, 0, axis).any()
+    ]
+    return bool(shares) and min(shares) > FLAT_SHARE and len(np.unique(values)) < 2000
+
+
+def _background(volume: Volume, span: float) -> float:
+    """The level of the air, in a scan that has negative values."""
+    faces = [np.take(volume.data, [0, -1], a).ravel() for a in range(3) if volume.data.shape[a] > 8]
+    air = float(np.median(np.concatenate(faces or [volume.data.ravel()])))
+    if np.mean(sample(volume.data) < air - 0.15 * span) > 0.02:
+        raise WeenieError(
+            f"{volume.name} has tissue darker than its background, as after z-scoring inside a "
+            "mask. Use the scan as it was before that step."
+        )
+    return air
+
+
+def noise_level(data: Array, head: Array) -> float:
+    """The noise's standard deviation, from the finest in-plane detail of a (z, x, y) array."""
+    step = 1 + len(data) // 24
+    detail = data[::step]
+    for axis in (1, 2):
+        detail = ndimage.correlate1d(detail, np.array([1.0, -2.0, 1.0]) / np.sqrt(6), axis)
+    inside = np.abs(detail[head[::step]])
+    # The lower quartile is the flat tissue's; anatomy inflates the median.
+    return float(np.percentile(inside, 25) / 0.3186) if inside.size else 0.0

@@ -1,0 +1,111 @@
+"""Rigid registration of two scans of one head, by mutual information."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from napari_weenie.imaging.intensity import display_range
+from napari_weenie.imaging.resampling import coarsened, resample
+from napari_weenie.progress import checkpoint
+from napari_weenie.volume import RAS_TO_LPS, Array, Volume, to_world
+
+# Less movement than this is within the method's own error, and resampling would only blur.
+STILL_MM = 0.8
+FEWEST_SLICES = 8
+
+
+@dataclass(frozen=True)
+class Motion:
+    """`matrix @ moving.affine` puts the moving scan on the fixed one, `distance` mm away."""
+
+    matrix: Array
+    distance: float = 0.0
+
+
+def register(fixed: Volume, moving: Volume) -> Motion:
+    """For cleaned scans. A pair that is registered already, or too thin to tell, stays as it is."""
+    still = Motion(np.eye(4))
+    if min(*fixed.data.shape, *moving.data.shape) < FEWEST_SLICES:
+        return still
+    fixed, moving = coarsened(fixed, 2.0), coarsened(moving, 2.0)
+    before = agreement(fixed, moving)
+    matrix = _optimise(fixed, moving, np.zeros(3))
+    after = agreement(fixed, moved(moving, matrix))
+    tissue = _tissue_points(fixed)
+    offset = _tissue_points(moving).mean(axis=0) - tissue.mean(axis=0)
+    if np.linalg.norm(offset) > 15:  # perhaps another visit, too far off to be found from rest
+        other = _optimise(fixed, moving, offset)
+        if (score := agreement(fixed, moved(moving, other))) > after:
+            matrix, after = other, score
+    distance = float(np.linalg.norm(to_world(matrix, tissue) - tissue, axis=1).mean())
+    return Motion(matrix, distance) if distance > STILL_MM and after > before else still
+
+
+def moved(volume: Volume, matrix: Array) -> Volume:
+    return replace(volume, affine=matrix @ volume.affine)
+
+
+def agreement(fixed: Volume, moving: Volume) -> float:
+    """The mutual information, in nats, of two scans where the fixed one shows tissue."""
+    other = resample(moving, fixed.affine, fixed.data.shape)
+    tops = display_range(fixed.data)[1], display_range(moving.data)[1]
+    tissue = fixed.data > 0.07 * tops[0]
+    bins = [
+        np.clip(data[tissue] / top * 23, 0, 23).astype(int)
+        for data, top in zip((fixed.data, other), tops, strict=True)
+    ]
+    joint = np.bincount(bins[0] * 24 + bins[1], minlength=24**2).reshape(24, 24) / tissue.sum()
+    independent = np.outer(joint.sum(axis=1), joint.sum(axis=0))
+    seen = joint > 0
+    return float(np.sum(joint[seen] * np.log(joint[seen] / independent[seen])))
+
+
+def _tissue(volume: Volume) -> Array:
+    return np.asarray(volume.data > 0.07 * display_range(volume.data)[1])
+
+
+def _tissue_points(volume: Volume) -> Array:
+    return to_world(volume.affine, np.argwhere(_tissue(volume))[::7])
+
+
+def _optimise(fixed: Volume, moving: Volume, offset: Array) -> Array:
+    from napari_weenie.imaging.itk import sitk, to_itk
+
+    def image(volume: Volume) -> Any:
+        return to_itk(replace(volume, data=np.clip(volume.data, 0, display_range(volume.data)[1])))
+
+    to_lps = np.diag(RAS_TO_LPS)[:3]
+    transform = sitk.Euler3DTransform()
+    transform.SetCenter((_tissue_points(fixed).mean(axis=0) * to_lps).tolist())
+    transform.SetTranslation((offset * to_lps).tolist())
+    near_head = ndimage.maximum_filter(_tissue(fixed), 3)
+    method = sitk.ImageRegistrationMethod()
+    method.SetNumberOfThreads(1)  # threads would sum in varying order, and one seed must repeat
+    method.SetNumberOfWorkUnits(1)
+    method.SetMetricAsMattesMutualInformation(32)
+    method.SetMetricFixedMask(to_itk(replace(fixed, data=near_head)) > 0)
+    method.SetMetricSamplingStrategy(method.RANDOM)
+    share = 25_000 / near_head.sum()
+    method.SetMetricSamplingPercentagePerLevel([min(1.0, 3 * share), min(1.0, share)], 1)
+    method.MetricUseFixedImageGradientFilterOff()
+    method.MetricUseMovingImageGradientFilterOff()
+    method.SetShrinkFactorsPerLevel([2, 1])
+    method.SetSmoothingSigmasPerLevel([3.0, 0.0])
+    method.SetInterpolator(sitk.sitkLinear)
+    method.SetOptimizerAsRegularStepGradientDescent(1.5, 0.03, 60, 0.6, 1e-8)
+    method.SetOptimizerScales([60.0**2] * 3 + [1.0] * 3)  # a radian moves the cortex by 60 mm
+    method.SetInitialTransform(transform, inPlace=True)
+    checkpoint()
+    try:
+        method.Execute(image(fixed), image(moving))
+    except RuntimeError:  # too little overlap to start from here
+        return np.eye(4)
+    checkpoint()
+    fixed_to_moving = np.eye(4)
+    fixed_to_moving[:3, :3] = np.reshape(transform.GetMatrix(), (3, 3))
+    fixed_to_moving[:3, 3] = transform.TransformPoint((0.0, 0.0, 0.0))
+    return np.asarray(RAS_TO_LPS @ np.linalg.inv(fixed_to_moving) @ RAS_TO_LPS)

@@ -1,0 +1,1 @@
+"""Files: scans, models and cohort tables."""

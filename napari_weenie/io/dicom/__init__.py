@@ -1,0 +1,1 @@
+"""DICOM series, read by position and written as derived images."""

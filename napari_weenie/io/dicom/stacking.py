@@ -1,0 +1,120 @@
+"""Sorting frames into volumes. What is ambiguous is listed or refused, never stacked."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pydicom
+
+from napari_weenie.errors import WeenieError
+from napari_weenie.io.dicom.frames import Frame, find_frames
+from napari_weenie.io.dicom.pixels import stored_values
+from napari_weenie.io.dicom.writing import inherited_metadata
+from napari_weenie.io.series import Series
+from napari_weenie.names import counted
+from napari_weenie.progress import checkpoint
+from napari_weenie.volume import RAS_TO_LPS, Array, Volume, check_size
+
+
+def list_series(path: Path) -> list[Series]:
+    frames = sorted(find_frames(path), key=lambda f: (f.series, f.echo_time, f.order))
+    if not frames:
+        raise WeenieError(
+            f"{path} holds no scan that can be read. Give a DICOM folder whose images have "
+            "positions, or a NIfTI, NRRD, MHA, MGZ, MINC, Analyze or PAR/REC file."
+        )
+    all_series = _grouped(frames, lambda frame: frame.series)
+    found = []
+    for series in all_series:
+        echoes = _grouped(series, lambda frame: frame.echo_time)
+        kind = "series" if len(all_series) > 1 else "echoes" if len(echoes) > 1 else "volumes"
+        for echo in echoes:
+            volumes = [v for part in _grouped(echo, lambda f: f.flavour) for v in _repeats(part)]
+            for number, volume in enumerate(volumes, 1):
+                first = volume[0]
+                words = [
+                    first.description or f"series {first.series[0]}",
+                    f"TE {first.echo_time:g} ms" if first.echo_time else "",
+                    f"volume {number}" if len(volumes) > 1 else "",
+                    f"{counted(len(volume), 'slice')} in {_plane(first)} orientation",
+                ]
+                description = ", ".join(filter(None, words))
+                found.append(Series(description, partial(_read, volume, path), kind))
+    return found
+
+
+def _plane(frame: Frame) -> str:
+    return ("sagittal", "coronal", "axial")[int(np.abs(np.cross(*frame.directions)).argmax())]
+
+
+def _grouped(frames: list[Frame], key: Callable[[Frame], Hashable]) -> list[list[Frame]]:
+    groups = defaultdict(list)
+    for frame in frames:
+        groups[key(frame)].append(frame)
+    return list(groups.values())
+
+
+def _repeats(frames: list[Frame]) -> list[list[Frame]]:
+    """Where positions recur, the nth visit to each belongs to the nth volume."""
+    visits: Counter[Hashable] = Counter()
+
+    def visit(frame: Frame) -> int:
+        place = (*frame.position.round(1), *frame.directions.round(2).ravel())
+        visits[place] += 1
+        return visits[place]
+
+    return _grouped(frames, visit)
+
+
+def _read(frames: list[Frame], path: Path) -> Volume:
+    normal = np.cross(*frames[0].directions)
+    frames = sorted(frames, key=lambda frame: float(frame.position @ normal))
+    affine = RAS_TO_LPS @ _lps_affine(frames, path)
+    check_size((len(frames), *frames[0].shape), str(path))
+    data = np.empty((len(frames), *frames[0].shape), np.float32)
+    slot = {frame: n for n, frame in enumerate(frames)}
+    for same_file in _grouped(frames, lambda frame: frame.path):
+        checkpoint()
+        dataset = pydicom.dcmread(same_file[0].path, force=True)
+        values = stored_values(dataset, same_file[0].path)
+        for frame in same_file:
+            data[slot[frame]] = values[frame.index] * frame.slope + frame.intercept
+    return Volume(data.T, affine, name=str(path), metadata=inherited_metadata(dataset))
+
+
+def _lps_affine(frames: list[Frame], path: Path) -> Array:
+    first = frames[0]
+    if any(np.abs(frame.directions - first.directions).max() > 2e-3 for frame in frames):
+        raise WeenieError(
+            f"{path} mixes slices of different orientations. Export one stack of parallel slices."
+        )
+    if any(
+        f.shape != first.shape or not np.allclose(f.pixel_spacing, first.pixel_spacing, rtol=1e-3)
+        for f in frames
+    ):
+        raise WeenieError(f"{path} mixes slices of different sizes. Export one stack alone.")
+    affine = np.eye(4)
+    affine[:3, :2] = first.directions.T * first.pixel_spacing[::-1]
+    affine[:3, 2] = _slice_step(frames, path)
+    affine[:3, 3] = first.position
+    return affine
+
+
+def _slice_step(frames: list[Frame], path: Path) -> Array:
+    if len(frames) == 1:
+        return np.asarray(np.cross(*frames[0].directions) * frames[0].thickness)
+    positions = np.array([frame.position for frame in frames])
+    step = (positions[-1] - positions[0]) / (len(frames) - 1)
+    astray = np.linalg.norm(positions - positions[0] - np.outer(range(len(frames)), step), axis=1)
+    # Some scanners round positions to 0.1 mm.
+    if astray.max() > max(0.05 * np.linalg.norm(step), min(0.11, 0.2 * np.linalg.norm(step))):
+        gaps = np.linalg.norm(np.diff(positions, axis=0), axis=1)
+        raise WeenieError(
+            f"{path} has a missing slice or uneven spacing (steps of {gaps.min():.3g} to "
+            f"{gaps.max():.3g} mm). Copy or export the whole series again."
+        )
+    return np.asarray(step)

@@ -1,0 +1,55 @@
+"""Where models live: bundled with the package, or in the user's own folder."""
+
+from __future__ import annotations
+
+import os
+import re
+from itertools import count
+from pathlib import Path
+
+from platformdirs import user_data_path
+
+from napari_weenie.errors import WeenieError
+from napari_weenie.io.files import PathLike
+
+BUNDLED = Path(__file__).parent.parent / "models"
+SUFFIX = ".weenie"
+
+
+def user_folder() -> Path:
+    return Path(
+        os.environ.get("WEENIE_MODELS") or user_data_path("napari-weenie", False) / "models"
+    )
+
+
+def _models_in(folder: Path) -> dict[str, Path]:
+    return {path.stem: path for path in sorted(folder.glob(f"*{SUFFIX}"))}
+
+
+def bundled_models() -> dict[str, Path]:
+    return _models_in(BUNDLED)
+
+
+def known_models() -> dict[str, Path]:
+    """The bundled ones first. A user's model keeps its name if a later release bundles another."""
+    return {**bundled_models(), **_models_in(user_folder())}
+
+
+def locate(name_or_path: PathLike) -> Path:
+    path, known = Path(name_or_path).expanduser(), known_models()
+    if path.is_file():
+        return path
+    if os.fspath(name_or_path) in known:
+        return known[os.fspath(name_or_path)]
+    raise WeenieError(
+        f"There is no model {os.fspath(name_or_path)}. "
+        f"Give a {SUFFIX} file, or one of: {', '.join(known)}."
+    )
+
+
+def free_path(name: str) -> Path:
+    """A place in the user's folder that takes no other model's name."""
+    stem = re.sub(r"[^\w.+ -]+", "-", name).strip(". -")[:80] or "model"
+    taken = {known.casefold() for known in known_models()}
+    names = (f"{stem}-{n}" if n > 1 else stem for n in count(1))
+    return user_folder() / (next(n for n in names if n.casefold() not in taken) + SUFFIX)

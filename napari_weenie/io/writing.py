@@ -1,0 +1,70 @@
+"""Saving scans."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from napari_weenie import names
+from napari_weenie.errors import WeenieError
+from napari_weenie.imaging.intensity import real_valued
+from napari_weenie.io import nibabel_formats
+from napari_weenie.io.files import PathLike, check_output, replacing
+from napari_weenie.volume import Volume
+
+
+def save_volume(volume: Volume, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write .nii, .nii.gz or .nrrd as float32, under exactly this name.
+
+    A name with no ending, or with .dcm, becomes a folder that holds a DICOM series.
+    """
+    path = Path(path).expanduser()
+    kind = output_format(path)
+    source = volume.metadata.get("path")
+    check_output(path, overwrite=overwrite, inputs=[source] if source else [])
+    volume = real_valued(volume)
+    with replacing(path) as scratch:
+        if kind == "nifti":
+            nibabel_formats.write_nifti(volume, scratch, compressed=path.suffix.lower() == ".gz")
+        elif kind == "nrrd":
+            from napari_weenie.io import itk_formats
+
+            itk_formats.write_nrrd(volume, scratch)
+        else:
+            from napari_weenie.io.dicom import writing
+
+            if path.is_dir() and not writing.is_our_series(path):
+                raise WeenieError(
+                    f"{path} holds other files, which would be lost. Name a new folder."
+                )
+            writing.write_series(volume, scratch)
+
+
+def output_format(path: Path) -> str:
+    ending = names.suffix(path.name)
+    if ending in (".nii", ".nii.gz"):
+        return "nifti"
+    if ending == ".nrrd":
+        return "nrrd"
+    if ending == ".dcm" or not path.suffix:
+        return "dicom"
+    raise WeenieError(
+        f"{path} names no format that can be written. End it in .nii.gz, .nii, .nrrd or .dcm."
+    )
+
+
+def stored_record(path: Path) -> Any:
+    """How the result at `path` says that it was made; None for anything else."""
+    try:
+        kind = output_format(path)
+        if kind == "nifti":
+            return nibabel_formats.stored_metadata(path).get("synthesis")
+        if kind == "nrrd":
+            from napari_weenie.io import itk_formats
+
+            return itk_formats.stored_metadata(path).get("synthesis")
+        from napari_weenie.io.dicom import writing
+
+        return writing.stored_metadata(path).get("synthesis")
+    except Exception:  # whatever cannot be read is no finished result
+        return None

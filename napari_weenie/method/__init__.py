@@ -1,0 +1,1 @@
+"""WEENIE itself: settings, training, the model and synthesis."""

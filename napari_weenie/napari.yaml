@@ -1,0 +1,49 @@
+name: napari-weenie
+display_name: WEENIE
+visibility: public
+categories: [Image Processing, Machine Learning, IO]
+contributions:
+  commands:
+    - id: napari-weenie.synthesize
+      title: Synthesize a scan
+      python_name: napari_weenie.gui.synthesize_widget:Synthesize
+    - id: napari-weenie.train
+      title: Train a model
+      python_name: napari_weenie.gui.train_widget:Train
+    - id: napari-weenie.compare
+      title: Compare scans
+      python_name: napari_weenie.gui.compare_widget:Compare
+    - id: napari-weenie.read
+      title: Open MRI scans
+      python_name: napari_weenie.gui.contributions:get_reader
+    - id: napari-weenie.write
+      title: Save an MRI scan
+      python_name: napari_weenie.gui.contributions:write
+    - id: napari-weenie.demo_sample
+      title: Open the demo scan
+      python_name: napari_weenie.gui.contributions:demo_sample
+    - id: napari-weenie.phantom_sample
+      title: Open the phantom cohort
+      python_name: napari_weenie.gui.contributions:phantom_sample
+    - id: napari-weenie.patients_sample
+      title: Download and open three patients
+      python_name: napari_weenie.gui.contributions:patients_sample
+  widgets:
+    - {command: napari-weenie.synthesize, display_name: Synthesize}
+    - {command: napari-weenie.train, display_name: Train}
+    - {command: napari-weenie.compare, display_name: Compare}
+  readers:
+    - command: napari-weenie.read
+      accepts_directories: true
+      filename_patterns:
+        ["*.nii", "*.nii.gz", "*.hdr", "*.img", "*.mgz", "*.mgh", "*.mnc", "*.par", "*.rec",
+         "*.nrrd", "*.nhdr", "*.mha", "*.mhd", "*.dcm", "*.ima", "*.dicom", "*DICOMDIR"]
+  writers:
+    - command: napari-weenie.write
+      display_name: MRI scan
+      layer_types: [image]
+      filename_extensions: [.nii.gz, .nii, .nrrd, .dcm]
+  sample_data:
+    - {command: napari-weenie.demo_sample, key: demo, display_name: Demo scan (coarse T1)}
+    - {command: napari-weenie.phantom_sample, key: phantoms, display_name: Phantom cohort}
+    - {command: napari-weenie.patients_sample, key: patients, display_name: Three patients (24 MB download)}

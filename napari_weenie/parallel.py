@@ -1,0 +1,137 @@
+"""Parallel work, on local threads or on any `Executor`."""
+
+from __future__ import annotations
+
+import contextvars
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
+from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from napari_weenie.progress import Monitor, checkpoint, warn
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# Each scan in flight holds a few volumes, so memory caps these before the cores do.
+SCANS_AT_ONCE = 2
+REMOTE_SCANS_AT_ONCE = 256
+
+_share = contextvars.ContextVar("share", default=0)
+
+
+def cores() -> int:
+    """The threads that this piece of work may start: all cores, or its share of them."""
+    if share := _share.get():
+        return share
+    if (asked := os.environ.get("WEENIE_THREADS", "")).isdecimal() and int(asked) > 0:
+        return int(asked)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  The kernels call SciPy's BLAS, which must be loaded to be found.
+
+    return ThreadpoolController()
+
+
+class _SerialBlas:
+    """Holds BLAS to one thread. The limit is process-wide, so overlapping jobs share one hold."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders, self._limit = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._limit.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
+            self._holders += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._limit.close()
+
+
+serial_blas = _SerialBlas()
+
+
+def in_threads(work: Callable[[T], R], items: Iterable[T], most: int | None = None) -> Iterator[R]:
+    """`map` on all cores, in order, with few results waiting in memory."""
+    items = list(items)
+    threads = min(cores(), most or cores(), len(items))
+    with serial_blas:
+        if threads <= 1:
+            for item in items:
+                checkpoint()
+                yield work(item)
+            return
+        with _local_pool(threads, cores() // threads) as submit:
+            yield from _in_order((submit(partial(work, item)) for item in items), threads + 1)
+
+
+def per_scan(
+    work: Callable[[T], R],
+    items: Iterable[T],
+    executor: Executor | None,
+    at_once: int = SCANS_AT_ONCE,
+) -> Iterator[R]:
+    """`map` for work on whole scans: on `executor` if there is one, else on local threads."""
+    job = partial(_with_warnings, work)
+    if executor is None:
+        outcomes = in_threads(job, items, at_once)
+    else:
+        outcomes = _in_order((executor.submit(job, item) for item in items), REMOTE_SCANS_AT_ONCE)
+    for result, warnings in outcomes:
+        for message in warnings:
+            warn(message)
+        yield result
+
+
+def _with_warnings(work: Callable[[T], R], item: T) -> tuple[R, list[str]]:
+    warnings: list[str] = []
+    with Monitor(on_step=lambda _: None, on_warning=warnings.append), serial_blas:
+        return work(item), warnings
+
+
+@contextmanager
+def _local_pool(threads: int, share: int) -> Iterator[Callable[[Callable[[], R]], Future[R]]]:
+    """Threads that share the caller's monitor, and stop when the caller fails or leaves."""
+    monitor, context = Monitor(), contextvars.copy_context()
+    context.run(monitor.__enter__)
+    context.run(_share.set, share)
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="weenie")
+    try:
+        yield lambda job: pool.submit(context.copy().run, job)
+    finally:
+        monitor.cancel()
+        pool.shutdown(cancel_futures=True)
+
+
+def _in_order(futures: Iterator[Future[R]], ahead: int) -> Iterator[R]:
+    waiting: deque[Future[R]] = deque()
+
+    def oldest() -> R:
+        checkpoint()
+        while not wait([waiting[0]], timeout=0.1).done:
+            checkpoint()
+        return waiting.popleft().result()
+
+    try:
+        for future in futures:
+            waiting.append(future)
+            if len(waiting) >= ahead:
+                yield oldest()
+        while waiting:
+            yield oldest()
+    finally:
+        for future in waiting:
+            future.cancel()

@@ -1,0 +1,97 @@
+"""Progress, warnings and cancellation: the one channel from the core to every face."""
+
+from __future__ import annotations
+
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Self, TypeVar
+
+from napari_weenie.errors import Cancelled, WeenieWarning
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Step:
+    """How far a stage of the work has come; `objective` is set while filters are learned."""
+
+    stage: str
+    done: int
+    total: int
+    objective: float | None = None
+
+
+class Monitor:
+    """Hears of all the work done inside its `with` block, and can stop it from any thread.
+
+    What it has no callback for goes to the monitor around it.
+    """
+
+    def __init__(
+        self,
+        *,
+        on_step: Callable[[Step], object] | None = None,
+        on_warning: Callable[[str], object] | None = None,
+    ) -> None:
+        self._on_step, self._on_warning = on_step, on_warning
+        self._stop = threading.Event()
+        self._outer: Monitor | None = None
+
+    def cancel(self) -> None:
+        """Make the work raise `Cancelled` at its next checkpoint."""
+        self._stop.set()
+
+    def __enter__(self) -> Self:
+        self._outer = _current.get()
+        _current.set(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        _current.set(self._outer)
+
+
+_current: ContextVar[Monitor | None] = ContextVar("monitor", default=None)
+
+
+def _monitors() -> Iterator[Monitor]:
+    monitor = _current.get()
+    while monitor is not None:
+        yield monitor
+        monitor = monitor._outer
+
+
+def checkpoint() -> None:
+    if any(monitor._stop.is_set() for monitor in _monitors()):
+        raise Cancelled
+
+
+def report(stage: str, done: int = 0, total: int = 1, objective: float | None = None) -> None:
+    checkpoint()
+    for monitor in _monitors():
+        if monitor._on_step:
+            monitor._on_step(Step(stage, done, total, objective))
+            return
+
+
+def warn(message: str) -> None:
+    for monitor in _monitors():
+        if monitor._on_warning:
+            monitor._on_warning(message)
+            return
+    warnings.warn(message, WeenieWarning, stacklevel=2)
+
+
+def track(items: Iterable[T], stage: str, total: int) -> Iterator[T]:
+    """Pass `items` on, reporting each as a step of `stage`."""
+    report(stage, 0, total)
+    for done, item in enumerate(items, 1):
+        yield item
+        report(stage, done, total)
+
+
+def silent() -> Monitor:
+    """For work whose steps and warnings the user has heard already, or need not hear."""
+    return Monitor(on_step=lambda _: None, on_warning=lambda _: None)

@@ -1,0 +1,129 @@
+"""The XML from which Slicer builds each module's panel."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from napari_weenie import __version__
+from napari_weenie.method.settings import Settings, Tuning, specs
+
+PAIRS = 3
+TRAINING_SETTINGS = (
+    *("method", "downsample", "register", "correct_bias", "strip_skull"),
+    *("filters", "effort", "seed"),
+)
+
+
+def synthesize_xml(models: Iterable[str]) -> str:
+    root = _executable("Synthesize", "Makes a sharp scan of another contrast from a coarse one.")
+    scans = _group(root, "Scans")
+    _image(scans, "scan", "Input", "The scan to start from.", "input")
+    _image(scans, "result", "Result", "The synthetic scan.", "output")
+    _image(scans, "error_map", "Expected error", "Where not to trust the result.", "output")
+    choice = _group(root, "Model")
+    model = _parameter(choice, "string-enumeration", "model", "Model", "A bundled or saved model.")
+    names = list(models)
+    _children(model, default="t1-to-t2" if "t1-to-t2" in names else "".join(names[:1]))
+    for name in names:
+        _children(model, element=name)
+    _file(choice, "model_file", "Or a model file", "Used in place of the model above.", "input")
+    _declared(_group(root, "Settings"), Tuning, specs(Tuning))
+    return _text(root)
+
+
+def train_xml() -> str:
+    root = _executable("Train", "Learns a model from pairs of scans, and any unpaired ones.")
+    scans = _group(root, "Scans")
+    for number in range(1, PAIRS + 1):
+        for role in ("source", "target"):
+            label = f"{role.title()} {number}"
+            _image(scans, f"{role}{number}", label, f"The {role} of pair {number}.", "input")
+    table = _parameter(scans, "file", "cohort", "More scans", "A cohort table: source, target.")
+    _children(table, channel="input")
+    output = _group(root, "Model")
+    _file(output, "model_file", "Model file", "Where to save the model.", "output")
+    replace = _parameter(output, "boolean", "overwrite", "Replace it", "If the file exists.")
+    _children(replace, default="false")
+    _declared(_group(root, "Settings"), Settings, TRAINING_SETTINGS)
+    return _text(root)
+
+
+def _executable(title: str, purpose: str) -> Element:
+    root = Element("executable")
+    _children(
+        root,
+        category="WEENIE",
+        title=f"WEENIE {title}",
+        description=f"{purpose} For research, not diagnosis: lesions may fade or vanish.",
+        version=__version__,
+        license="BSD-3-Clause",
+        contributor="The napari-weenie developers",
+    )
+    return root
+
+
+def _children(parent: Element, **texts: object) -> None:
+    for tag, text in texts.items():
+        SubElement(parent, tag).text = str(text)
+
+
+def _group(root: Element, label: str) -> Element:
+    group = SubElement(root, "parameters")
+    _children(group, label=label, description=label)
+    return group
+
+
+def _parameter(group: Element, tag: str, name: str, label: str, help: str) -> Element:
+    parameter = SubElement(group, tag)
+    _children(parameter, name=name, longflag=name, label=label, description=help)
+    return parameter
+
+
+def _image(group: Element, name: str, label: str, help: str, channel: str) -> None:
+    image = _parameter(group, "image", name, label, help)
+    image.set("fileExtensions", ".nii")
+    _children(image, channel=channel)
+
+
+def _file(group: Element, name: str, label: str, help: str, channel: str) -> None:
+    file = _parameter(group, "file", name, label, help)
+    file.set("fileExtensions", ".weenie")
+    _children(file, channel=channel)
+
+
+def _declared(group: Element, declaration: type, names: Iterable[str]) -> None:
+    for name in names:
+        spec, default = specs(declaration)[name], getattr(declaration, name)
+        if spec.kind is bool:
+            # Slicer passes a flag only when it is ticked, so the script takes absence for off.
+            _children(
+                _parameter(group, "boolean", name, spec.label, spec.help),
+                default=str(default).lower(),
+            )
+        elif spec.choices:
+            parameter = _parameter(group, "string-enumeration", name, spec.label, spec.help)
+            _children(parameter, default=default)
+            for choice in spec.choices:
+                _children(parameter, element=choice)
+        elif spec.count > 1:
+            parameter = _parameter(group, "integer-vector", name, spec.label, spec.help)
+            _children(parameter, default=",".join(map(str, default)))
+        else:
+            tag, help = (
+                "integer" if spec.kind is int else "double",
+                spec.help.replace("Left out", "At 0"),
+            )
+            parameter = _parameter(group, tag, name, spec.label, help)
+            _children(parameter, default=default or 0)
+            low, step = (
+                spec.low if default is not None else 0,
+                spec.low if spec.kind is float else 1,
+            )
+            limits = SubElement(parameter, "constraints")
+            _children(limits, minimum=low, maximum=spec.high, step=step or 0.05)
+
+
+def _text(root: Element) -> str:
+    indent(root)
+    return f'<?xml version="1.0" encoding="utf-8"?>\n{tostring(root, encoding="unicode")}\n'

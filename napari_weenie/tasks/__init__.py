@@ -1,0 +1,1 @@
+"""Whole jobs, as all the faces run them."""

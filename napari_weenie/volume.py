@@ -1,0 +1,137 @@
+"""A scan in memory, and its geometry."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from nibabel import orientations
+from numpy.typing import NDArray
+
+from napari_weenie.errors import WeenieError
+
+Array: TypeAlias = NDArray[Any]
+Box: TypeAlias = tuple[slice, ...]
+
+MOST_VOXELS = 2**30
+
+# DICOM and ITK speak LPS. The matrix is its own inverse.
+RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """A 3D array, and the affine that takes its voxel indices to RAS+ millimetres.
+
+    `name` stands for the scan in messages. `metadata` holds what its file said of it.
+    """
+
+    data: Array = field(repr=False)
+    affine: Array
+    _: KW_ONLY
+    name: str = "The scan"
+    metadata: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    def __post_init__(self) -> None:
+        data, affine = np.asarray(self.data), np.array(self.affine, dtype=float)
+        if data.ndim != 3 or not data.size:
+            raise WeenieError(
+                f"{self.name} has the shape {data.shape}. Give a 3D array; one slice is (x, y, 1)."
+            )
+        if data.dtype.kind not in "biufc":
+            raise WeenieError(f"{self.name} holds RGB or other records. Give a grey-level scan.")
+        if not is_usable(affine):
+            raise WeenieError(
+                f"{self.name} has no usable geometry. Give it an invertible 4 × 4 affine."
+            )
+        object.__setattr__(self, "data", data)
+        object.__setattr__(self, "affine", affine)
+
+    @property
+    def spacing(self) -> Array:
+        """The voxel's size along each axis, in mm."""
+        return np.asarray(np.linalg.norm(self.affine[:3, :3], axis=0))
+
+
+# A function stands for a scan that is read only when it is needed.
+Scan: TypeAlias = Volume | Callable[[], Volume]
+
+
+def opened(scan: Scan) -> Volume:
+    volume = scan() if callable(scan) else scan
+    if not isinstance(volume, Volume):
+        raise WeenieError(
+            f"A {type(volume).__name__} is no scan. Use load_volume(path) or Volume(data, affine)."
+        )
+    return volume
+
+
+def is_usable(affine: Array) -> bool:
+    if affine.shape != (4, 4) or not np.isfinite(affine).all():
+        return False
+    lengths = np.linalg.norm(affine[:3, :3], axis=0)
+    return bool(lengths.min() > 1e-9 and abs(np.linalg.det(affine[:3, :3] / lengths)) > 1e-3)
+
+
+def check_size(shape: Sequence[int], name: str) -> None:
+    if np.prod(shape, dtype=float) > MOST_VOXELS:
+        raise WeenieError(
+            f"{name} would have {' × '.join(map(str, shape))} voxels, over the limit of "
+            f"{MOST_VOXELS:,}. Check its header, or crop it."
+        )
+
+
+def orientation(affine: Array, axes: Sequence[int] = (0, 1, 2)) -> Array:
+    """The turn, in nibabel's terms, after which array axis n runs along RAS+ axis `axes[n]`."""
+    turn = np.array(orientations.io_orientation(affine))
+    turn[:, 0] = np.argsort(axes)[turn[:, 0].astype(int)]
+    return turn
+
+
+def undone(turn: Array) -> Array:
+    return np.asarray(orientations.ornt_transform(np.array([[0, 1], [1, 1], [2, 1]]), turn))
+
+
+def turned(volume: Volume, turn: Array) -> Volume:
+    """The same voxels at the same places, with the array's axes flipped and reordered."""
+    return replace(
+        volume,
+        data=orientations.apply_orientation(volume.data, turn),
+        affine=volume.affine @ orientations.inv_ornt_aff(turn, volume.data.shape),
+    )
+
+
+def canonical(volume: Volume, axes: Sequence[int] = (0, 1, 2)) -> Volume:
+    return turned(volume, orientation(volume.affine, axes))
+
+
+def facing(volume: Volume, codes: str) -> Volume:
+    """With its axes running towards these sides, such as "LPS"."""
+    now = orientations.io_orientation(volume.affine)
+    return turned(volume, orientations.ornt_transform(now, orientations.axcodes2ornt(codes)))
+
+
+def cropped(volume: Volume, box: Box) -> Volume:
+    affine = volume.affine.copy()
+    affine[:3, 3] = to_world(affine, np.array([side.start for side in box]))
+    return replace(volume, data=volume.data[box], affine=affine)
+
+
+def regridded(affine: Array, old_shape: Sequence[int], new_shape: Sequence[int]) -> Array:
+    """The affine of a grid of `new_shape` over the same field of view."""
+    step = np.divide(old_shape, new_shape)
+    new_to_old = np.diag([*step, 1.0])
+    new_to_old[:3, 3] = (step - 1) / 2
+    return np.asarray(affine @ new_to_old)
+
+
+def to_world(affine: Array, voxels: Array) -> Array:
+    return np.asarray(voxels @ affine[:3, :3].T + affine[:3, 3])
+
+
+def millimetres(spacing: Sequence[float] | Array) -> str:
+    """'2×2×1 mm', or '1 mm' for a cube."""
+    sizes = [f"{size:.2g}" for size in spacing]
+    return "×".join(sizes if len(set(sizes)) > 1 else sizes[:1]) + " mm"

@@ -1,0 +1,36 @@
+import pytest
+from helpers import TINY, pair
+from hypothesis import settings
+
+from napari_weenie import Settings, save_model, save_volume, train
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def own_model_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("WEENIE_MODELS", str(tmp_path / "own models"))
+
+
+@pytest.fixture(scope="session")
+def model():
+    """Coarse T1 to sharp T2, on phantoms."""
+    return train([pair(1), pair(2)], settings=Settings(**{**TINY, "effort": 0.05}))
+
+
+@pytest.fixture(scope="session")
+def model_file(model, tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "phantoms.weenie"
+    save_model(model, path)
+    return path
+
+
+@pytest.fixture
+def scans(tmp_path, monkeypatch):
+    """The working folder, holding sub-01 to sub-03 as T1w and T2w."""
+    monkeypatch.chdir(tmp_path)
+    for subject in (1, 2, 3):
+        for scan in pair(subject):
+            save_volume(scan, f"{scan.name}.nii.gz")
+    return tmp_path

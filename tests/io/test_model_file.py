@@ -1,0 +1,114 @@
+import json
+import zipfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import TINY, heard_warnings, pair, psnr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from napari_weenie import Settings, WeenieError, load_model, load_volume, save_model, synthesize, train
+from napari_weenie.io import library, model_file
+
+DATA = Path(__file__).parent.parent / "data"
+FIXTURE = DATA / "format-1.weenie"
+
+
+def test_a_saved_model_is_the_same_model(model, model_file):
+    loaded = load_model(model_file)
+    assert (str(loaded), loaded.settings) == (str(model), model.settings)
+    np.testing.assert_array_equal(synthesize(pair(3)[0], loaded).data, synthesize(pair(3)[0], model).data)
+
+
+def test_format_1_still_gives_the_result_it_gave():
+    result = synthesize(load_volume(DATA / "format-1-input.nii.gz"), load_model(FIXTURE))
+    assert psnr(result, load_volume(DATA / "format-1-result.nii.gz")) > 60
+
+
+def test_a_model_names_no_patient_and_no_path(tmp_path):
+    named = [replace(scan, name=f"/home/Doe/{scan.name}", metadata={"path": "Doe"}) for scan in pair(1)]
+    save_model(train([named], named[:1], named[1:], Settings(**TINY, method="paper")), tmp_path / "m")
+    with zipfile.ZipFile(tmp_path / "m") as archive:
+        text = archive.read("model.json").decode()
+    assert "Doe" not in text
+    assert "sub-01" not in text
+
+
+def rewritten(path, change):
+    with zipfile.ZipFile(FIXTURE) as old, zipfile.ZipFile(path, "w") as new:
+        document = json.loads(old.read("model.json"))
+        change(document)
+        new.writestr("model.json", json.dumps(document))
+        for name in set(old.namelist()) - {"model.json"}:
+            new.writestr(name, old.read(name))
+    return path
+
+
+def test_a_newer_format_asks_for_an_upgrade(tmp_path):
+    with pytest.raises(WeenieError, match="newer format 2.*Upgrade"):
+        load_model(rewritten(tmp_path / "m.weenie", lambda document: document.update(format=2)))
+
+
+def test_a_model_that_unpacks_too_large_is_refused(monkeypatch):
+    monkeypatch.setattr(model_file, "MOST_BYTES", 1000)
+    with pytest.raises(WeenieError, match="unpacks to over"):
+        load_model(FIXTURE)
+
+
+def test_an_unknown_name_lists_the_known_ones():
+    with pytest.raises(WeenieError, match="no model t9.*t1-to-t2"):
+        load_model("t9")
+
+
+@settings(max_examples=60)
+@given(st.floats(0, 0.9999), st.integers(1, 255), st.booleans())
+def test_damaged_bytes_are_refused_or_harmless(tmp_path_factory, where, flip, cut):
+    content = bytearray(FIXTURE.read_bytes())
+    at = int(where * len(content))
+    content[at] ^= flip
+    path = tmp_path_factory.mktemp("damaged") / "m.weenie"
+    path.write_bytes(content[:at] if cut else content)
+    try:
+        loaded = load_model(path)
+    except WeenieError as error:
+        assert "m.weenie" in str(error)
+    else:
+        assert model_file.fingerprint(loaded) == model_file.fingerprint(load_model(FIXTURE))
+
+
+def places(node):
+    for key, child in list(node.items() if isinstance(node, dict) else enumerate(node)):
+        yield node, key
+        if isinstance(child, dict | list):
+            yield from places(child)
+
+
+@settings(max_examples=80)
+@given(st.integers(0, 10_000), st.sampled_from([None, -1, 0, 3, 1e9, "x", [], {}, True]))
+def test_a_tampered_document_is_refused_or_still_runs(tmp_path_factory, where, value):
+    def change(document):
+        everywhere = list(places(document))
+        node, key = everywhere[where % len(everywhere)]
+        node[key] = value
+
+    try:
+        loaded = load_model(rewritten(tmp_path_factory.mktemp("tampered") / "m.weenie", change))
+        with heard_warnings():
+            result = synthesize(pair(3)[0], loaded)
+    except WeenieError:
+        return
+    assert np.isfinite(result.data).all()
+
+
+@pytest.mark.parametrize("name", library.bundled_models())
+def test_bundled_models_state_scores_and_credit(name):
+    model = load_model(name)
+    assert "Lesjak" in str(model)
+    assert all(v.report.score.psnr > v.report.interpolation.psnr for v in model.variants)
+
+
+def test_a_new_model_takes_no_other_models_name(model):
+    save_model(model, library.free_path("../t1-to-t2"))
+    assert list(library.known_models())[-1] == "t1-to-t2-2"

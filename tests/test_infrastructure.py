@@ -1,0 +1,125 @@
+import os
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import pytest
+from helpers import heard_warnings
+
+import napari_weenie
+from napari_weenie import Cancelled, Monitor, Settings, WeenieError, names
+from napari_weenie.parallel import in_threads, per_scan
+from napari_weenie.progress import checkpoint, warn
+
+KERNEL = """
+import numpy as np
+from napari_weenie.compiled import kernel
+
+@kernel
+def total(values):
+    return values.sum()
+
+print(total(np.arange(5.0)))
+"""
+
+
+def test_kernels_are_cached_and_survive_a_damaged_cache(tmp_path):
+    (tmp_path / "job.py").write_text(KERNEL)
+
+    def run():
+        environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        return subprocess.check_output([sys.executable, tmp_path / "job.py"], env=environment)
+
+    assert run().strip() == b"10.0"
+    cached = list((tmp_path / "cache").rglob("*.nb?"))
+    assert cached
+    for file in cached:
+        file.write_bytes(b"rubbish")
+    assert run().strip() == b"10.0"
+    assert all(f.read_bytes() != b"rubbish" for f in cached if f.suffix == ".nbi")
+
+
+def test_kernels_run_where_no_cache_can_be_written(tmp_path):
+    (tmp_path / "job.py").write_text(KERNEL)
+    (tmp_path / "__pycache__").touch()  # a file in a folder's place stops even root
+    blocked = dict.fromkeys(("NUMBA_CACHE_DIR", "HOME", "XDG_CACHE_HOME"), str(tmp_path / "job.py"))
+    output = subprocess.check_output([sys.executable, tmp_path / "job.py"], env=os.environ | blocked)
+    assert output.strip() == b"10.0"
+
+
+def test_a_failure_in_one_thread_stops_the_others(monkeypatch):
+    monkeypatch.setenv("WEENIE_THREADS", "2")
+    running, stopped = threading.Event(), threading.Event()
+
+    def work(number):
+        if number == 0:
+            running.wait(10)
+            raise ValueError
+        running.set()
+        try:
+            while not stopped.wait(0.01):
+                checkpoint()
+        except Cancelled:
+            stopped.set()
+
+    with pytest.raises(ValueError):
+        list(in_threads(work, [0, 1]))
+    assert stopped.is_set()
+
+
+def test_cancelling_reaches_the_threads():
+    with pytest.raises(Cancelled), Monitor() as monitor:
+        list(in_threads(lambda _: (monitor.cancel(), checkpoint()), range(4)))
+
+
+def test_warnings_come_back_from_the_workers_in_order():
+    with heard_warnings() as heard:
+        list(per_scan(warn, "abc", None))
+    assert heard == ["a", "b", "c"]
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, napari_weenie.cli as c; c.parser(); print('numpy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code]).strip() == b"False"
+
+
+def test_every_public_name_exists():
+    assert all(getattr(napari_weenie, name) for name in napari_weenie.__all__)
+
+
+def test_the_two_manifests_are_one():
+    top = Path(__file__).parent.parent / "napari.yaml"
+    # Where git makes no links, the top-level one holds the link's target.
+    assert top.read_text() in ("napari_weenie/napari.yaml", (top.parent / "napari_weenie/napari.yaml").read_text())
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        {"filters": 0},
+        {"filters": 2.5},
+        {"sparsity": float("nan")},
+        {"method": "unet"},
+        {"downsample": (2, 2)},
+        {"contrasts": "T1"},
+        {"seed": None},
+    ],
+)
+def test_a_setting_out_of_range_is_named(wrong):
+    with pytest.raises(WeenieError, match=f"{next(iter(wrong))} .* must be"):
+        Settings(**wrong)
+
+
+@pytest.mark.parametrize(
+    ("name", "stem", "contrast"),
+    [
+        ("a/sub-01_T1w.nii.gz", "sub-01_T1w", "T1"),
+        ("SCAN.NII.GZ", "SCAN", None),
+        ("sub.01.t2_flair.nrrd", "sub.01.t2_flair", "FLAIR"),
+        ("t1/visit::2", "visit_2", None),
+        ("patient12/DICOMDIR", "patient12", None),
+    ],
+)
+def test_names(name, stem, contrast):
+    assert (names.stem(name), names.guess_contrast(name)) == (stem, contrast)
