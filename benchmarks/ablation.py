@@ -67,7 +67,9 @@ def codes_and_noise(data):
     coded, (scan, truth) = case.train(effort=0.15), case.tests[0]
     tissue = scan.data > 0.01 * scan.data.max()
     for share in (0, 0.05, 0.1):
-        noise = np.random.default_rng(0).normal(0, share * np.median(scan.data[tissue]), tissue.shape)
+        noise = np.random.default_rng(0).normal(
+            0, share * np.median(scan.data[tissue]), tissue.shape
+        )
         case.tests = [(replace(scan, data=np.abs(scan.data + noise * tissue)), truth)]
         row = [f"{share:.0%} of tissue"]
         for model, noise in ((plain, None), (coded, coded.settings.l1_weight), (coded, None)):

@@ -76,7 +76,10 @@ def ms(source: str, target: str, factors: Factors, data: Path) -> Case:
 def clinical(source: str, target: str, factors: Factors, data: Path) -> Case:
     folders = [data / "ms_clinical" / f"patient{number}" for number in ("01", "03", "12", "04")]
     pairs = [
-        (coarse(load_volume(home / f"{source}.nii.gz"), factors), load_volume(home / f"{target}.nii.gz"))
+        (
+            coarse(load_volume(home / f"{source}.nii.gz"), factors),
+            load_volume(home / f"{target}.nii.gz"),
+        )
         for home in folders
     ]
     return Case(pairs[:3], pairs[3:])

@@ -41,7 +41,9 @@ def preparation(data):
     scan, truth = case.tests[0]
     upright = canonical(cleaned(scan), AXIAL)
     brain = replace(upright, data=brain_mask(upright))
-    truth = replace(truth, data=truth.data * (resample(brain, truth.affine, truth.data.shape) > 0.5))
+    truth = replace(
+        truth, data=truth.data * (resample(brain, truth.affine, truth.data.shape) > 0.5)
+    )
     for name, settings in {
         "None": {"register": False},
         "Registration (the default)": {},

@@ -17,7 +17,13 @@ ONLY_STRIPPED = " The data hold no FLAIR with skull, so this model is for skull-
 MODELS = {
     "t1-to-t2": (
         ("T1", "T2"),
-        [(ms, IN_PLANE), (ms, AS_SCANNED), (ms, THICK), (clinical, AS_SCANNED), (clinical, IN_PLANE)],
+        [
+            (ms, IN_PLANE),
+            (ms, AS_SCANNED),
+            (ms, THICK),
+            (clinical, AS_SCANNED),
+            (clinical, IN_PLANE),
+        ],
     ),
     "t2-to-t1": (("T2", "T1"), [(ms, IN_PLANE), (ms, AS_SCANNED), (clinical, AS_SCANNED)]),
     "t2-to-flair": (("T2", "FLAIR"), [(ms, ISOTROPIC), (ms, AS_SCANNED)]),
@@ -25,7 +31,7 @@ MODELS = {
     "t2-sharpen": (("T2", "T2"), [(ms, IN_PLANE), (clinical, IN_PLANE)]),
     "flair-sharpen": (("FLAIR", "FLAIR"), [(ms, THICK), (ms, IN_PLANE)]),
 }
-EFFORT = 0.5  # there are many variants
+EFFORT = 0.4  # there are many variants
 
 
 def trained(name: str, data: Path) -> Model:

@@ -61,7 +61,11 @@ def planted(data):
 
 
 def wrong_input(data):
-    yield "Scans, each as stored and at half the resolution", "Warned by `t1-to-t2`", "by `t2-to-t1`"
+    yield (
+        "Scans, each as stored and at half the resolution",
+        "Warned by `t1-to-t2`",
+        "by `t2-to-t1`",
+    )
     models = [load_model(name) for name in ("t1-to-t2", "t2-to-t1")]
     for contrast in ("T1", "T2", "FLAIR", "PD"):
         files = [f for f in sorted(data.rglob(f"{contrast}.nii.gz")) if f.parent.name != "ixi"]

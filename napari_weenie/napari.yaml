@@ -1,7 +1,7 @@
 name: napari-weenie
 display_name: WEENIE
 visibility: public
-categories: [Image Processing, Machine Learning, IO]
+categories: [Image Processing, IO]
 contributions:
   commands:
     - id: napari-weenie.synthesize

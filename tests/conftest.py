@@ -1,8 +1,12 @@
+import os
+
 import pytest
 from helpers import TINY, pair
 from hypothesis import settings
 
 from napari_weenie import Settings, save_model, save_volume, train
+
+os.environ["NAPARI_CONFIG"] = ""  # the tests neither read nor change the user's settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")

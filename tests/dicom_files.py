@@ -63,7 +63,9 @@ def enhanced(volume):
     order, shared = list(range(volume.data.shape[2]))[::-1], _geometry(volume, 0)
     frames = [
         item(
-            PlanePositionSequence=[item(ImagePositionPatient=_geometry(volume, n)["ImagePositionPatient"])],
+            PlanePositionSequence=[
+                item(ImagePositionPatient=_geometry(volume, n)["ImagePositionPatient"])
+            ],
             PixelValueTransformationSequence=[item(RescaleSlope=(n + 1) / 32, RescaleIntercept=0)],
         )
         for n in order

@@ -25,7 +25,10 @@ def pair(subject, source="T1", target="T2", factors=(2, 2, 1), shape=SHAPE, skul
 
 def psnr(guess, truth):
     """Over the tissue of `truth`, after fitting one gain."""
-    guess, truth = (np.asarray(getattr(x, "data", x) if isinstance(x, Volume) else x, float) for x in (guess, truth))
+    guess, truth = (
+        np.asarray(getattr(x, "data", x) if isinstance(x, Volume) else x, float)
+        for x in (guess, truth)
+    )
     tissue = truth > 0.05 * truth.max()
     guess, truth = guess[tissue], truth[tissue]
     error = np.mean((guess * (guess @ truth) / (guess @ guess) - truth) ** 2)
@@ -50,11 +53,16 @@ def marked(shape=(12, 14, 6), affine=None):
     """Noise, with one bright voxel on the patient's left."""
     data = np.random.default_rng(0).uniform(10, 100, shape).astype(np.float32)
     data[2, 9, min(4, shape[2] - 1)] = 1000
-    return Volume(data, nib.affines.from_matvec(np.diag([1.5, 2, 3]), [-9, -12, 5]) if affine is None else affine)
+    return Volume(
+        data,
+        nib.affines.from_matvec(np.diag([1.5, 2, 3]), [-9, -12, 5]) if affine is None else affine,
+    )
 
 
 def marker_position(volume):
-    return nib.affines.apply_affine(volume.affine, np.unravel_index(volume.data.argmax(), volume.data.shape))
+    return nib.affines.apply_affine(
+        volume.affine, np.unravel_index(volume.data.argmax(), volume.data.shape)
+    )
 
 
 def corners(volume):

@@ -44,7 +44,9 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "job.py").write_text(KERNEL)
     (tmp_path / "__pycache__").touch()  # a file in a folder's place stops even root
     blocked = dict.fromkeys(("NUMBA_CACHE_DIR", "HOME", "XDG_CACHE_HOME"), str(tmp_path / "job.py"))
-    output = subprocess.check_output([sys.executable, tmp_path / "job.py"], env=os.environ | blocked)
+    output = subprocess.check_output(
+        [sys.executable, tmp_path / "job.py"], env=os.environ | blocked
+    )
     assert output.strip() == b"10.0"
 
 
@@ -80,7 +82,7 @@ def test_warnings_come_back_from_the_workers_in_order():
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, napari_weenie.cli as c; c.parser(); print('numpy' in sys.modules)"
+    code = "import sys, napari_weenie.cli as c; c.parse(['models']); print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code]).strip() == b"False"
 
 
@@ -91,7 +93,10 @@ def test_every_public_name_exists():
 def test_the_two_manifests_are_one():
     top = Path(__file__).parent.parent / "napari.yaml"
     # Where git makes no links, the top-level one holds the link's target.
-    assert top.read_text() in ("napari_weenie/napari.yaml", (top.parent / "napari_weenie/napari.yaml").read_text())
+    assert top.read_text() in (
+        "napari_weenie/napari.yaml",
+        (top.parent / "napari_weenie/napari.yaml").read_text(),
+    )
 
 
 @pytest.mark.parametrize(

@@ -5,12 +5,12 @@ from __future__ import annotations
 import sys
 from collections.abc import Sequence
 
-from napari_weenie.cli.arguments import parser
+from napari_weenie.cli.arguments import parse
 from napari_weenie.errors import Cancelled, explain
 
 
 def main(words: Sequence[str] | None = None) -> int:
-    asked = parser().parse_args(words)
+    asked = parse(words)
     try:
         # Only now, so that --help imports nothing heavy.
         from napari_weenie.cli import commands, terminal

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -17,6 +18,20 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"Error: {message[0].upper()}{message[1:]}. See '{self.prog} --help'.\n")
+
+
+def parse(words: Sequence[str] | None) -> argparse.Namespace:
+    asked = parser().parse_args(words)
+    if getattr(asked, "scheduler", None):  # A cluster's workers have working folders of their own.
+        for name in vars(asked).keys() & {"scans", "pair", "source", "target", "cohort", "output"}:
+            setattr(asked, name, _absolute(getattr(asked, name)))
+    return asked
+
+
+def _absolute(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_absolute, value))
+    return value and type(value)(Path(value).expanduser().absolute())
 
 
 def parser() -> argparse.ArgumentParser:

@@ -16,16 +16,13 @@ from napari_weenie.gui import dialogs, layers, stage, views
 from napari_weenie.gui.comparing import Compared, compare, region_mask
 from napari_weenie.gui.controls import (
     button,
-    deferred,
     form,
     menu,
     row,
     text_label,
-    unwrapped,
-    watch,
-    watch_layers,
 )
 from napari_weenie.gui.crosshair import Crosshair
+from napari_weenie.gui.events import deferred, unwrapped, watch, watch_layers
 from napari_weenie.gui.layer_menu import LayerMenu
 from napari_weenie.gui.layers import Snapshot
 from napari_weenie.gui.scores_panel import Figures, ScoresPanel

@@ -29,6 +29,7 @@ def install() -> None:
                 id=f"napari-weenie.mark.{role.replace(' ', '_')}",
                 title=role.capitalize(),
                 callback=_marker(role),
+                palette=False,
                 menus=[MenuRule(id=SUBMENU, order=order)],
             )
         )

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from magicgui import widgets
-from qtpy.QtCore import Qt, QTimer
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QSizePolicy
 
 from napari_weenie.method.settings import Spec
@@ -72,39 +72,3 @@ def menu(label: str, choices: Any, tooltip: str = "") -> widgets.ComboBox:
 
 def tooltip(spec: Spec) -> str:
     return spec.help + (f" Range: {spec.allowed}." if spec.kind in (int, float) else "")
-
-
-def watch_layers(viewer: Any, widget: Any, refresh: Callable[[], object]) -> None:
-    """Call `refresh` when layers come, go, move or are renamed, for as long as `widget` lives."""
-    events = viewer.layers.events
-    sources = (events.inserted, events.removed, events.reordered, events.renamed)
-    watch(sources, widget, refresh)
-
-
-def watch(emitters: Any, widget: Any, react: Callable[[], object]) -> None:
-    def heard(_: object = None) -> None:
-        react()
-
-    def forget(_: object = None) -> None:
-        for emitter in emitters:
-            emitter.disconnect(heard)
-
-    for emitter in emitters:
-        emitter.connect(heard)
-    widget.native.destroyed.connect(forget)
-
-
-def deferred(widget: Any, react: Callable[[], object]) -> Callable[[], None]:
-    """A trigger that calls `react` once the current event is over.
-
-    Layers must not be added or removed while napari is announcing a change to them.
-    """
-    timer = QTimer(widget.native)
-    timer.setSingleShot(True)
-    timer.timeout.connect(lambda: react())
-    return lambda: timer.start(0)
-
-
-def unwrapped(viewer: Any) -> Any:
-    """napari hands plugins a proxy, whose layers are never the same object twice."""
-    return getattr(viewer, "__wrapped__", viewer)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from napari_weenie.gui.controls import menu
+from napari_weenie.gui.events import Listener
 
 NOTHING = ""
 
@@ -40,17 +41,14 @@ class LayerMenu:
 
     def on_edit(self, react: Callable[[], object]) -> None:
         """Call `react` whenever the chosen layer is drawn in."""
+        listener = Listener(self.menu.native, lambda _: react())
 
-        def heard(_: object = None) -> None:
-            react()
-
-        def listen(_: object = None, *, to_layer: bool = True) -> None:
+        def listen() -> None:
             for emitter in self._edits:
-                emitter.disconnect(heard)
-            events = self.layer.events if to_layer and self.layer is not None else None
+                emitter.disconnect(listener.heard)
+            events = getattr(self.layer, "events", None)
             self._edits = [getattr(events, n) for n in ("data", "paint") if hasattr(events, n)]
             for emitter in self._edits:
-                emitter.connect(heard)
+                emitter.connect(listener.heard)
 
-        self.menu.changed.connect(lambda: listen())
-        self.menu.native.destroyed.connect(lambda: listen(to_layer=False))
+        self.menu.changed.connect(listen)

@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QFileDialog, QPlainTextEdit
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.gui.controls import button, labelled, menu, row, wrapped
+from napari_weenie.gui.events import Listener
 from napari_weenie.io.library import SUFFIX, known_models
 from napari_weenie.io.model_file import load_model
 from napari_weenie.method.model import Model
@@ -36,8 +37,7 @@ class ModelChoice:
         if FIRST_CHOICE in known_models():
             self.menu.value = known_models()[FIRST_CHOICE]
         self.menu.changed.connect(self._load)
-        model_saved.connect(self.choose)
-        self.card.destroyed.connect(lambda: model_saved.disconnect(self.choose))
+        model_saved.connect(Listener(self.card, self.choose).heard)
         self._load()
 
     def _choices(self, _: Any = None) -> list[tuple[str, Path]]:

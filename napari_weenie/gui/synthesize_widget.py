@@ -12,16 +12,13 @@ from napari_weenie.gui import dialogs, layers
 from napari_weenie.gui.contributions import layers_in
 from napari_weenie.gui.controls import (
     button,
-    deferred,
     form,
     labelled,
     row,
     text_label,
     tooltip,
-    unwrapped,
-    watch,
-    watch_layers,
 )
+from napari_weenie.gui.events import deferred, unwrapped, watch, watch_layers
 from napari_weenie.gui.layers import LayerData, Snapshot
 from napari_weenie.gui.model_choice import ModelChoice
 from napari_weenie.gui.preview import Preview, Subject

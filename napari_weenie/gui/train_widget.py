@@ -14,10 +14,9 @@ from napari_weenie.gui.controls import (
     form,
     row,
     text_label,
-    unwrapped,
-    watch_layers,
     wrapped,
 )
+from napari_weenie.gui.events import unwrapped, watch, watch_layers
 from napari_weenie.gui.findings import Findings
 from napari_weenie.gui.layers import LayerData
 from napari_weenie.gui.marks import Mark
@@ -77,10 +76,8 @@ class Train(Container[Any]):
         self.status.worker.stepped.connect(self.findings.follow)
         watch_layers(self._viewer, self, self.table.sync)
         context_menu.install()
-        context_menu.layers_marked.connect(self.table.sync)
-        self.native.destroyed.connect(
-            lambda: context_menu.layers_marked.disconnect(self.table.sync)
-        )
+        watch([context_menu.layers_marked], self, self.table.sync)
+
         self.table.sync()
 
     def _refresh(self) -> None:

@@ -24,6 +24,10 @@ R = TypeVar("R")
 _running: WeakSet[Monitor] = WeakSet()
 
 
+def _stop(monitor: Monitor, *_: object) -> None:
+    monitor.cancel()
+
+
 @atexit.register
 def _cancel_all() -> None:
     for monitor in list(_running):
@@ -72,7 +76,7 @@ class Worker(QObject):
 
         self.busy, self._cancelled = True, False
         _running.add(monitor)
-        self.destroyed.connect(lambda: monitor.cancel())
+        self.destroyed.connect(partial(_stop, monitor))
         # Closing the dock takes the widget out of this window; closing the viewer closes it.
         self._window = self._widget.window()
         self._window.installEventFilter(self)

@@ -12,8 +12,7 @@ from napari_weenie.imaging.head import core_mask, head_mask
 from napari_weenie.imaging.resampling import blur, coarsened
 from napari_weenie.volume import Volume
 
-# Among the scans that we have, one contrast's skews lie within 0.45 of each other; T1 is 0.7
-# or more from T2.
+# The volumes that we have give skews of −0.53 to −0.28 for T1, and 0.19 to 0.57 for T2.
 OTHER_CONTRAST = 0.5
 
 

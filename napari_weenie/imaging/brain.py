@@ -42,15 +42,15 @@ def brain_mask(volume: Volume) -> Array:
     nearby = blur(np.minimum(small.data, 1.2 * level) * core, 25 / spacing) + 1e-3 * level
     relative = small.data / (nearby / (blur(core, 25 / spacing) + 1e-3))
     tissue = (relative > 0.55) & (depth_in_slices(head, spacing) > 5)
-    # Thick slices blur the bone away at the base of the skull, so the seed is found from darker
-    # edges too: they are widened until they cut the bridges to eyes, muscle and marrow.
+    # Erosion cuts the bridges to eyes, muscle and marrow; what is left deep inside is brain.
     solid = tissue & (relative > 0.68)
     pieces, _ = ndimage.label(_shrunk(solid, 6.0, spacing))
     deep = np.bincount(pieces[core], minlength=2)[1:]
     if not deep.any():
         raise WeenieError(f"No brain was found in {volume.name}. Turn skull stripping off.")
     brain = np.isin(pieces, 1 + np.flatnonzero(deep > 0.1 * deep.max()))
-    for _ in range(round(10 / spacing[1:].mean())):  # grows back, but not across bone
+    brain = _grown(brain, 4.5, spacing) & tissue
+    for _ in range(round(6 / spacing[1:].mean())):  # grows back, but not across bone
         brain = ndimage.binary_dilation(brain, IN_PLANE) & tissue
     brain = _grown(_shrunk(brain, 3.0, spacing), 3.0, spacing)
     brain = filled(_shrunk(_grown(brain, 9.0, spacing), 7.5, spacing))  # takes in the sulci

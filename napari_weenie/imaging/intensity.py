@@ -41,7 +41,7 @@ def sample(data: Array, count: int = 500_000) -> Array:
 
 def display_range(data: Array) -> tuple[float, float]:
     """Background to bright tissue, whatever a few stray voxels hold."""
-    values = sample(data, 100_000)
+    values = sample(data, 100_000).astype(float)
     low = float(np.percentile(values, 1))
     above = values[values > low]
     return low, float(np.percentile(above, 99.5)) if above.size else low + 1

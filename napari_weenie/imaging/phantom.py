@@ -36,7 +36,10 @@ def phantom(
     radius = np.sqrt((x / size[0]) ** 2 + (y / size[1]) ** 2 + (z / size[2]) ** 2)
     folds = np.abs(waves(2.5)) + 3.5 * np.maximum(0.85 - radius, 0)
     width = random.uniform(0.07, 0.11)
-    ventricles = ((np.abs(x) - 0.13) / width) ** 2 + (y / 0.33) ** 2 + (z / 0.25) ** 2 < 1
+    apart, ahead = random.uniform(0.1, 0.2), random.uniform(-0.12, 0.12)
+    ventricles = ((np.abs(x) - apart) / width) ** 2 + ((y - ahead) / 0.33) ** 2 + (
+        z / 0.25
+    ) ** 2 < 1
     fluid = (folds < 0.16) | ventricles | (radius > 0.97)
     grey = (folds < 0.6) | (radius > 0.89)
     lesions = (waves(2.0) > 2.3) & (radius < 0.65)

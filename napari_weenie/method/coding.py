@@ -47,11 +47,14 @@ class BlockCoder:
     def __init__(self, source: Source, filters: Array, halo: int) -> None:
         self._source, self._filters = source, filters
         self._detail = detail(source.data, filters.shape[2:])
-        self._halo = np.array([halo if filters.shape[2] > 1 else source.stride, halo, halo])
+        self._spans = np.greater(filters.shape[2:], 1)
+        self._halo = np.where(self._spans, halo, source.stride)
 
     def code(self, voxels: Array, sparsity: float, iterations: int) -> Coded:
-        start = voxels.min(axis=0) - self._halo
-        depth, height, width = (voxels.max(axis=0) + 1 + self._halo - start).tolist()
+        # The stronger the shrinkage, the further one voxel's codes depend on another's.
+        halo = self._halo + self._spans * int(np.clip(120 * (sparsity - 0.02), 0, 8))
+        start = voxels.min(axis=0) - halo
+        depth, height, width = (voxels.max(axis=0) + 1 + halo - start).tolist()
         depth = fast_length(depth, 2) if self._filters.shape[2] > 1 else depth
         shape = (depth, fast_length(height, 2), fast_length(width, 16))
         penalty = choose_penalty(sparsity, DETAIL_RMS)

@@ -72,7 +72,7 @@ def learn_jointly(
     return dictionary, history
 
 
-class _Side:
+class Side:
     """The source's or the target's share of the problem."""
 
     def __init__(self, signals: Array, filters: Array, sparsity: float) -> None:
@@ -98,16 +98,16 @@ class _Side:
         )
 
 
-def _initial_sides(tiles: Tiles, support: tuple[int, ...], settings: Settings) -> list[_Side]:
+def _initial_sides(tiles: Tiles, support: tuple[int, ...], settings: Settings) -> list[Side]:
     """Lines 1 to 3: with W = I, the target starts from the source's codes, and Fʸ fits those."""
     random = np.random.default_rng(settings.seed)
     filters = initial_filters(tiles.source, settings.filters, support, random)
-    source = _Side(tiles.source, filters, settings.l1_weight)
+    source = Side(tiles.source, filters, settings.l1_weight)
     source.update_codes()
     source.update_codes()
     blank = np.zeros((settings.filters, tiles.target.shape[1], *support), np.float32)
     filters = update_filters(tiles.target, source.codes, blank, tiles.weights, passes=4)
-    target = _Side(tiles.target, filters, settings.l1_weight)
+    target = Side(tiles.target, filters, settings.l1_weight)
     target.state, target.codes = source.state.copy(), source.codes
     return [source, target]
 

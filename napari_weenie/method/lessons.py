@@ -39,7 +39,7 @@ class VirtualPair:
 
 @dataclass(frozen=True)
 class Outcome:
-    """A mapping's mean scores on held-out pairs, and where it erred."""
+    """A mapping's mean scores on some pairs, and where it erred."""
 
     score: Score
     interpolation: Score
@@ -125,9 +125,13 @@ class Lessons:
             raise WeenieError("The pairs overlap too little to learn from. Use larger scans.")
         return samples
 
-    def assess(self, mapping: Mapping, held_out: Sequence[Example]) -> Outcome:
+    def assess(
+        self, mapping: Mapping, examples: Sequence[Example], stage: str = "Scoring on held-out data"
+    ) -> Outcome:
         work = partial(sampling.try_mapping, setup=self.setup, mapping=mapping)
-        trials = list(self._each("Scoring on held-out data", work, held_out, 250_000))
+        trials = list(
+            self._each(stage, work, _spread(examples, 20 if self.setup.grid.flat else 2), 200_000)
+        )
         return Outcome(
             mean_score([trial.score for trial in trials]),
             mean_score([trial.interpolation for trial in trials]),

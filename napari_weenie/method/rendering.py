@@ -27,7 +27,7 @@ class Renderer:
 
     def __init__(self, source: Source, mapping: Mapping) -> None:
         self._source, self._mapping = source, mapping
-        halo = features.HALO if mapping.members else PAPER_PADDING
+        halo = features.HALO if mapping.members and mapping.curve is not None else PAPER_PADDING
         self._coder = BlockCoder(source, mapping.dictionary.source_filters, halo)
         self._window, self._predict = self._networks() if mapping.members else self._linear()
 

@@ -139,7 +139,9 @@ def _samples(
     pair: Pair, setup: Setup, filters: Array, count: int, random: np.random.Generator
 ) -> Iterator[Samples]:
     source, grid, window = pair.source, setup.grid, Window.overlapping(setup.grid.factors)
-    target = pair.target - baseline(source, grid, None) if setup.same_contrast else _emphasised(pair)
+    target = (
+        pair.target - baseline(source, grid, None) if setup.same_contrast else _emphasised(pair)
+    )
     known = np.isfinite(target[tuple(slice(None, None, f) for f in grid.factors)])
     candidates, chosen = np.flatnonzero(source.region & known), np.zeros(source.data.shape, bool)
     chosen.flat[random.choice(candidates, min(count, len(candidates)), replace=False)] = True
@@ -182,6 +184,8 @@ def try_mapping(job: Job, setup: Setup, mapping: Mapping) -> Trial:
     interpolation = Comparison(resize(source.data, truth.shape), truth, known).score()
     comparison = Comparison(result, truth, known)
     clues, voxels = Clues(source, result, setup.grid), np.argwhere(source.region)
+    # The map answers: if there is tissue here, how far off is it? Air is easy and of no interest.
+    voxels = voxels[clues.own.read(comparison.head.astype(np.float32), voxels).mean(axis=1) > 0.6]
     voxels = voxels[np.sort(np.random.default_rng(job.seed).permutation(len(voxels))[: job.count])]
     errors = clues.own.read(result - pair.target / np.float32(comparison.gain or 1), voxels)
     if not (complete := np.isfinite(errors).all(axis=1)).any():

@@ -21,8 +21,8 @@ from napari_weenie.volume import Array, Scan, canonical, opened
 
 MOST_SUBVOXELS = 64
 SAME_CONTRAST_CORRELATION = 0.9
-# The share of a target's detail that its source's predicts, locally, by chance or a little more.
-UNRELATED = 0.2
+# Our true pairs of volumes have a likeness of 0.24 or more, and mixed-up ones 0.09 or less.
+UNRELATED = 0.15
 
 
 @dataclass(frozen=True)

@@ -110,7 +110,7 @@ def _learn_variant(
     return Variant(
         mapping=fit.mapping,
         uncertainty=fit_uncertainty(
-            outcome.mistakes,
+            outcome.mistakes + lessons.assess(fit.mapping, kept, "Finding its mistakes").mistakes,
             guess=float(np.mean([each.values[-1].var() for each in measured])),
             effort=settings.effort,
             seed=settings.seed,

@@ -1,7 +1,7 @@
 """The map of expected error.
 
-A small network learns, on held-out scans, how large the error is wherever source and result look
-a certain way. What looks like nothing in those scans is a guess, and is marked as one.
+A small network learns from the mapping's own mistakes how large the error is wherever source and
+result look a certain way. What looks like nothing in training is a guess, and is marked as one.
 """
 
 from __future__ import annotations
@@ -22,13 +22,16 @@ from napari_weenie.parallel import in_threads
 from napari_weenie.progress import checkpoint, track
 from napari_weenie.volume import Array
 
-PATCH = 25  # the first columns: the source's 5 × 5, as shares of its peak
+PATCH = 25  # the first columns: the source's 5 × 5
 
 
 def _clue_taps(grid: Grid, stride: int = 1) -> tuple[Array, Window]:
     beside, margin = ([], (0, 1, 1)) if grid.flat else ([-stride, stride], (1, 1, 1))
     taps = [square(0, [0], 2), square(0, beside, 1), square(1, [0], 1), square(2, [0], 1, 4)]
     taps += [square(channel, [0], 0) for channel in (3, 4, 5)]
+    far = [] if grid.flat else [-4 * stride, 4 * stride]
+    taps += [square(4, [0], 1, 4), square(4, far, 0), square(2, far, 0), square(1, far, 0)]
+    taps += [square(5, [0], 1, 8)[1::2], square(5, [3 * n for n in far], 0)]
     return np.concatenate(taps), Window(grid.factors, margin, margin)
 
 
@@ -44,8 +47,10 @@ class Clues:
         self.own, self._result = Window(grid.factors, (0, 0, 0), (0, 0, 0)), result
         self._taps, self._around = _clue_taps(grid, source.stride)
         unit = np.mean(source.spacing[1:]) / source.spacing * [not grid.flat, 1, 1]
-        smooth = [blur(source.data / source.peak, 2 * unit), *(blur(source.head, s * unit) for s in (1, 3, 8))]
-        self._channels = np.stack([source.data / source.peak, np.tanh(source.data / np.float32(0.04)), *smooth])
+        # Unlike the median, this is much the same tissue in every head, whatever its ventricles.
+        shades = source.data / np.percentile(source.data[source.head], 96)
+        smooth = [blur(shades, 2 * unit), *(blur(source.head, s * unit) for s in (1, 3, 8))]
+        self._channels = np.stack([shades, np.tanh(source.data / np.float32(0.04)), *smooth])
 
     def at(self, voxels: Array) -> Array:
         parts = gather(self._channels, voxels, self._taps), self._around.read(self._result, voxels)
@@ -100,19 +105,19 @@ def fit_uncertainty(
     random, squared = np.random.default_rng(seed), squared + np.float32(1e-5)
     scale = 1 / (inputs.std(axis=0) + np.float32(0.05))
     start = np.log(squared.mean(axis=0))
-    network = Network.untrained(inputs.mean(axis=0), scale, (64, 64), start, seed)
+    network = Network.untrained(inputs.mean(axis=0), scale, (96, 64), start, seed)
 
     def batch() -> Batch:
         rows = random.integers(len(inputs), size=512)
         # The likelihood of a Gaussian error, whose optimum is the mean square.
         return inputs[rows], lambda out: np.maximum(1 - squared[rows] * np.exp(-out.clip(-12)), -20)
 
-    steps = max(60, int(min(1200 * effort, 15 * len(inputs) / 512)))
+    steps = max(60, int(min(3000 * min(1, 2.5 * effort), 15 * len(inputs) / 512)))
     list(track(learn(network, batch, steps, 0.3), "Learning where it errs", steps))
 
     patches = inputs[:, :PATCH].astype(float)
     sizes, directions = np.linalg.eigh(patches.T @ patches / len(patches))
     whitening = directions / np.sqrt(sizes.clip(0) + 1e-4)
-    whitening /= np.percentile(np.linalg.norm(patches @ whitening, axis=1), 99)
+    whitening /= np.percentile(np.linalg.norm(patches @ whitening, axis=1), 98.5)
     brightest = float(np.percentile(patches[:, PATCH // 2], 99.9))
     return Uncertainty(network, np.ascontiguousarray(whitening, np.float32), brightest, guess)

@@ -46,7 +46,9 @@ def apply(weenie, model_file):
 
 def test_train_then_evaluate_and_describe(weenie):
     unpaired = ["--source", "sub-02_T1w.nii.gz", "--target", "sub-02_T2w.nii.gz"]
-    assert "1 pair, 1 unpaired source" in weenie("train", *PAIR, *unpaired, "--output", "m.weenie", *TINY_FLAGS)
+    assert "1 pair, 1 unpaired source" in weenie(
+        "train", *PAIR, *unpaired, "--output", "m.weenie", *TINY_FLAGS
+    )
     assert "filters=8" in weenie("info", "m.weenie")
     assert "sub-01_T1w: " in weenie("evaluate", *PAIR, "--model", "m.weenie")
     assert "24 × 28 × 20 voxels of 4×4×2 mm" in weenie("info", SCAN)
@@ -57,7 +59,9 @@ def test_the_command_gives_what_python_gives(apply, model):
     apply(SCAN, "--error-map", "--detail", "1.5")
     assert sorted(os.listdir("out")) == ["sub-03_T1w_error.nii.gz", "sub-03_T1w_synth.nii.gz"]
     expected = synthesize(load_volume(SCAN), model, detail=1.5)
-    np.testing.assert_array_equal(nib.load("out/sub-03_T1w_synth.nii.gz").get_fdata(), expected.data)
+    np.testing.assert_array_equal(
+        nib.load("out/sub-03_T1w_synth.nii.gz").get_fdata(), expected.data
+    )
 
 
 @pytest.mark.parametrize("kind", ["nifti", "nrrd", "dicom"])
@@ -150,7 +154,10 @@ def test_bids_in_gives_derivatives_out(weenie, apply, scans, model_file):
     assert psnr(load_volume(f"{stem}.nii.gz"), pair(3)[1]) > 18
     sidecar = json.loads(stem.with_suffix(".json").read_text())
     assert sidecar["Sources"] == [f"bids:raw:sub-03/anat/{SCAN}"]
-    assert json.loads((scans / "out/dataset_description.json").read_text())["DatasetType"] == "derivative"
+    assert (
+        json.loads((scans / "out/dataset_description.json").read_text())["DatasetType"]
+        == "derivative"
+    )
     into_raw = ["--cohort", "study", "--output", "study", "--model", model_file]
     assert "another BIDS data set" in weenie("synthesize", *into_raw, code=1)
 

@@ -18,7 +18,9 @@ from napari_weenie.io.tables import write_csv
     case=st.sampled_from([str.lower, str.upper, " {} ".format]),
     slash=st.sampled_from("/\\"),
 )
-def test_excels_tables_read_as_a_clean_one(tmp_path_factory, encoding, delimiter, newline, above, case, slash):
+def test_excels_tables_read_as_a_clean_one(
+    tmp_path_factory, encoding, delimiter, newline, above, case, slash
+):
     folder = tmp_path_factory.mktemp("cohort")
     rows = [
         *above,
@@ -66,7 +68,11 @@ def test_bids_pairs_scans_of_one_session(tmp_path):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).touch()
     found = [(e.subject, bool(e.source), bool(e.target)) for e in read_bids(tmp_path, ("T1", "T2"))]
-    assert found == [("sub-1_ses-a", True, True), ("sub-1_ses-b", True, False), ("sub-2", False, True)]
+    assert found == [
+        ("sub-1_ses-a", True, True),
+        ("sub-1_ses-b", True, False),
+        ("sub-2", False, True),
+    ]
 
 
 def test_text_stays_text_in_a_csv(tmp_path):

@@ -9,7 +9,15 @@ from helpers import TINY, heard_warnings, pair, psnr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from napari_weenie import Settings, WeenieError, load_model, load_volume, save_model, synthesize, train
+from napari_weenie import (
+    Settings,
+    WeenieError,
+    load_model,
+    load_volume,
+    save_model,
+    synthesize,
+    train,
+)
 from napari_weenie.io import library, model_file
 
 DATA = Path(__file__).parent.parent / "data"
@@ -19,7 +27,9 @@ FIXTURE = DATA / "format-1.weenie"
 def test_a_saved_model_is_the_same_model(model, model_file):
     loaded = load_model(model_file)
     assert (str(loaded), loaded.settings) == (str(model), model.settings)
-    np.testing.assert_array_equal(synthesize(pair(3)[0], loaded).data, synthesize(pair(3)[0], model).data)
+    np.testing.assert_array_equal(
+        synthesize(pair(3)[0], loaded).data, synthesize(pair(3)[0], model).data
+    )
 
 
 def test_format_1_still_gives_the_result_it_gave():
@@ -28,8 +38,12 @@ def test_format_1_still_gives_the_result_it_gave():
 
 
 def test_a_model_names_no_patient_and_no_path(tmp_path):
-    named = [replace(scan, name=f"/home/Doe/{scan.name}", metadata={"path": "Doe"}) for scan in pair(1)]
-    save_model(train([named], named[:1], named[1:], Settings(**TINY, method="paper")), tmp_path / "m")
+    named = [
+        replace(scan, name=f"/home/Doe/{scan.name}", metadata={"path": "Doe"}) for scan in pair(1)
+    ]
+    save_model(
+        train([named], named[:1], named[1:], Settings(**TINY, method="paper")), tmp_path / "m"
+    )
     with zipfile.ZipFile(tmp_path / "m") as archive:
         text = archive.read("model.json").decode()
     assert "Doe" not in text

@@ -50,7 +50,9 @@ def test_reads_what_itk_writes(tmp_path, name):
 def test_reads_nibabels_own_samples(name):
     path = os.path.join(os.path.dirname(nib.__file__), "tests", "data", name)
     expected = nib.load(path).get_fdata()
-    np.testing.assert_allclose(load_volume(f"{path}::1").data, expected.reshape(*expected.shape[:3], -1)[..., 0], rtol=1e-5)
+    np.testing.assert_allclose(
+        load_volume(f"{path}::1").data, expected.reshape(*expected.shape[:3], -1)[..., 0], rtol=1e-5
+    )
 
 
 @given(
@@ -63,11 +65,15 @@ def test_itk_finds_the_marker_in_what_we_write(tmp_path_factory, codes, ending):
     assert os.listdir(path.parent) == [path.name]
     image = SimpleITK.ReadImage(path)
     data = SimpleITK.GetArrayFromImage(image).T
-    lps = image.TransformIndexToPhysicalPoint(list(map(int, np.unravel_index(data.argmax(), data.shape))))
+    lps = image.TransformIndexToPhysicalPoint(
+        list(map(int, np.unravel_index(data.argmax(), data.shape)))
+    )
     np.testing.assert_allclose(np.multiply(lps, [-1, -1, 1]), marker_position(SCAN), atol=1e-3)
 
 
-@pytest.mark.parametrize("name", ["SCAN.NII.GZ", "Scan.Nii.Gz", "sub.01.nii.gz", "Žiga 脳 a.nii", "脳.NRRD"])
+@pytest.mark.parametrize(
+    "name", ["SCAN.NII.GZ", "Scan.Nii.Gz", "sub.01.nii.gz", "Žiga 脳 a.nii", "脳.NRRD"]
+)
 def test_awkward_names(tmp_path, name):
     save_volume(SCAN, tmp_path / name)
     assert os.listdir(tmp_path) == [name]
@@ -100,7 +106,9 @@ def test_doubtful_geometry_says_what_was_used(tmp_path, sform, qform, words, use
     with heard_warnings() as heard:
         affine = load_volume(tmp_path / "a.nii").affine
     assert words in heard[0]
-    np.testing.assert_allclose(affine, image.header.get_base_affine() if used is None else used, atol=1e-4)
+    np.testing.assert_allclose(
+        affine, image.header.get_base_affine() if used is None else used, atol=1e-4
+    )
 
 
 def test_analyze_warns_of_left_and_right(tmp_path):
@@ -178,7 +186,10 @@ def test_nothing_is_overwritten_unasked_and_an_input_never(tmp_path):
         save_volume(load_volume(tmp_path / "a.nii"), tmp_path / "link.nii", overwrite=True)
 
 
-@pytest.mark.parametrize(("fault", "raised"), [(OSError(28, "No space"), WeenieError), (KeyboardInterrupt, KeyboardInterrupt)])
+@pytest.mark.parametrize(
+    ("fault", "raised"),
+    [(OSError(28, "No space"), WeenieError), (KeyboardInterrupt, KeyboardInterrupt)],
+)
 def test_an_interrupted_write_leaves_the_old_file_whole(tmp_path, monkeypatch, fault, raised):
     def fail_halfway(_, path, **__):
         path.write_bytes(b"half")

@@ -29,7 +29,10 @@ def test_the_mapping_agrees_with_a_dense_least_squares_solve():
     for weight, *tiles in zip(weights, source, target, strict=True):
         for side, tile in zip((rows, wanted), tiles, strict=True):
             voxels = np.moveaxis(tile, 2, -1).reshape(-1, 4)
-            side += [np.sqrt(0.3 * weight) * voxels, np.sqrt(2 * weight * 256) * voxels.mean(0)[None]]
+            side += [
+                np.sqrt(0.3 * weight) * voxels,
+                np.sqrt(2 * weight * 256) * voxels.mean(0)[None],
+            ]
     expected = np.linalg.lstsq(np.vstack(rows), np.vstack(wanted))[0].T
     np.testing.assert_allclose(fit_mapping(source, target, weights, settings), expected, atol=1e-4)
 
@@ -38,7 +41,9 @@ def test_the_mmd_term_lowers_the_discrepancy():
     random = np.random.default_rng(2)
     source, target = np.abs(sparse_codes(random)), np.abs(sparse_codes(random))
     gaps = [
-        discrepancy(fit_mapping(source, target, np.ones(6), Settings(mmd=mmd)) @ source - target).sum()
+        discrepancy(
+            fit_mapping(source, target, np.ones(6), Settings(mmd=mmd)) @ source - target
+        ).sum()
         for mmd in (0, 0.1, 5)
     ]
     assert gaps[0] > gaps[1] > gaps[2]
@@ -59,7 +64,9 @@ def test_the_objective_falls(tiles):
 @pytest.mark.parametrize("term", ["coupling", "mmd", "ridge", "sparsity"])
 def test_each_term_shapes_the_filters(tiles, term):
     banks = [
-        learn_jointly(tiles, (1, 5, 5), Settings(filters=8, iterations=4, **change))[0].source_filters
+        learn_jointly(tiles, (1, 5, 5), Settings(filters=8, iterations=4, **change))[
+            0
+        ].source_filters
         for change in ({}, {term: 1})
     ]
     assert np.abs(banks[0] - banks[1]).max() > 1e-3
@@ -105,7 +112,9 @@ def test_backpropagation_agrees_with_finite_differences():
             weights += step * direction
             losses.append(0.5 * np.sum(network(inputs).astype(float) ** 2))
         weights += 1e-4 * direction
-        assert (losses[0] - losses[1]) / 2e-4 == pytest.approx(np.vdot(gradient, direction), rel=0.03)
+        assert (losses[0] - losses[1]) / 2e-4 == pytest.approx(
+            np.vdot(gradient, direction), rel=0.03
+        )
 
 
 def test_the_network_learns_what_no_linear_map_can():

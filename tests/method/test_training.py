@@ -34,7 +34,9 @@ def test_both_methods_beat_interpolation(method, target, factors):
 def test_the_held_out_score_foretells_a_new_head(model):
     scan, truth = pair(3)
     report = model.variants[0].report
-    assert report.interpolation.psnr + 5 < report.score.psnr < psnr(synthesize(scan, model), truth) + 1
+    assert (
+        report.interpolation.psnr + 5 < report.score.psnr < psnr(synthesize(scan, model), truth) + 1
+    )
 
 
 def test_one_seed_gives_one_result_even_with_two_jobs_at_once():
@@ -75,7 +77,10 @@ def test_single_slices_train_and_serve_volumes():
 
 def test_pairs_on_grids_of_their_own():
     pairs = [
-        (stored_as(resized(pair(n, factors=(1, 1, 1))[0], shape), "PSL"), stored_as(pair(n)[1], "LPI"))
+        (
+            stored_as(resized(pair(n, factors=(1, 1, 1))[0], shape), "PSL"),
+            stored_as(pair(n)[1], "LPI"),
+        )
         for n, shape in ((1, (31, 37, 23)), (2, (33, 39, 21)))
     ]
     scan, truth = resized(pair(3, factors=(1, 1, 1))[0], (32, 38, 22)), pair(3)[1]
@@ -113,7 +118,10 @@ def test_synthesis_repeats_the_preparation():
 
 def test_a_pair_of_different_heads_draws_a_warning():
     with heard_warnings() as heard:
-        train([(pair(1)[0], pair(2)[1])], settings=tiny(method="paper"))
+        train(
+            [(pair(1, shape=(80, 96, 20))[0], pair(2, shape=(80, 96, 20))[1])],
+            settings=tiny(method="paper"),
+        )
     assert "sub-01_T1w and sub-02_T2w look like different heads" in heard[0]
 
 

@@ -42,7 +42,13 @@ def run(scans):
 def oblique(run, model_file):
     scan = moved(stored_as(pair(3)[0], "PSL"), rigid((0.2, 0, 0.1), (9, 8, 7)))
     save_volume(scan, "in.nii")
-    done = run("WeenieSynthesize", scan="in.nii", result="out.nii", error_map="e.nii", model_file=model_file)
+    done = run(
+        "WeenieSynthesize",
+        scan="in.nii",
+        result="out.nii",
+        error_map="e.nii",
+        model_file=model_file,
+    )
     assert done.returncode == 0, done.stderr
     return scan, done.stdout
 

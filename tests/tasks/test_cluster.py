@@ -25,9 +25,13 @@ def test_a_cluster_trains_and_synthesizes_as_local_threads_do(local, scans):
     for name, where in (("here", []), ("there", ["--scheduler", local.scheduler_address])):
         pairs = [word for scan in SCANS[:2] for word in ("--pair", scan, scan.replace("T1", "T2"))]
         assert not main(["train", *pairs, "--output", f"{name}.weenie", *TINY_FLAGS, *where])
-        assert not main(["synthesize", SCANS[2], "--model", "here.weenie", "--output", name, *where])
+        assert not main(
+            ["synthesize", SCANS[2], "--model", "here.weenie", "--output", name, *where]
+        )
     assert fingerprint(load_model("here.weenie")) == fingerprint(load_model("there.weenie"))
-    assert psnr(*(load_volume(f"{name}/sub-03_T1w_synth.nii.gz") for name in ("here", "there"))) > 60
+    assert (
+        psnr(*(load_volume(f"{name}/sub-03_T1w_synth.nii.gz") for name in ("here", "there"))) > 60
+    )
 
 
 def die_on_first_write(flag):
@@ -48,7 +52,9 @@ def die_on_first_write(flag):
 
 
 def test_a_killed_worker_loses_nothing(local, scans, model):
-    source = inspect.getsource(die_on_first_write) + f"\ndie_on_first_write({str(scans / 'died')!r})"
+    source = (
+        inspect.getsource(die_on_first_write) + f"\ndie_on_first_write({str(scans / 'died')!r})"
+    )
     with Client(local) as client:
         client.run(exec, source, {"os": os})
     entries = [Entry("", str(scans / scan)) for scan in SCANS]

@@ -1,0 +1,128 @@
+import csv
+
+import numpy as np
+import pytest
+from helpers import pair, psnr, rigid
+from PIL import Image
+from qtpy.QtCore import QPoint, Qt
+from qtpy.QtTest import QTest
+
+from napari_weenie import Volume, synthesize_with_error
+from napari_weenie.gui import demo, views
+from napari_weenie.imaging.resampling import resample
+
+SCAN, TRUTH = pair(3)
+
+
+@pytest.fixture
+def start(viewer, add, dock, wait, model):
+    def start(truth=TRUTH):
+        add(truth)
+        demo.fill(viewer, SCAN, *synthesize_with_error(SCAN, model))
+        widget = dock("Compare")  # the one that the demo has opened
+        wait(lambda: widget.scores.figures)
+        return widget
+
+    return start
+
+
+def visible(viewer):
+    return [layer.name for layer in viewer.layers if layer.visible]
+
+
+def test_it_finds_the_scans_scores_them_and_exports(viewer, start, tmp_path):
+    compare = start()
+    assert visible(viewer) == ["sub-03_T1w", "sub-03_T1w (synthetic T2)", "sub-03_T2w"]
+    ours, plain = compare.scores.figures.totals["volume"]
+    assert ours.psnr == pytest.approx(
+        psnr(compare.result.layer.data, compare.truth.layer.data), abs=0.2
+    )
+    assert plain.psnr < ours.psnr - 5
+    compare.save_csv(tmp_path / "a.csv")
+    rows = list(csv.DictReader((tmp_path / "a.csv").read_text("utf-8-sig").splitlines()))
+    seventh = next(row for row in rows if (row["scope"], row["slice"]) == ("axial", "7"))
+    assert float(seventh["psnr"]) == pytest.approx(
+        compare.scores.plot.curves[0].getData()[1][7], abs=1e-3
+    )
+    compare.save_png(tmp_path / "a.png")
+    assert np.std(Image.open(tmp_path / "a.png").convert("L")) > 10
+
+    for plane, letters in (("Axial", "APRL"), ("Coronal", "SIRL"), ("Sagittal", "SIAP")):
+        views.show_plane(viewer, plane)
+        assert "".join(viewer.canvas.overlays[f"weenie_{e}"].text for e in views.EDGES) == letters
+    assert len(compare.scores.plot.curves[0].getData()[1]) == 48
+    assert viewer.canvas.overlays.scale_bar.visible
+
+    canvas = viewer.window._qt_viewer.canvas.native
+    for x in (20, 30):
+        QTest.mouseMove(canvas, QPoint(x, 50))
+    centres = [mark.geometry().center().x() for mark in compare.crosshair.marks if mark.isVisible()]
+    assert centres == pytest.approx([30 + n * canvas.width() / 3 for n in (1, 2)], abs=2)
+
+
+def test_each_view_shows_what_it_says(viewer, start, qtbot):
+    compare = start()
+    viewer.dims.set_point(0, compare.result.layer.data_to_world([8, 0, 0])[0])
+    result, truth = (compare.compared.shades[role][8] for role in ("result", "truth"))
+
+    compare.view.value, compare.swipe.value = "Swipe", 25
+    assert visible(viewer) == ["result and truth"]
+    np.testing.assert_array_equal(
+        compare.stage.mix.layer.data[0], np.hstack([truth[:, :12], result[:, 12:]])
+    )
+
+    compare.view.value = "Checkerboard"
+    mixed = compare.stage.mix.layer.data[0]
+    np.testing.assert_array_equal(
+        mixed[20:30, 20:40], np.hstack([result[20:30, 20:30], truth[20:30, 30:40]])
+    )
+
+    compare.view.value = "Flicker"
+    window = viewer.window._qt_window
+    window.activateWindow()
+    qtbot.waitUntil(window.isActiveWindow)
+    for expected in (result, truth, result):
+        np.testing.assert_array_equal(compare.stage.mix.layer.data[0], expected)
+        qtbot.keyClick(window, Qt.Key.Key_B)
+
+    compare.view.value = "Difference"
+    difference = compare.stage.difference.layer
+    assert difference.colorbar.visible
+    plain = compare.result.layer.data - compare.truth.layer.data
+    assert np.corrcoef(difference.data.ravel(), plain.ravel())[0, 1] > 0.9
+
+    compare.view.value = "Expected error"
+    assert visible(viewer)[1].endswith("expected error")
+
+
+def test_labels_and_shapes_score_a_region(viewer, start, wait):
+    compare = start()
+    result = compare.result.layer
+    place = {"scale": result.scale, "translate": result.translate, "units": result.units}
+    mask = np.zeros(result.data.shape, int)
+    mask[8, 10:31, 10:31] = 1
+    compare.region.layer = labels = viewer.add_labels(mask, **place)
+    wait(lambda: "region" in compare.scores.figures.totals)
+    painted = compare.scores.figures.totals["region"][0]
+    error = (result.data * compare.compared.evaluation.result.gain - compare.truth.layer.data)[
+        mask > 0
+    ]
+    peak = np.percentile(TRUTH.data[TRUTH.data > 11], 99.5)
+    assert painted.psnr == pytest.approx(10 * np.log10(peak**2 / np.mean(error**2)), abs=0.3)
+
+    labels.fill((8, 15, 15), 0)
+    wait(lambda: "empty" in compare.scores.table.value)
+
+    square = [result.data_to_world([8, *at]) for at in ((10, 10), (10, 30), (30, 30), (30, 10))]
+    compare.region.layer = viewer.add_shapes([square], shape_type="polygon", units=result.units)
+    wait(lambda: "empty" not in compare.scores.table.value)
+    assert compare.scores.figures.totals["region"][0].psnr == pytest.approx(painted.psnr, abs=0.5)
+
+
+def test_a_tilted_truth_is_resampled_for_display(viewer, start, wait):
+    grid = rigid((0.2, 0, 0)) @ TRUTH.affine
+    compare = start(Volume(resample(TRUTH, grid, TRUTH.data.shape).clip(0), grid, name=TRUTH.name))
+    assert visible(viewer)[-1] == "sub-03_T2w (aligned)"
+    assert psnr(viewer.layers["sub-03_T2w (aligned)"].data, TRUTH.data.T[::-1, ::-1, ::-1]) > 25
+    viewer.layers.remove(compare.truth.layer)
+    wait(lambda: "Choose a true scan" in compare.scores.table.value)

@@ -1,0 +1,172 @@
+import threading
+
+import numpy as np
+import pytest
+from helpers import pair, psnr, rigid
+from napari.utils.notifications import notification_manager
+from qtpy.QtCore import QThreadPool
+
+from napari_weenie import Cancelled, load_volume, save_volume, synthesize
+from napari_weenie.gui import layers, synthesize_widget, views
+from napari_weenie.gui.layers import Snapshot
+from napari_weenie.imaging.registration import moved
+from napari_weenie.progress import checkpoint
+
+SCAN = pair(3)[0]
+
+
+def edges(layer):
+    return [
+        layer.data_to_world(end)
+        for end in (np.full(layer.ndim, -0.5), np.array(layer.data.shape) - 0.5)
+    ]
+
+
+@pytest.mark.parametrize("tilt", [(0, 0, 0), (0.2, 0.1, -0.3)])
+def test_the_button_yields_an_aligned_layer(
+    viewer, add, synthesizer, click, wait, model, tilt, tmp_path
+):
+    scan = moved(SCAN, rigid(tilt, (5, 6, 7)))
+    source = add(scan)
+    click(synthesizer.run_button)
+    wait(lambda: not synthesizer.status.busy)
+    result = viewer.layers[-1]
+    assert result.name == "sub-03_T1w (synthetic T2)"
+    assert layers.record_of(result)["model"] == model.name
+    assert "expected error" in viewer.layers[-2].name
+    np.testing.assert_allclose(edges(result), edges(source), atol=1e-4)
+    assert viewer.canvas.grid.actual_shape(viewer.layers) == (1, 2)
+    result.save(str(tmp_path / "out.nii"), plugin="napari-weenie")
+    saved, expected = load_volume(tmp_path / "out.nii"), synthesize(scan, model)
+    assert psnr(saved, expected) > 80
+    np.testing.assert_allclose(saved.affine, expected.affine, atol=1e-4)
+
+
+@pytest.mark.parametrize("index", [slice(None), 10])
+def test_another_plugins_layer_gets_an_aligned_result(viewer, synthesizer, click, wait, index):
+    data = SCAN.data.T[index]
+    source = viewer.add_image(
+        data, scale=(2, 4, 4)[-data.ndim :], translate=(1, 2, 3)[-data.ndim :]
+    )
+    click(synthesizer.run_button)
+    wait(lambda: not synthesizer.status.busy)
+    assert viewer.layers[-1].data.shape[-2:] == (56, 48)
+    np.testing.assert_allclose(edges(viewer.layers[-1]), edges(source), atol=1e-4)
+
+
+def test_open_several_and_synthesize_them_in_one_go(viewer, synthesizer, click, wait, scans):
+    save_volume(type(SCAN)(np.zeros((9, 9, 9)), np.eye(4)), "blank.nii")
+    synthesizer.open(["sub-01_T1w.nii.gz", "blank.nii", "sub-02_T1w.nii.gz"])
+    wait(lambda: len(viewer.layers) == 3)
+    synthesizer.choose(list(viewer.layers))
+    click(synthesizer.run_button)
+    wait(lambda: not synthesizer.status.busy)
+    assert "Made 2 synthetic scans" in synthesizer.status.text.value
+    assert "blank is blank" in synthesizer.status.text.value
+
+
+@pytest.fixture
+def held(monkeypatch):
+    """Keeps the job running, at a checkpoint, until `release` is set."""
+    state = type(
+        "Held", (), {name: threading.Event() for name in ("started", "release", "stopped")}
+    )
+    real = synthesize_widget.synthesize_with_error
+
+    def waiting(*arguments, **options):
+        state.started.set()
+        try:
+            while not state.release.wait(0.01):
+                checkpoint()
+        except Cancelled:
+            state.stopped.set()
+            raise
+        return real(*arguments, **options)
+
+    monkeypatch.setattr(synthesize_widget, "synthesize_with_error", waiting)
+    yield state
+    state.release.set()
+
+
+def test_cancel_stops_the_work(viewer, add, synthesizer, click, wait, held):
+    add(SCAN)
+    click(synthesizer.run_button)
+    wait(held.started.is_set)
+    assert not synthesizer.run_button.enabled
+    click(synthesizer.status.cancel_button)
+    wait(lambda: synthesizer.run_button.enabled)
+    assert held.stopped.is_set()
+    assert (len(viewer.layers), synthesizer.status.text.value) == (1, "Cancelled.")
+
+
+@pytest.mark.parametrize("what", ["dock", "window"])
+def test_closing_mid_run_stops_the_work(viewer, add, synthesizer, click, wait, held, what):
+    add(SCAN)
+    click(synthesizer.run_button)
+    wait(held.started.is_set)
+    if what == "dock":
+        viewer.window.remove_dock_widget(synthesizer.native)
+    else:
+        viewer.close()
+    wait(held.stopped.is_set)
+    assert QThreadPool.globalInstance().waitForDone(10_000)
+    assert not notification_manager.records
+
+
+def test_layers_may_change_mid_run(viewer, add, synthesizer, click, wait, held):
+    other, source = add(pair(1)[0]), add(SCAN)
+    synthesizer.choose([source])
+    click(synthesizer.run_button)
+    source.name = "renamed"
+    viewer.layers.move(1, 0)
+    assert [item.text() for item in synthesizer.scans.native.selectedItems()] == ["renamed"]
+    viewer.layers.remove(source)
+    held.release.set()
+    wait(lambda: not synthesizer.status.busy)
+    assert viewer.layers[-1].name == "sub-03_T1w (synthetic T2)"
+    assert synthesizer.scans.value == [other.unique_id]
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"), [(RuntimeError("<b>odd"), "<b>odd"), (MemoryError(), "memory ran out")]
+)
+def test_a_failure_shows_and_the_controls_return(
+    add, synthesizer, click, wait, monkeypatch, fault, words
+):
+    def fail(*_, **__):
+        raise fault
+
+    monkeypatch.setattr(synthesize_widget, "synthesize_with_error", fail)
+    add(SCAN)
+    click(synthesizer.run_button)
+    wait(lambda: synthesizer.run_button.enabled)
+    assert words in synthesizer.status.text.value
+    assert synthesizer.status.text.native.textFormat().name == "PlainText"
+    assert str(notification_manager.records[-1].severity) == "error"
+
+
+def test_the_preview_is_the_slice_in_view_and_never_a_stale_one(
+    viewer, add, synthesizer, wait, qtbot, model
+):
+    source = add(SCAN)
+    synthesizer.live.value = True
+    preview = synthesizer.preview
+    wait(lambda: preview.scratch.present)
+    for axis, plane in enumerate(views.PLANES):
+        views.show_plane(viewer, plane)
+        for step, detail in ((7, 0.5), (9, 2.0), (12, 1.5)):
+            viewer.dims.set_point(axis, source.data_to_world([step + 0.2] * 3)[axis])
+            synthesizer.sliders["detail"].value = detail
+        qtbot.wait(20)
+        wait(lambda: not preview.worker.busy)
+        data, placement, _ = Snapshot.of(source).beside(
+            synthesize(Snapshot.of(source)(), model, detail=1.5)
+        )
+        index = round(
+            (viewer.dims.point[axis] - placement["translate"][axis]) / placement["scale"][axis]
+        )
+        shown = preview.scratch.layer
+        assert psnr(shown.data, np.take(data, [index], axis)) > 50
+        assert abs(shown.world_to_data(viewer.dims.point)[axis]) <= 0.5
+    synthesizer.live.value = False
+    assert list(viewer.layers) == [source]
