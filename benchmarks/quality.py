@@ -1,6 +1,5 @@
 """Image quality: python benchmarks/quality.py DATA [TABLE ...]"""
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -22,16 +21,14 @@ def cell(score):
 
 
 def quality(data):
-    yield "Case", "Interpolation", "`paper`", "Default", "Lesion contrast kept", "Training"
+    yield "Case", "Interpolation", "`paper`", "Default", "Lesion contrast kept"
     for name, build in CASES.items():
         case = build(data)
-        start = time.perf_counter()
         model = case.train()
-        elapsed = time.perf_counter() - start
         score, plain, lesions = case.scores(model)
         paper = case.scores(case.train(method="paper"))[0]
         kept = "" if lesions is None else f"{lesions:.0%}"
-        yield name, cell(plain), cell(paper), f"**{cell(score)}**", kept, f"{elapsed:.0f} s"
+        yield name, cell(plain), cell(paper), f"**{cell(score)}**", kept
 
 
 def preparation(data):
@@ -54,7 +51,7 @@ def preparation(data):
 
 
 def unpaired_volumes(data):
-    """One pair, with a second patient's scans as unpaired ones: fitting, and the wrong way round."""
+    """One pair, and a second patient's scans as unpaired ones: fitting, then swapped."""
     yield "Unpaired scans", "Used", "PSNR / SSIM"
     case = CASES["T1 to T2"](data)
     source, target = case.pairs.pop()

@@ -44,8 +44,14 @@ def memory(data):
             save_volume(volume, Path(folder, f"{name}.nii"))
         for name, words in commands.items():
             start = time.perf_counter()
-            printed = subprocess.check_output([sys.executable, "-c", MEASURED, *words.split()], cwd=folder)
-            yield name, f"{time.perf_counter() - start:.0f}", f"{int(printed.split()[-1]) / 2**20:.2f} GB"
+            printed = subprocess.check_output(
+                [sys.executable, "-c", MEASURED, *words.split()], cwd=folder
+            )
+            yield (
+                name,
+                f"{time.perf_counter() - start:.0f}",
+                f"{int(printed.split()[-1]) / 2**20:.2f} GB",
+            )
 
 
 if __name__ == "__main__":

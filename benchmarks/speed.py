@@ -24,7 +24,9 @@ STEPS = (5, 7, 10, 14, 20, 28, 40, 56, 80, 112, 160)
 def detail_and_filters(scan, count, support):
     detail = scan - ndimage.gaussian_filter(scan, np.where(np.array(support) > 1, 2, 0))
     detail = np.asarray(detail / scan.max(), np.float32)
-    return detail, learning.initial_filters(detail[None, None], count, support, np.random.default_rng(0))[:, 0]
+    return detail, learning.initial_filters(
+        detail[None, None], count, support, np.random.default_rng(0)
+    )[:, 0]
 
 
 def objective(signal, filters, codes):
@@ -36,7 +38,9 @@ def objective(signal, filters, codes):
 
 def our_objective(signal, filters, steps):
     codes = csc.encode(signal, filters, SPARSITY, steps)
-    return objective(signal, filters, np.roll(codes, -(np.array(filters.shape[1:]) // 2), (1, 2, 3)))
+    return objective(
+        signal, filters, np.roll(codes, -(np.array(filters.shape[1:]) // 2), (1, 2, 3))
+    )
 
 
 def sporco_encode(signal, filters, steps, callback=None):
@@ -73,7 +77,9 @@ def solver(data):
     yield "Problem", "Against SPORCO", "Two cores against one", "Rate", "Memory traffic"
     scan = CASES["T1 to T2"](data).tests[0][1].data
     for name, (signal, filters) in {
-        "128 × 128 × 8, 64 filters of 7 × 7": detail_and_filters(scan[26:154, 44:172, 86:94], 64, (7, 7, 1)),
+        "128 × 128 × 8, 64 filters of 7 × 7": detail_and_filters(
+            scan[26:154, 44:172, 86:94], 64, (7, 7, 1)
+        ),
         "48³, 32 filters of 5³": detail_and_filters(scan[66:114, 84:132, 66:114], 32, (5, 5, 5)),
     }.items():
         goal = 1.02 * our_objective(signal, filters, 200)
@@ -88,20 +94,32 @@ def solver(data):
     yield "Learning 32 filters of 5 × 5", f"{learning_gain(scan):.1f}×", "", "", ""
     time, block = seconds(multiply, 5), np.ones((2, 2**25), np.float32)
     stream = seconds(lambda: list(in_threads(lambda half: np.negative(half, half), block)))
-    limits = f"{80 * 512**3 / time / 1e9:.0f} GFLOP/s", f"{2 * block.nbytes / stream / 1e9:.1f} GB/s"
-    yield "The machine: matrix product, streaming", "", f"{on_one_core(multiply) / time:.2f}×", *limits
+    limits = (
+        f"{80 * 512**3 / time / 1e9:.0f} GFLOP/s",
+        f"{2 * block.nbytes / stream / 1e9:.1f} GB/s",
+    )
+    yield (
+        "The machine: matrix product, streaming",
+        "",
+        f"{on_one_core(multiply) / time:.2f}×",
+        *limits,
+    )
 
 
 def learning_gain(scan):
     """From one start, until our filters code the signal as well as SPORCO's after 80 rounds."""
     signal, start = detail_and_filters(scan[42:138, 60:156, 70:110:8], 32, (5, 5, 1))
     options = ConvBPDNDictLearn.Options({"MaxMainIter": 80}, dmethod="cns")
-    peer = ConvBPDNDictLearn(start[..., 0].transpose(1, 2, 0), signal, SPARSITY, options, dmethod="cns")
+    peer = ConvBPDNDictLearn(
+        start[..., 0].transpose(1, 2, 0), signal, SPARSITY, options, dmethod="cns"
+    )
     time = seconds(peer.solve, 1)
     goal = our_objective(signal, peer.getdict().reshape(5, 5, 1, 32).transpose(3, 0, 1, 2), 100)
     tiles = np.ascontiguousarray(signal.transpose(2, 0, 1))[:, None, None]
     learn = partial(learning.learn_filters, tiles, start[:, None, None, ..., 0], sparsity=SPARSITY)
-    rounds = next(n for n in STEPS if our_objective(signal, learn(rounds=n)[:, 0, 0, ..., None], 100) <= goal)
+    rounds = next(
+        n for n in STEPS if our_objective(signal, learn(rounds=n)[:, 0, 0, ..., None], 100) <= goal
+    )
     return time / seconds(partial(learn, rounds=rounds))
 
 

@@ -63,7 +63,7 @@ if __name__ == "__main__":
     viewer.layers.clear()
     viewer.open_sample("napari-weenie", "phantoms")
     train.form.preset.value = "quick"
-    train.form.fold.expand(animate=False)
+    train.form.unfold(True)
     shoot("settings")
     press(train)
     train.findings.native.setCurrentIndex(THEME != "dark")

@@ -55,7 +55,9 @@ def test_commands_parse_and_links_lead_somewhere(page):
 
 
 def test_the_method_page_names_real_functions():
-    named = re.findall(r"`((?:csc|method)\.\w+):([\w.]+)`", (ROOT / "docs/method.md").read_text("utf-8"))
+    named = re.findall(
+        r"`((?:csc|method)\.\w+):([\w.]+)`", (ROOT / "docs/method.md").read_text("utf-8")
+    )
     assert len(named) > 10
     for module, path in named:
         found = importlib.import_module(f"napari_weenie.{module}")

@@ -39,7 +39,9 @@ class Coder:
         sparsity: float,
         penalty: float,
         stiffness: float = 0.0,
+        measured_plans: bool = False,
     ) -> None:
+        self._measured_plans = measured_plans
         self._filters = np.ascontiguousarray(filters, np.float32)
         self._axes = (3, 4) if filters.shape[2] == 1 else (2, 3, 4)
         self._threshold = np.float32(sparsity / penalty)
@@ -66,7 +68,7 @@ class Coder:
 
         `resume` says that the state is not blank.
         """
-        transform = fourier.transform(signals.shape, self._axes)
+        transform = fourier.transform(signals.shape, self._axes, self._measured_plans)
         residual = transform.signal
         rows = int(np.prod(state.shape[:3]))
         anchor = None if anchor is None else anchor.reshape(rows, -1)

@@ -11,6 +11,7 @@ from napari_weenie.volume import Array
 
 # Slices are coded in groups of about this many codes: enough to hide Python, few enough for cache.
 GROUP_CODES = 2**20
+MEASURED_FROM_VOXELS = 100_000
 
 
 def encode(signal: Array, filters: Array, sparsity: float = 0.05, iterations: int = 50) -> Array:
@@ -33,18 +34,26 @@ def encode(signal: Array, filters: Array, sparsity: float = 0.05, iterations: in
     size = float(np.sqrt(np.mean(np.square(signal, dtype=float)))) or 1.0
     penalty = gain**2 * choose_penalty(sparsity / gain, size)
     bank = filters.transpose(0, 3, 1, 2)[:, None]
-    codes, _ = decompose(signal.transpose(2, 0, 1), bank, sparsity, penalty, iterations)
+    measured = signal.size >= MEASURED_FROM_VOXELS
+    codes, _ = decompose(signal.transpose(2, 0, 1), bank, sparsity, penalty, iterations, measured)
     return codes.transpose(2, 1, 3, 0)
 
 
 def decompose(
-    signal: Array, filters: Array, sparsity: float, penalty: float, iterations: int
+    signal: Array,
+    filters: Array,
+    sparsity: float,
+    penalty: float,
+    iterations: int,
+    measured_plans: bool = False,
 ) -> tuple[Array, Array]:
     """The codes (z, x, K, y) of a signal (z, x, y), and the part that they leave unexplained."""
     signals = np.ascontiguousarray(signal, np.float32)[None, None]
     depth, slicewise = len(signal), filters.shape[2] == 1
     with serial_blas:
-        coder = Coder(filters, signal.shape, sparsity=sparsity, penalty=penalty)
+        coder = Coder(
+            filters, signal.shape, sparsity=sparsity, penalty=penalty, measured_plans=measured_plans
+        )
         state, unexplained = coder.blank_state(signals), np.empty(signal.shape, np.float32)
 
         def solve(slices: slice, threads: int = 1) -> None:

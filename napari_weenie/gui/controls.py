@@ -22,7 +22,9 @@ def column(*parts: Any) -> widgets.Container[Any]:
 
 def form(*parts: Any) -> widgets.Container[Any]:
     """With each part's label beside it."""
-    return _tight(widgets.Container(widgets=parts))
+    container: widgets.Container[Any] = widgets.Container()
+    container.extend(parts)  # only this way are the labels given one width
+    return _tight(container)
 
 
 def _tight(container: widgets.Container[Any]) -> widgets.Container[Any]:

@@ -23,7 +23,7 @@ class Listener(QObject):
         return False
 
     def heard(self, event: object = None) -> None:
-        if isalive(self) and not self._closed:
+        if isalive(self) and not self._closed:  # type: ignore[no-untyped-call]
             self._react(event)
 
 

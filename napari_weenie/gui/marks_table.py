@@ -32,7 +32,7 @@ class MarksTable:
         self.native.setHorizontalHeaderLabels(["Scan", "Mark", "Partner"])
         self.native.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
         self.native.horizontalHeader().setSectionResizeMode(1, QHeaderView.ResizeMode.Fixed)
-        self.native.setColumnWidth(1, 142)
+        self.native.setColumnWidth(1, 156)
         self.native.verticalHeader().hide()
         self.native.verticalHeader().setDefaultSectionSize(25)
         self.native.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)

@@ -2,22 +2,32 @@
 
 from __future__ import annotations
 
+from html import escape
 from pathlib import Path
 from typing import Any
 
 from psygnal import Signal, SignalInstance
-from qtpy.QtWidgets import QFileDialog, QPlainTextEdit
+from qtpy.QtWidgets import QFileDialog, QTextEdit
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.gui.controls import button, labelled, menu, row, wrapped
 from napari_weenie.gui.events import Listener
 from napari_weenie.io.library import SUFFIX, known_models
 from napari_weenie.io.model_file import load_model
-from napari_weenie.method.model import Model
+from napari_weenie.method.model import Model, card
 
 FIRST_CHOICE = "t1-to-t2"
 
 model_saved = SignalInstance((Path,))
+
+
+def _as_html(lines: list[str]) -> str:
+    """The card's indents as styles: variants stand out, and their scores are small."""
+    styles = {0: "", 2: "margin-top: 5px; font-weight: bold", 4: "font-size: 11px"}
+    return "".join(
+        f'<div style="{styles.get(len(line) - len(line.lstrip()), "")}">{escape(line)}</div>'
+        for line in lines
+    )
 
 
 class ModelChoice:
@@ -30,7 +40,7 @@ class ModelChoice:
         browse = button("File…", self._browse, "Use a .weenie file.")
         browse.max_width = 70
         self.row = labelled(row(self.menu, browse), "Model")
-        self.card = QPlainTextEdit()
+        self.card = QTextEdit()
         self.card.setReadOnly(True)
         self.card.setMinimumHeight(110)
         self.card_panel = wrapped(self.card)
@@ -60,7 +70,7 @@ class ModelChoice:
     def _load(self) -> None:
         try:
             self.model = load_model(self.menu.value or FIRST_CHOICE)
-            self.card.setPlainText(str(self.model))
+            self.card.setHtml(_as_html(card(self.model)))
         except WeenieError as error:
             self.model = None
             self.card.setPlainText(f"Error: {error}")

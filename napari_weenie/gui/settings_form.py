@@ -6,11 +6,9 @@ from typing import Any
 
 from magicgui import widgets
 from psygnal import Signal
-from qtpy.QtWidgets import QFrame, QScrollArea
-from superqt import QCollapsible
+from qtpy.QtWidgets import QScrollArea
 
-from napari_weenie.gui.controls import form, labelled, menu, row, tooltip, wrapped
-from napari_weenie.gui.plot import INK
+from napari_weenie.gui.controls import button, column, form, labelled, menu, row, tooltip, wrapped
 from napari_weenie.method.settings import PRESETS, Settings, Spec, specs
 
 CUSTOM = "custom"
@@ -33,24 +31,26 @@ class SettingsForm:
             for parts in self.fields.values()
         ]
         self._form = form(*rows)
-        scroll = QScrollArea()
-        scroll.setWidgetResizable(True)
-        scroll.setFrameShape(QFrame.Shape.NoFrame)
-        scroll.setFixedHeight(190)
-        scroll.setWidget(self._form.native)
-        fold: Any = QCollapsible("All settings")
-        self.fold = fold
-        self.fold.toggleButton().setStyleSheet(f"text-align: left; background: none; color: {INK}")
-        self.fold.layout().setContentsMargins(0, 0, 0, 0)
-        self.fold.content().layout().setContentsMargins(0, 0, 0, 0)
-        self.fold.addWidget(scroll)
-        self.panel = wrapped(self.fold)
+        self._scroll = QScrollArea()
+        self._scroll.setWidgetResizable(True)
+        self._scroll.setFixedHeight(230)
+        self._scroll.setWidget(self._form.native)
+        self._form.margins = (4, 4, 4, 4)
+        self.fold = button("", lambda: self.unfold(not self.unfolded))
+        self.panel = column(self.fold, wrapped(self._scroll))
+        self.unfold(False)
         self._show(Settings(), list(self.fields))
         self.preset.value = "default"
         self.preset.changed.connect(self._apply_preset)
         for parts in self.fields.values():
             for part in parts:
                 part.changed.connect(self._edited)
+
+    def unfold(self, unfolded: bool) -> None:
+        self.unfolded = unfolded
+        self.fold.text = f"{'▾' if unfolded else '▸'} All settings"
+        self._scroll.setVisible(unfolded)
+        self.changed.emit()
 
     @property
     def settings(self) -> Settings:

@@ -72,7 +72,6 @@ class Train(Container[Any]):
         self._has_trained = False
         for part in (self.table, self.form, self.status):
             part.changed.connect(self._refresh)
-        self.form.fold.toggled.connect(lambda _: self._refresh())
         self.status.worker.stepped.connect(self.findings.follow)
         watch_layers(self._viewer, self, self.table.sync)
         context_menu.install()
@@ -89,7 +88,7 @@ class Train(Container[Any]):
         self.inspect_button.enabled = idle and bool(marks.pairs(scans))
         self._editors.enabled = idle
         # A laptop's screen has room for the settings or the findings, not both.
-        self._findings_panel.visible = self._has_trained and not self.form.fold.isExpanded()
+        self._findings_panel.visible = self._has_trained and not self.form.unfolded
 
     def add(self, paths: list[str]) -> None:
         """Files and folders, without opening them as layers."""
@@ -136,7 +135,7 @@ class Train(Container[Any]):
             return "\n".join([f"Saved as {model.name}.", *findings(model.variants[0].report)])
 
         self._has_trained = True
-        self.form.fold.collapse(animate=False)
+        self.form.unfold(False)
         self.findings.clear()
         self.status.start(job, show)
 

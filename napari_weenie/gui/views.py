@@ -30,7 +30,7 @@ def show_only(viewer: Any, layers: Sequence[Any], *, side_by_side: bool) -> None
             viewer.layers.move(viewer.layers.index(layer), place)
         if not layer.visible:
             layer.visible = True
-        layer.name_overlay.visible = side_by_side
+        layer.name_overlay.update({"visible": side_by_side, "font_size": 8})
     if side_by_side:
         grid.update({"stride": 1, "shape": (1, -1), "enabled": True})
     if grid.actual_shape(viewer.layers) != before:
@@ -56,7 +56,8 @@ def show_orientation(viewer: Any, *, known: bool) -> None:
         name = f"weenie_{edge}"
         if name not in overlays:
             overlays[name] = TextOverlay(position=edge, color="orange", font_size=13, box=False)
-        overlays[name].update({"text": letter, "visible": visible})
+        text = f"\n\n{letter}" if edge == "top_center" else letter  # below the layers' names
+        overlays[name].update({"text": text, "visible": visible})
     overlays.scale_bar.visible = True
 
 

@@ -56,6 +56,10 @@ class Source:
     peak: float
     stride: int
 
+    def mirrored(self, axes: tuple[int, ...]) -> Source:
+        data, head, region = (np.flip(a, axes).copy() for a in (self.data, self.head, self.region))
+        return replace(self, data=data, head=head, region=region)
+
     def fine_grid(self, factors: Sequence[int]) -> tuple[Array, tuple[int, ...]]:
         shape = tuple(np.multiply(self.data.shape, factors).tolist())
         return regridded(self.affine, self.data.shape, shape), shape

@@ -25,7 +25,11 @@ VOXELS_AT_ONCE = 1024
 class Renderer:
     """For one source: code it, map the codes, and add up the windows they predict."""
 
-    def __init__(self, source: Source, mapping: Mapping) -> None:
+    def __init__(self, source: Source, mapping: Mapping, *, twice: bool = True) -> None:
+        self._across, self._mirror = mapping.grid.axes.index(0), None
+        if twice and mapping.members and mapping.grid.flat:
+            # Networks that saw only a few slices are erratic, and single slices are cheap.
+            self._mirror = Renderer(source.mirrored((self._across,)), mapping, twice=False)
         self._source, self._mapping = source, mapping
         halo = features.HALO if mapping.members and mapping.curve is not None else PAPER_PADDING
         self._coder = BlockCoder(source, mapping.dictionary.source_filters, halo)
@@ -55,6 +59,16 @@ class Renderer:
 
     def render(self, box: Box, sparsity: float, iterations: int = Tuning.iterations) -> Array:
         """The target inside a box of the source's fine grid."""
+        result = self._projected(box, sparsity, iterations)
+        if self._mirror is None:
+            return result
+        axis, sides = self._across, list(box)
+        length = self._source.data.shape[axis] * self._mapping.grid.factors[axis]
+        sides[axis] = slice(length - box[axis].stop, length - box[axis].start)
+        other = np.flip(self._mirror.render(tuple(sides), sparsity, iterations), axis)
+        return np.asarray((result + other) / 2)
+
+    def _projected(self, box: Box, sparsity: float, iterations: int) -> Array:
         source, mapping = self._source, self._mapping
         if not mapping.projects:
             return self._predicted(box, sparsity, iterations)

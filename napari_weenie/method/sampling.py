@@ -114,10 +114,8 @@ def pooled(pieces: Iterable[Samples], capacity: int, voxels: float | None = None
 
 def _view(pair: Pair, number: int, setup: Setup, random: np.random.Generator) -> Pair:
     source, target = pair.source, pair.target
-    if axes := [axis for bit, axis in enumerate(setup.mirror_axes) if number >> bit & 1]:
-        arrays = (source.data, source.head, source.region, target)
-        data, head, region, target = (np.flip(a, tuple(axes)).copy() for a in arrays)
-        source = replace(source, data=data, head=head, region=region)
+    if axes := tuple(axis for bit, axis in enumerate(setup.mirror_axes) if number >> bit & 1):
+        source, target = source.mirrored(axes), np.flip(target, axes).copy()
     if number >> len(setup.mirror_axes):
         ramps = np.meshgrid(
             *(np.linspace(-1, 1, n) * (n > 1) for n in source.data.shape),

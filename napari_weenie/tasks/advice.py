@@ -53,8 +53,7 @@ def _suggestion(looks: Appearance, model: Model) -> str:
     fitting = [
         other
         for other in _bundled()
-        if other.name != model.name
-        and any(
+        if any(
             looks.shares_contrast(variant.appearance) and looks.skull == variant.appearance.skull
             for variant in other.variants
         )

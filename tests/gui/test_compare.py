@@ -49,7 +49,9 @@ def test_it_finds_the_scans_scores_them_and_exports(viewer, start, tmp_path):
 
     for plane, letters in (("Axial", "APRL"), ("Coronal", "SIRL"), ("Sagittal", "SIAP")):
         views.show_plane(viewer, plane)
-        assert "".join(viewer.canvas.overlays[f"weenie_{e}"].text for e in views.EDGES) == letters
+        assert (
+            "".join(viewer.canvas.overlays[f"weenie_{e}"].text[-1] for e in views.EDGES) == letters
+        )
     assert len(compare.scores.plot.curves[0].getData()[1]) == 48
     assert viewer.canvas.overlays.scale_bar.visible
 

@@ -125,7 +125,7 @@ def test_each_widget_fits_a_laptop(viewer, dock, qtbot, name):
     viewer.open_sample("napari-weenie", "phantoms")[0].name = "a very long name " * 20
     widget = dock(name)
     if name == "Train":
-        widget.form.fold.expand(animate=False)
+        widget.form.unfold(True)
     qtbot.wait(20)
     needed = widget.native.minimumSizeHint()
     assert needed.width() <= 480

@@ -61,7 +61,7 @@ def rewritten(path, change):
 
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
-    with pytest.raises(WeenieError, match="newer format 2.*Upgrade"):
+    with pytest.raises(WeenieError, match=r"newer format 2.*Upgrade"):
         load_model(rewritten(tmp_path / "m.weenie", lambda document: document.update(format=2)))
 
 
@@ -72,7 +72,7 @@ def test_a_model_that_unpacks_too_large_is_refused(monkeypatch):
 
 
 def test_an_unknown_name_lists_the_known_ones():
-    with pytest.raises(WeenieError, match="no model t9.*t1-to-t2"):
+    with pytest.raises(WeenieError, match=r"no model t9.*t1-to-t2"):
         load_model("t9")
 
 

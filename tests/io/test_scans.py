@@ -127,7 +127,7 @@ def test_metres_become_millimetres(tmp_path):
 
 def test_a_4d_file_asks_which_volume(tmp_path):
     nib.save(nifti(np.stack([SCAN.data / 2, SCAN.data], axis=3)), tmp_path / "a.nii")
-    with pytest.raises(WeenieError, match="2 volumes.*::1"):
+    with pytest.raises(WeenieError, match=r"2 volumes.*::1"):
         load_volume(tmp_path / "a.nii")
     with pytest.raises(WeenieError, match="no ::3"):
         load_volume(f"{tmp_path}/a.nii::3")
@@ -147,7 +147,8 @@ def singular():
 
 
 def nrrd(sizes):
-    return f"NRRD0004\ntype: float\ndimension: 3\nsizes: {sizes}\nendian: little\nencoding: raw\n\nabc".encode()
+    fields = f"type: float\ndimension: 3\nsizes: {sizes}\nendian: little\nencoding: raw"
+    return f"NRRD0004\n{fields}\n\nabc".encode()
 
 
 BAD_FILES = {

@@ -196,7 +196,7 @@ def test_an_unfamiliar_lesion_is_flagged(model):
 
 def test_the_wrong_contrast_names_a_model_that_fits():
     with heard_warnings() as heard:
-        synthesize(phantom(1, "T2", (48, 56, 12)), load_model("t1-to-t2"))
+        synthesize(phantom(1, "T2", (64, 72, 32)), load_model("t1-to-t2"))
     assert "does not look like T1" in heard[0]
     assert "t2-to-t1 fits" in heard[0]
 

@@ -46,7 +46,7 @@ def die_on_first_write(flag):
         except FileExistsError:
             return write(volume, path, **options)
         path.write_bytes(b"half")
-        os.kill(os.getpid(), 9)
+        return os.kill(os.getpid(), 9)
 
     nibabel_formats.write_nifti = fatal
 
