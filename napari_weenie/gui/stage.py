@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_weenie.gui.comparing import Compared
 from napari_weenie.gui.layers import record_of
-from napari_weenie.gui.views import ScratchLayer, show_only
+from napari_weenie.gui.views import ScratchLayer, show_names, show_only
 
 SIDE_BY_SIDE, SWIPE, CHECKERBOARD, FLICKER = "Side by side", "Swipe", "Checkerboard", "Flicker"
 DIFFERENCE, EXPECTED_ERROR = "Difference", "Expected error"
@@ -32,7 +32,9 @@ class Stage:
         """Any view but the mixed ones. Returns a line that explains it."""
         if view == SIDE_BY_SIDE:
             aligned = {r: self._stand_ins[r].show(data) for r, data in compared.stand_ins.items()}
-            show_only(self._viewer, list({**scans, **aligned}.values()), side_by_side=True)
+            panels = list({**scans, **aligned}.values())
+            show_only(self._viewer, panels, side_by_side=True)
+            show_names(panels, visible=True)
             return "Slice, zoom and cursor are linked."
         if view == DIFFERENCE:
             layer = self.difference.show(compared.difference)
@@ -45,6 +47,7 @@ class Stage:
         error.colormap, error.blending, error.colorbar.visible = "red", "additive", True
         values = error.data[::3][error.data[::3] > 0]
         error.contrast_limits = np.percentile(values, [70, 99.5]) * [1, 1.001]
+        show_names([scans["result"]], visible=False)
         show_only(self._viewer, [scans["result"], error], side_by_side=False)
         return "The redder, the less the result should be trusted."
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Generator
 from dataclasses import asdict
 from typing import Any
 
@@ -22,7 +23,7 @@ from napari_weenie.gui.events import deferred, unwrapped, watch, watch_layers
 from napari_weenie.gui.layers import LayerData, Snapshot
 from napari_weenie.gui.model_choice import ModelChoice
 from napari_weenie.gui.preview import Preview, Subject
-from napari_weenie.gui.views import show_only
+from napari_weenie.gui.views import showing_only
 from napari_weenie.gui.work import Status
 from napari_weenie.method.settings import Tuning, specs
 from napari_weenie.method.synthesis import Synthesis
@@ -170,12 +171,15 @@ class Synthesize(Container[Any]):
         self.live.value = False
         self.status.start(job, self._show)
 
-    def _show(self, made: list[LayerData]) -> str:
-        added = [layers.add(self._viewer, layer) for layer in made]
+    def _show(self, made: list[LayerData]) -> Generator[None, None, str]:
+        added = []
+        for layer in made:
+            added.append(layers.add(self._viewer, layer))
+            yield
         if added and self.side_by_side.value:
             key = added[-1].metadata[layers.MADE_FROM]
             inputs = [layer for layer in self._viewer.layers if layer.unique_id == key]
-            show_only(self._viewer, [*inputs, added[-1]], side_by_side=True)
+            yield from showing_only(self._viewer, [*inputs, added[-1]], side_by_side=True)
         return (
             f"Made {counted(len(added) // 2, 'synthetic scan')}. Compare shows the expected error."
         )

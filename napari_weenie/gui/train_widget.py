@@ -25,6 +25,7 @@ from napari_weenie.gui.model_choice import model_saved
 from napari_weenie.gui.settings_form import SettingsForm
 from napari_weenie.gui.views import show_only
 from napari_weenie.gui.work import Status
+from napari_weenie.imaging import itk  # noqa: F401  Loading ITK mid-run would stall the window.
 from napari_weenie.io import library
 from napari_weenie.io.files import check_output
 from napari_weenie.io.model_file import save_model

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from napari.components.overlays import TextOverlay
@@ -17,6 +17,11 @@ EDGES = ("top_center", "bottom_center", "middle_left", "middle_right")
 
 def show_only(viewer: Any, layers: Sequence[Any], *, side_by_side: bool) -> None:
     """In this order: left to right, or bottom to top. Drawn regions stay, unless in a grid."""
+    list(showing_only(viewer, layers, side_by_side=side_by_side))
+
+
+def showing_only(viewer: Any, layers: Sequence[Any], *, side_by_side: bool) -> Iterator[None]:
+    """`show_only`, in steps short enough to keep the window alive."""
     grid = viewer.canvas.grid
     before = grid.actual_shape(viewer.layers)
     if not side_by_side:
@@ -30,11 +35,17 @@ def show_only(viewer: Any, layers: Sequence[Any], *, side_by_side: bool) -> None
             viewer.layers.move(viewer.layers.index(layer), place)
         if not layer.visible:
             layer.visible = True
-        layer.name_overlay.update({"visible": side_by_side, "font_size": 8})
     if side_by_side:
+        yield
         grid.update({"stride": 1, "shape": (1, -1), "enabled": True})
+        yield
     if grid.actual_shape(viewer.layers) != before:
         viewer.fit_to_view()
+
+
+def show_names(layers: Sequence[Any], *, visible: bool) -> None:
+    for layer in layers:
+        layer.name_overlay.update({"font_size": 8, "visible": visible})
 
 
 def show_plane(viewer: Any, plane: str) -> None:

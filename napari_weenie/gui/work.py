@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import atexit
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
 from functools import partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -20,6 +22,7 @@ from napari_weenie.gui.messages import show_error, show_warning
 from napari_weenie.progress import Monitor, Step
 
 R = TypeVar("R")
+Outcome = str | Generator[None, None, str] | None
 
 _running: WeakSet[Monitor] = WeakSet()
 
@@ -32,6 +35,16 @@ def _stop(monitor: Monitor, *_: object) -> None:
 def _cancel_all() -> None:
     for monitor in list(_running):
         monitor.cancel()
+
+
+@contextmanager
+def _short_collections() -> Iterator[None]:
+    """A full garbage collection stops every thread, so keep napari's objects out of it."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
 
 
 class Worker(QObject):
@@ -53,12 +66,13 @@ class Worker(QObject):
         self._timer.setInterval(15)
         self._timer.timeout.connect(self._deliver)
         self._window: Any = None
-        self.busy = False
+        self._showing: Iterator[None] | None = None
+        self.busy, self._failure = False, ""
         application: Any = QCoreApplication.instance()
         application.aboutToQuit.connect(_cancel_all)
 
     def start(self, job: Callable[[], R], done: Callable[[R], object]) -> None:
-        """`done` gets the result, on the GUI's thread."""
+        """`done` gets the result, on the GUI's thread. It may yield, to let the window redraw."""
         post = self._posts.put
         monitor = self._monitor = Monitor(
             on_step=lambda step: post(partial(self.stepped.emit, step)),
@@ -67,7 +81,7 @@ class Worker(QObject):
 
         def run() -> None:
             try:
-                with monitor:
+                with monitor, _short_collections():
                     post(partial(self._finish, partial(done, job()), ""))
             except Cancelled:
                 post(partial(self._finish, None, ""))
@@ -98,16 +112,27 @@ class Worker(QObject):
             self.cancel()
         while not self._posts.empty():
             self._posts.get()()
+        if self._showing is not None:
+            self._show_more(self._showing)
 
     def _finish(self, deliver: Callable[[], object] | None, failure: str) -> None:
+        def steps() -> Iterator[None]:
+            if deliver and isinstance(more := deliver(), Generator):
+                yield from more
+
+        self._showing, self._failure = steps(), failure
+
+    def _show_more(self, steps: Iterator[None]) -> None:
+        self._showing = None  # napari may run the event loop inside a step
+        try:
+            if not self._cancelled and next(steps, StopIteration) is not StopIteration:
+                self._showing = steps
+                return
+        except Exception as error:
+            self._failure = explain(error)
         self._timer.stop()
         self.busy = False
-        try:
-            if deliver and not self._cancelled:
-                deliver()
-        except Exception as error:
-            failure = explain(error)
-        self.ended.emit(failure)
+        self.ended.emit(self._failure)
 
 
 def is_docked(widget: Any) -> bool:
@@ -139,11 +164,14 @@ class Status:
     def busy(self) -> bool:
         return self.worker.busy
 
-    def start(self, job: Callable[[], R], done: Callable[[R], str | None]) -> None:
+    def start(self, job: Callable[[], R], done: Callable[[R], Outcome]) -> None:
         """What `done` returns is shown as the outcome."""
 
-        def finish(result: R) -> None:
-            self._outcome = done(result) or ""
+        def finish(result: R) -> Iterator[None]:
+            outcome = done(result)
+            self._outcome = (
+                (yield from outcome) if isinstance(outcome, Generator) else outcome or ""
+            )
 
         self._warnings, self._outcome = [], "Cancelled."
         self._show_step(Step("Starting", 0, 1))

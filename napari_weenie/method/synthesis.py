@@ -58,7 +58,7 @@ def best_fit(scan: Volume, looks: Appearance, model: Model) -> Fit:
         for frame in [natural_frame(scan)] if sliced else FRAMES:
             mismatch = variant.grid.mismatch(canonical(scan, frame))
             # Sharpening is much the same along any axis; a change of contrast knows anatomy.
-            turning = (frame != variant.grid.axes) * (0.05 if variant.same_contrast else 0.5)
+            turning = (frame != variant.grid.axes) * (0.05 if variant.same_contrast else 1.5)
             cost = (
                 np.abs(mismatch).sum() + turning + wrong_skull * (2 if variant.same_contrast else 9)
             )
