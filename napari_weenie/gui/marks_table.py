@@ -38,7 +38,7 @@ class MarksTable:
         self.native.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.native.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         self.native.setWordWrap(False)
-        self.native.setMinimumHeight(105)
+        self.native.setMinimumSize(440, 105)
 
     def sync(self) -> None:
         """Follow the layers. A layer's chosen role lives in its metadata."""

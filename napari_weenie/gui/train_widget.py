@@ -157,7 +157,8 @@ class Train(Container[Any]):
             made = [layers.layer_data(v, name, **helper) for name, v in volumes.items() if v]
             made[1] = layers.restyled(made[1], colormap="bop orange", blending="additive")
             if found.brain:
-                made[-1] = layers.as_labels(made[-1])
+                outline = {1: "cyan", None: "transparent"}
+                made[-1] = layers.restyled(layers.as_labels(made[-1]), colormap=outline, opacity=1)
             return made, found.distance
 
         def show(result: tuple[list[LayerData], float]) -> str:
