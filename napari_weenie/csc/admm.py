@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import partial, reduce
 from itertools import pairwise
 
 import numpy as np
@@ -71,28 +71,33 @@ class Coder:
         transform = fourier.transform(signals.shape, self._axes, self._measured_plans)
         residual = transform.signal
         rows = int(np.prod(state.shape[:3]))
-        anchor = None if anchor is None else anchor.reshape(rows, -1)
         shares = list(pairwise(np.linspace(0, rows, threads + 1).astype(int).tolist()))
-        fitted = np.zeros((threads, *signals.shape), np.float32)
+        parts = np.zeros((threads, *signals.shape), np.float32)
+        anchor_rows = None if anchor is None else anchor.reshape(rows, -1)
 
         def sweep(relaxation: float, share: int) -> None:
-            fitted[share] = 0
+            parts[share] = 0
             kernels.sweep(
                 state, self._filters, residual, self._threshold, np.float32(relaxation),
-                self._pull, anchor, *shares[share], fitted[share],
+                self._pull, anchor_rows, *shares[share], parts[share],
             )  # fmt: skip
 
+        # D v = 2 own D y − carried. Only D y is sparse, but `carried` follows from its last value.
+        own, carried = 1 - self._pull, np.zeros(signals.shape, np.float32)
         with ThreadPoolExecutor(threads) as pool:
             spread: Callable[..., Iterable[None]] = pool.map if threads > 1 else map
             if resume or anchor is not None:
+                dense = state if anchor is None else own * state - self._pull * anchor
+                kernels.convolve(np.ascontiguousarray(dense), self._filters, carried)
                 residual[...] = 0
-                list(spread(partial(sweep, 0.0), range(threads)))  # a step of nought: D v alone
+                list(spread(partial(sweep, 0.0), range(threads)))  # a step of nought: D y alone
             for _ in range(iterations):
                 checkpoint()
-                np.subtract(signals, fitted[0], out=residual)
-                for part in fitted[1:]:
-                    residual -= part
+                fitted = reduce(np.add, parts)
+                lacking = signals - fitted
+                residual[...] = lacking + (1 - 2 * own) * fitted + carried
                 transform.filter(self._response)
+                carried += RELAXATION * own * (lacking - np.float32(self._damping) * residual)
                 list(spread(partial(sweep, RELAXATION), range(threads)))
         return np.asarray(residual * np.float32(self._damping))
 

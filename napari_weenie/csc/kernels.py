@@ -1,7 +1,7 @@
 """The solver's inner loops.
 
 Signals are (tiles, channels, z, x, y). Codes are (tiles, z, x, filters, y), so that one row of
-all the maps lies in cache and D and Dᵀ are small matrix products. Convolution is circular.
+all the maps lies in cache. Convolution is circular.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from napari_weenie.compiled import kernel
+from napari_weenie.csc.lanes import LANES, add_scaled, load, store, zeros
 from napari_weenie.volume import Array
 
 
@@ -25,75 +26,113 @@ def sweep(
     last_row: int,
     fitted: Array,
 ) -> None:
-    """One ADMM step for some rows: correct `state` by Dᵀ `residual`, then add D v to `fitted`.
+    """One ADMM step for some rows: correct `state` by Dᵀ `residual`, then add D y to `fitted`.
 
-    The state is y + u, from which y = shrink(state) and u = clip(state). The point that the next
-    step starts from is v = y − u, moved towards `anchor` by the share `pull`.
+    The state is y + u, from which y = shrink(state) and u = clip(state). The step starts from
+    v = y − u, moved towards `anchor` by the share `pull`.
     """
     _, depth, height, count, width = state.shape
     _, channels, size_z, size_x, size_y = filters.shape
-    bank = filters.reshape(count, -1)
-    bank_t = np.ascontiguousarray(bank.T)
-    patches = np.empty((bank.shape[1], width), np.float32)
-    maps = np.empty((count, width), np.float32)
-    flat_maps = maps.reshape(-1)
+    lines, length, left = channels * size_z * size_x, width + size_y - 1, size_y // 2
+    taps = lines * size_y
+    bank = np.zeros((count + 3, taps), np.float32)  # filters are taken four at a time
+    bank[:count] = filters.reshape(count, taps)
+    # The lines under the filters, each wrapped around, and where each tap starts reading them.
+    near = np.zeros(lines * length + LANES, np.float32)
+    starts = np.arange(taps) // size_y * length + np.arange(taps) % size_y
+    wrapped = ((np.arange(length) - left) % width).astype(np.uint64)
+    maps = np.empty(len(bank) * width + LANES, np.float32)
     flat_state = state.reshape(-1, count * width)
-    line = np.empty(width + size_y - 1, np.float32)
-    wrapped = (np.arange(len(line)) - size_y // 2) % width
-    left = size_y // 2
+    active_words = np.zeros((count * width + 7) // 8, np.uint64)  # to skip 8 zeros at a time
+    active = active_words.view(np.uint8)
+    # With y as the slowest axis, a filter is stamped in one unbroken run.
+    stamps = np.ascontiguousarray(filters.reshape(count, lines, size_y).transpose(0, 2, 1))
+    flat_stamps, stamped = stamps.reshape(count, taps), np.empty(length * lines, np.float32)
     # Unsigned indices spare the check for negative ones, which would stop vectorisation.
     columns = np.uint64(width)
 
     for row in range(first_row, last_row):
         tile, z, x = row // (depth * height), row // height % depth, row % height
-        tap = 0
+        at = 0
         for channel in range(channels):
             for dz in range(size_z):
                 plane = residual[tile, channel, (z + dz - size_z // 2) % depth]
                 for dx in range(size_x):
                     values = plane[(x + dx - size_x // 2) % height]
                     for y in range(columns):
-                        line[y + np.uint64(left)] = values[y]
+                        near[y + np.uint64(at + left)] = values[y]
                     for n in range(size_y - 1):
                         edge = n if n < left else n + width
-                        line[edge] = values[wrapped[edge]]
-                    for dy in range(np.uint64(size_y)):
-                        for y in range(columns):
-                            patches[tap, y] = line[y + dy]
-                        tap += 1
-        np.dot(bank, patches, maps)
+                        near[at + edge] = values[wrapped[edge]]
+                    at += length
+
+        # Backwards, so that what overhangs the end of one map is overwritten in the next.
+        for y in range((width - 1) // LANES * LANES, -1, -LANES):
+            for k in range(0, count, 4):
+                a = b = c = d = zeros()
+                for tap in range(np.uint64(taps)):
+                    under = load(near, starts[tap] + y)
+                    a = add_scaled(a, bank[k, tap], under)
+                    b = add_scaled(b, bank[k + 1, tap], under)
+                    c = add_scaled(c, bank[k + 2, tap], under)
+                    d = add_scaled(d, bank[k + 3, tap], under)
+                for n, total in enumerate((a, b, c, d)):
+                    store(maps, (k + n) * width + y, total)
 
         for n in range(count * width):
             old = flat_state[row, n]
             dual = min(max(old, -threshold), threshold)
-            step = flat_maps[n] - dual
+            step = maps[n] - dual
             if anchor is not None:
                 step += pull * (anchor[row, n] - (old - dual - dual))
             new = old + relaxation * step
             flat_state[row, n] = new
-            dual = min(max(new, -threshold), threshold)
-            start = new - dual - dual
-            if anchor is not None:
-                start += pull * (anchor[row, n] - start)
-            flat_maps[n] = start
+            active[n] = abs(new) > threshold
 
-        np.dot(bank_t, maps, patches)
-        tap = 0
+        stamped[:] = 0
+        for word in range(len(active_words)):
+            if active_words[word]:
+                for n in range(np.uint64(8 * word), np.uint64(8 * word + 8)):
+                    if active[n]:
+                        new = flat_state[row, n]
+                        code = new - min(max(new, -threshold), threshold)
+                        which, start = n // columns, n % columns * np.uint64(lines)
+                        for tap in range(np.uint64(taps)):
+                            stamped[start + tap] += code * flat_stamps[which, tap]
+        offset = np.uint64(0)
         for channel in range(channels):
             for dz in range(size_z):
                 plane = fitted[tile, channel, (z + dz - size_z // 2) % depth]
                 for dx in range(size_x):
-                    line[:] = 0
-                    for dy in range(np.uint64(size_y)):
-                        for y in range(columns):
-                            line[y + dy] += patches[tap, y]
-                        tap += 1
                     values = plane[(x + dx - size_x // 2) % height]
-                    for y in range(columns):
-                        values[y] += line[y + np.uint64(left)]
-                    for n in range(size_y - 1):
-                        edge = n if n < left else n + width
-                        values[wrapped[edge]] += line[edge]
+                    for y in range(np.uint64(length)):
+                        values[wrapped[y]] += stamped[y * np.uint64(lines) + offset]
+                    offset += np.uint64(1)
+
+
+@kernel
+def convolve(maps: Array, filters: Array, fitted: Array) -> None:
+    """Add D `maps` to `fitted`, for maps that are not sparse."""
+    tiles, depth, height, count, width = maps.shape
+    _, channels, size_z, size_x, size_y = filters.shape
+    bank = np.ascontiguousarray(filters.reshape(count, -1).T)
+    patches = np.empty((len(bank), width), np.float32)
+    line = np.empty(width + size_y - 1, np.float32)
+    wrapped = ((np.arange(len(line)) - size_y // 2) % width).astype(np.uint64)
+    for tile, z, x in np.ndindex(tiles, depth, height):
+        np.dot(bank, maps[tile, z, x], patches)
+        tap = 0
+        for channel, dz, dx in np.ndindex(channels, size_z, size_x):
+            line[:] = 0
+            for dy in range(np.uint64(size_y)):
+                for y in range(np.uint64(width)):
+                    line[y + dy] += patches[tap, y]
+                tap += 1
+            values = fitted[
+                tile, channel, (z + dz - size_z // 2) % depth, (x + dx - size_x // 2) % height
+            ]
+            for y in range(np.uint64(len(line))):
+                values[wrapped[y]] += line[y]
 
 
 @kernel

@@ -6,9 +6,9 @@ from napari_weenie import WeenieError, csc
 from napari_weenie.csc.admm import Coder
 
 
-def problem(shape, support, seed=0):
+def problem(shape, support, seed=0, count=3):
     random = np.random.default_rng(seed)
-    filters = random.normal(size=(3, *support))
+    filters = random.normal(size=(count, *support))
     filters /= np.sqrt((filters**2).sum(axis=(1, 2, 3), keepdims=True))
     return random.normal(size=shape), filters
 
@@ -30,6 +30,14 @@ def test_agrees_with_a_dense_solve(shape, support):
     assert codes.shape == (3, *shape)
     assert codes.dtype == np.float32
     np.testing.assert_allclose(codes.ravel(), dense_lasso(matrix, signal.ravel(), 0.3), atol=5e-3)
+
+
+@pytest.mark.parametrize(("width", "count"), [(1, 1), (16, 4), (17, 5), (35, 10)])
+def test_rows_and_filters_need_not_fill_the_vector_registers(width, count):
+    signal, filters = problem((3, width, 1), (2, 3, 1), count=count)
+    expected = dense_lasso(convolution_matrix(filters, signal.shape), signal.ravel(), 0.3)
+    codes = csc.encode(signal, filters, sparsity=0.3, iterations=1500)
+    np.testing.assert_allclose(codes.ravel(), expected, atol=5e-3)
 
 
 def test_several_channels_and_an_anchor_agree_with_a_dense_solve():
