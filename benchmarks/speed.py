@@ -87,7 +87,7 @@ def solver(data):
         peer = partial(sporco_encode, signal, filters, sporco_steps(signal, filters, goal))
         ours = partial(csc.encode, signal, filters, SPARSITY, steps)
         time = seconds(ours, 5)
-        rate = 4 * filters.size * signal.size * steps / time / 1e9
+        rate = 2 * filters.size * signal.size * steps / time / 1e9
         traffic = 8 * len(filters) * signal.size * steps / time / 1e9
         gains = f"{seconds(peer, 1) / time:.1f}×", f"{on_one_core(ours) / time:.2f}×"
         yield name, *gains, f"{rate:.0f} GFLOP/s", f"{traffic:.1f} GB/s"

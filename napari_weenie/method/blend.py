@@ -20,7 +20,7 @@ from napari_weenie.volume import Array
 
 HIDDEN = (160, 160, 160)
 # About the size of a large error, where tissue is 1: for a change of contrast, and for none.
-HUBER = (0.4, 0.12)
+HUBER = (0.4, 0.06)
 MOST_PASSES = 100
 
 

@@ -16,6 +16,7 @@ from napari_weenie.method import features
 from napari_weenie.method.baseline import baseline, curve_inputs
 from napari_weenie.method.blend import Samples
 from napari_weenie.method.coding import HIGH_PASS_SIGMA, BlockCoder, detail, voxels_in, whole
+from napari_weenie.method.emphasis import emphasised
 from napari_weenie.method.examples import BackTranslation, Example, Pair, Setup
 from napari_weenie.method.mapping import Mapping
 from napari_weenie.method.rendering import Renderer
@@ -27,7 +28,6 @@ from napari_weenie.volume import Array
 MOST_VIEWS = 24
 BIAS_SPREAD = 0.15
 SCALP_SPREAD = 0.3
-EMPHASIS, EMPHASIS_MM = 0.2, 7.0
 
 
 @dataclass(frozen=True)
@@ -137,9 +137,9 @@ def _samples(
     pair: Pair, setup: Setup, filters: Array, count: int, random: np.random.Generator
 ) -> Iterator[Samples]:
     source, grid, window = pair.source, setup.grid, Window.overlapping(setup.grid.factors)
-    target = (
-        pair.target - baseline(source, grid, None) if setup.same_contrast else _emphasised(pair)
-    )
+    target = emphasised(pair, setup)
+    if setup.same_contrast:
+        target -= baseline(source, grid, None)
     known = np.isfinite(target[tuple(slice(None, None, f) for f in grid.factors)])
     candidates, chosen = np.flatnonzero(source.region & known), np.zeros(source.data.shape, bool)
     chosen.flat[random.choice(candidates, min(count, len(candidates)), replace=False)] = True
@@ -151,18 +151,6 @@ def _samples(
         if (complete := np.isfinite(windows).all(axis=1)).any():
             coded = coder.code(voxels, setup.sparsity, Tuning.iterations)
             yield Samples(surroundings.features(coded, voxels[complete]), windows[complete], 0)
-
-
-def _emphasised(pair: Pair) -> Array:
-    """The target with its faint, deep contrasts a little stronger.
-
-    Regression shrinks whatever it is unsure of, and lesions above all. This gives some back.
-    """
-    source, target = pair.source, np.nan_to_num(pair.target)
-    spacing = source.spacing * source.data.shape / target.shape
-    deep = resize(np.clip(20 * blur(source.head, 8 / source.spacing) - 19, 0, 1), target.shape)
-    contrast = target - blur(np.minimum(target, 1.5), EMPHASIS_MM / spacing)
-    return np.asarray(pair.target + EMPHASIS * deep * contrast * np.exp(-np.square(contrast)))
 
 
 @dataclass(frozen=True)

@@ -187,7 +187,7 @@ def _fit_networks(lessons: Lessons, data: _Data) -> _Fit:
         if result.score.psnr > outcome.score.psnr:
             mapping, outcome = replace(mapping, projects=True), result
     # Sharpening is limited by practice, where a change of contrast is limited by the few heads.
-    budget = FINAL_FIT * settings.effort * (1.5 if same_contrast else 1)
+    budget = FINAL_FIT * settings.effort * (2 if same_contrast else 1)
     members = teacher.teach("Learning the mapping", groups, budget, mapping.members)
     return _Fit(replace(mapping, members=members), objective, outcome, gain, used)
 
