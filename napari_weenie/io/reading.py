@@ -71,15 +71,7 @@ def open_all(location: str) -> Iterator[tuple[Volume, str]]:
 
 def open_everything(locations: Sequence[str]) -> Iterator[tuple[Volume, str]]:
     """As `open_all`, for several files and folders. A folder also gives the scan files under it."""
-    single = (".nii", ".nii.gz", ".hdr", ".mgz", ".mgh", ".mnc", ".par", *names.ITK_SUFFIXES)
-    found = []
-    for location in locations:
-        files = [
-            file
-            for file in sorted(Path(location).rglob("[!.]*"))
-            if names.suffix(file.name) in single
-        ]
-        found += list(map(str, files)) or [location]
+    found = [scan for location in locations for scan in _scans_under(location)]
     for location in track(found, "Reading", len(found)):
         try:
             yield from open_all(location)
@@ -87,6 +79,14 @@ def open_everything(locations: Sequence[str]) -> Iterator[tuple[Volume, str]]:
             if len(found) == 1:
                 raise
             warn(f"{error} It is left out.")
+
+
+def _scans_under(location: str) -> list[str]:
+    """The scan files under a folder, and the folder itself for its DICOM series."""
+    single = (".nii", ".nii.gz", ".hdr", ".mgz", ".mgh", ".mnc", ".par", *names.ITK_SUFFIXES)
+    files = sorted(filter(Path.is_file, Path(location).rglob("[!.]*")))
+    scans = [str(file) for file in files if names.suffix(file.name) in single]
+    return [*scans, location] if not scans or any(map(has_dicom_mark, files)) else scans
 
 
 def _read(series: Series, name: str) -> Volume:

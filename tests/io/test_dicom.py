@@ -10,6 +10,7 @@ from helpers import heard_warnings, marked, marker_position, pair, rigid, stored
 
 from napari_weenie import WeenieError, load_volume, save_volume, synthesize
 from napari_weenie.io.dicom import frames
+from napari_weenie.io.reading import open_everything
 
 SCAN = marked(affine=rigid((0.2, -0.1, 0.15), (1, 2, 3)) @ marked().affine)
 
@@ -26,6 +27,13 @@ def test_slices_are_stacked_by_position(tmp_path, codes):
     (tmp_path / "README.TXT").write_text("a stray file")
     (tmp_path / "copy").write_bytes((tmp_path / "IM0").read_bytes())
     assert_is(load_volume(tmp_path))
+
+
+def test_a_folder_gives_its_series_and_its_scan_files_alike(tmp_path):
+    save_volume(SCAN, write(tmp_path, slices(SCAN)) / "converted.nii")
+    converted, series = (scan for scan, _ in open_everything([str(tmp_path)]))
+    assert converted.name.endswith(".nii")
+    assert_is(series)
 
 
 def test_enhanced(tmp_path):
