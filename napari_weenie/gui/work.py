@@ -27,14 +27,12 @@ Outcome = str | Generator[None, None, str] | None
 _running: WeakSet[Monitor] = WeakSet()
 
 
-def _stop(monitor: Monitor, *_: object) -> None:
-    monitor.cancel()
-
-
-@atexit.register
-def _cancel_all() -> None:
-    for monitor in list(_running):
+def _stop(monitors: WeakSet[Monitor], *_: object) -> None:
+    for monitor in list(monitors):
         monitor.cancel()
+
+
+_cancel_all = atexit.register(partial(_stop, _running))
 
 
 @contextmanager
@@ -68,6 +66,8 @@ class Worker(QObject):
         self._window: Any = None
         self._showing: Iterator[None] | None = None
         self.busy, self._failure = False, ""
+        self._own: WeakSet[Monitor] = WeakSet()
+        self.destroyed.connect(partial(_stop, self._own))
         application: Any = QCoreApplication.instance()
         application.aboutToQuit.connect(_cancel_all)
 
@@ -90,7 +90,7 @@ class Worker(QObject):
 
         self.busy, self._cancelled = True, False
         _running.add(monitor)
-        self.destroyed.connect(partial(_stop, monitor))
+        self._own.add(monitor)
         # Closing the dock takes the widget out of this window; closing the viewer closes it.
         self._window = self._widget.window()
         self._window.installEventFilter(self)
