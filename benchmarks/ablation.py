@@ -52,6 +52,8 @@ def default_parts(data):
         ("No coupling and no MMD term", SMALL, {"coupling": 0, "mmd": 0}),
         ("8 filters", SMALL, {"filters": 8}),
         ("With unpaired scans: alignment alone", WEAK, {"back_translate": False}),
+        ("With unpaired scans: back-translation alone", WEAK, {"align": False}),
+        ("With unpaired scans: both", WEAK, {}),
     ):
         yield name, over_seeds(CASES[key](data), effort=0.25, **settings)
     with without_codes():

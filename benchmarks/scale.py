@@ -34,11 +34,13 @@ def memory(data):
         "Train on 20 pairs": f"train {pairs * 10} --output twenty.weenie",
         "Synthesize a 1 mm brain": "synthesize usual.nii --model two.weenie --output a",
         "Synthesize ten times the voxels": "synthesize tenfold.nii --model two.weenie --output a",
-        "Train 800 filters, `--method paper --iterations 2`": (
-            f"train {pairs} --filters 800 --method paper --iterations 2 --output many.weenie"
-        ),
-        "Synthesize with them": "synthesize usual.nii --model many.weenie --output b",
     }
+    for method in ("paper", "default"):
+        options = f"--filters 800 --method {method} --iterations 2 --effort 0.1"
+        commands[f"Train with `{options}`"] = f"train {pairs} {options} --output {method}.weenie"
+        commands[f"Synthesize with that {method} model"] = (
+            f"synthesize usual.nii --model {method}.weenie --output {method}"
+        )
     with tempfile.TemporaryDirectory() as folder:
         for name, volume in scans.items():
             save_volume(volume, Path(folder, f"{name}.nii"))
