@@ -19,6 +19,7 @@ from napari_weenie.progress import checkpoint, track
 from napari_weenie.volume import Array, Box
 
 PAPER_PADDING = 8
+SHARPENING_HALO = 12  # a sharpening amplifies whatever is left of the seam
 VOXELS_AT_ONCE = 1024
 
 
@@ -31,7 +32,8 @@ class Renderer:
             # Networks that saw only a few slices are erratic, and single slices are cheap.
             self._mirror = Renderer(source.mirrored((self._across,)), mapping, twice=False)
         self._source, self._mapping = source, mapping
-        halo = features.HALO if mapping.members and mapping.curve is not None else PAPER_PADDING
+        halo = SHARPENING_HALO if mapping.curve is None else features.HALO
+        halo = halo if mapping.members else PAPER_PADDING
         self._coder = BlockCoder(source, mapping.dictionary.source_filters, halo)
         self._window, self._predict = self._networks() if mapping.members else self._linear()
 

@@ -20,7 +20,7 @@ from napari_weenie.imaging.resampling import resize, resized
 from napari_weenie.method import coding
 from napari_weenie.method.settings import Tuning
 from napari_weenie.method.synthesis import Synthesis
-from napari_weenie.volume import cropped
+from napari_weenie.volume import canonical, cropped
 
 SCAN, TRUTH = pair(3)
 
@@ -92,9 +92,11 @@ def test_any_voxel_size_keeps_the_field_of_view(model, shape):
 
 
 def test_a_thick_slice_model_serves_any_axis(models):
-    scan, truth = pair(3, "T1", "T1", (2, 1, 1))
+    on_its_side = rigid((0, np.pi / 2, 0), (0, 0, 0))
+    scan, truth = (moved(volume, on_its_side) for volume in pair(3, "T1", "T1", (1, 1, 2)))
+    assert canonical(scan).spacing.argmax() != 2
     interpolated = resize(scan.data, truth.data.shape)
-    assert psnr(synthesize(scan, models["thick"]), truth) > psnr(interpolated, truth) + 0.3
+    assert psnr(synthesize(scan, models["thick"]), truth) > psnr(interpolated, truth) + 3
 
 
 @pytest.mark.parametrize("kind", ["default", "paper", "thick"])
