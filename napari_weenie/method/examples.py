@@ -108,6 +108,26 @@ class BackTranslation:
         return _paired(Volume(made, coarse.affine, name=target.name), target, setup)
 
 
+@dataclass(frozen=True, eq=False)
+class ForwardTranslation:
+    """To learn the way back: the target that `forward` makes for an unpaired source, then that."""
+
+    source: Scan
+    forward: Mapping
+
+    def load(self, setup: Setup) -> Pair:
+        with silent():
+            volume, grid = setup.source_volume(self.source), self.forward.grid
+            source = as_source(volume, grid)
+            affine, shape = source.fine_grid(grid.factors)
+            everything = tuple(slice(0, n) for n in shape)
+            made = Renderer(source, self.forward).render(everything, setup.sparsity)
+        return _paired(Volume(made, affine, name=volume.name), volume, setup)
+
+
+Recipe = Example | BackTranslation | ForwardTranslation
+
+
 def _paired(volume: Volume, target: Volume, setup: Setup) -> Pair:
     source = as_source(volume, setup.grid)
     fine = resample(target, *source.fine_grid(setup.grid.factors), outside=np.nan)

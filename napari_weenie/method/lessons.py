@@ -15,7 +15,7 @@ from napari_weenie.imaging.metrics import Score, mean_score
 from napari_weenie.method import alignment, sampling
 from napari_weenie.method.baseline import fit_curve
 from napari_weenie.method.blend import Samples
-from napari_weenie.method.examples import BackTranslation, Example, Setup
+from napari_weenie.method.examples import Example, Recipe, Setup
 from napari_weenie.method.features import Taps
 from napari_weenie.method.joint import Dictionary, Tiles, learn_jointly
 from napari_weenie.method.mapping import Mapping
@@ -55,7 +55,7 @@ class Lessons:
         self,
         stage: str,
         work: Callable[[sampling.Job], R],
-        examples: Sequence[Example | BackTranslation],
+        examples: Sequence[Recipe],
         total: float,
     ) -> Iterator[R]:
         """`total` pieces in all, shared evenly among the examples."""
@@ -108,9 +108,7 @@ class Lessons:
         support = self.setup.grid.support(settings.filter_size)
         return learn_jointly(Tiles(source, target, np.concatenate(weights)), support, settings)
 
-    def samples(
-        self, examples: Sequence[Example | BackTranslation], dictionary: Dictionary, share: float
-    ) -> Samples:
+    def samples(self, examples: Sequence[Recipe], dictionary: Dictionary, share: float) -> Samples:
         """As many as fit in `share` of the memory set aside for them."""
         grid, settings = self.setup.grid, self.setup.settings
         width = Taps(grid).columns(settings.filters).total

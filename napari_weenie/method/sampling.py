@@ -17,7 +17,7 @@ from napari_weenie.method.baseline import baseline, curve_inputs
 from napari_weenie.method.blend import Samples
 from napari_weenie.method.coding import HIGH_PASS_SIGMA, BlockCoder, detail, voxels_in, whole
 from napari_weenie.method.emphasis import emphasised
-from napari_weenie.method.examples import BackTranslation, Example, Pair, Setup
+from napari_weenie.method.examples import Pair, Recipe, Setup
 from napari_weenie.method.mapping import Mapping
 from napari_weenie.method.rendering import Renderer
 from napari_weenie.method.settings import Tuning
@@ -34,7 +34,7 @@ SCALP_SPREAD = 0.3
 class Job:
     """Take about `count` pieces from an example. `seed` differs from job to job."""
 
-    example: Example | BackTranslation
+    example: Recipe
     count: int
     seed: tuple[int, ...]
 

@@ -16,7 +16,13 @@ import numpy as np
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.appearance import typical
 from napari_weenie.method.blend import Samples, Teacher
-from napari_weenie.method.examples import BackTranslation, Example, Setup
+from napari_weenie.method.examples import (
+    BackTranslation,
+    Example,
+    ForwardTranslation,
+    Recipe,
+    Setup,
+)
 from napari_weenie.method.joint import Dictionary
 from napari_weenie.method.lessons import Lessons, Outcome, VirtualPair
 from napari_weenie.method.mapping import Mapping
@@ -32,7 +38,7 @@ from napari_weenie.volume import Array, Scan
 # Samples shown to each network, at an effort of 1.
 FIRST_FIT = 500_000
 FINAL_FIT = 2_000_000
-MOST_BACK_TRANSLATED_VOLUMES = 8
+MOST_TRANSLATED_VOLUMES = 8
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,7 @@ class _Data:
     kept: list[Example]
     held_out: list[Example]
     virtual: list[VirtualPair]
+    sources: list[Scan]
     targets: list[Scan]
     curve: Array | None
     final_curve: Array | None
@@ -100,7 +107,8 @@ def _learn_variant(
             sources or [example.source for example in kept],
             targets or [example.target for example in kept],
         )
-    data = _Data(kept, held_out, virtual, targets, lessons.curve(of_kept), lessons.curve(measured))
+    curves = lessons.curve(of_kept), lessons.curve(measured)
+    data = _Data(kept, held_out, virtual, sources, targets, *curves)
     fit = (_fit_linear if settings.method == "paper" else _fit_networks)(lessons, data)
     outcome = fit.outcome
     if outcome.score.psnr < outcome.interpolation.psnr:
@@ -178,7 +186,7 @@ def _fit_networks(lessons: Lessons, data: _Data) -> _Fit:
         gain = result.score.psnr - outcome.score.psnr
         if used := gain > 0:
             del made
-            made = _back_translated(lessons, data.kept + data.held_out, data, dictionary)
+            made = _back_translated(lessons, data.kept + data.held_out, data, dictionary, other)
             groups.append((made, kept.voxels + held_out.voxels))
             mapping, outcome = other, result
     same_contrast = lessons.setup.same_contrast
@@ -193,17 +201,28 @@ def _fit_networks(lessons: Lessons, data: _Data) -> _Fit:
 
 
 def _back_translated(
-    lessons: Lessons, pairs: list[Example], data: _Data, dictionary: Dictionary
+    lessons: Lessons,
+    pairs: list[Example],
+    data: _Data,
+    dictionary: Dictionary,
+    forward: Mapping | None = None,
 ) -> Samples:
-    """Samples of the unpaired targets, whose sources a reverse mapping learned on `pairs` makes."""
+    """Samples of the unpaired targets, whose sources a reverse mapping makes.
+
+    That learns from `pairs` and, given a `forward` mapping, from the unpaired sources too.
+    """
     back, setup = lessons.reversed(), lessons.setup
-    samples = back.samples([replace(pair, backwards=True) for pair in pairs], dictionary, 0.3)
-    budget = FIRST_FIT * setup.settings.effort
-    members = Teacher(back.setup).teach("Learning the way back", [(samples, 1)], budget)
-    del samples
+    most = None if setup.grid.flat else MOST_TRANSLATED_VOLUMES
+    recipes: list[list[Recipe]] = [[replace(pair, backwards=True) for pair in pairs]]
+    if forward and data.sources:
+        recipes.append([ForwardTranslation(scan, forward) for scan in data.sources[:most]])
+    groups = [(back.samples(some, dictionary, 0.3), 1.0) for some in recipes]
+    budget = FIRST_FIT * setup.settings.effort * len(groups)
+    members = Teacher(back.setup).teach("Learning the way back", groups, budget)
+    del groups
     reverse = replace(back.setup.mapping(dictionary, data.curve), members=members)
-    targets = data.targets if setup.grid.flat else data.targets[:MOST_BACK_TRANSLATED_VOLUMES]
-    return lessons.samples([BackTranslation(scan, reverse) for scan in targets], dictionary, 0.35)
+    made = [BackTranslation(scan, reverse) for scan in data.targets[:most]]
+    return lessons.samples(made, dictionary, 0.35)
 
 
 def _guessed_contrasts(surveys: list[Survey], same_contrast: bool) -> tuple[str, str]:

@@ -10,6 +10,7 @@ from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.registration import moved
 from napari_weenie.imaging.resampling import resample, resize, resized
 from napari_weenie.io.model_file import fingerprint
+from napari_weenie.method.examples import Example, ForwardTranslation, Setup
 from napari_weenie.volume import cropped
 
 
@@ -63,6 +64,16 @@ def test_unpaired_targets_that_mislead_are_left_out():
     report = train([pair(1), pair(2)], [], wrong, tiny(effort=0.04)).variants[0].report
     assert report.unpaired_gain < 0
     assert not report.unpaired_used
+
+
+def test_an_unpaired_source_teaches_the_way_back_as_its_true_pair_would(model):
+    mapping, (scan, truth) = model.variants[0].mapping, pair(3)
+    back = Setup(model.settings, mapping.grid, False, 2).reversed()
+    made = ForwardTranslation(scan, mapping).load(back)
+    true = Example(scan, truth, backwards=True).load(back)
+    for side in (lambda p: p.source.data, lambda p: np.nan_to_num(p.target)):
+        ours, theirs = (replace(scan, data=side(p), affine=p.source.affine) for p in (made, true))
+        assert psnr(resample(ours, theirs.affine, theirs.data.shape), theirs) > 18
 
 
 def test_single_slices_train_and_serve_volumes():
