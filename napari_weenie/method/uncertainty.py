@@ -23,6 +23,7 @@ from napari_weenie.progress import checkpoint, track
 from napari_weenie.volume import Array
 
 PATCH = 25  # the first columns: the source's 5 × 5
+SPILL = 0.5  # in voxels: an edge that is misplaced makes its neighbours wrong too
 
 
 def _clue_taps(grid: Grid, stride: int = 1) -> tuple[Array, Window]:
@@ -89,6 +90,7 @@ class Uncertainty:
         strangeness = ndimage.grey_closing(strangeness, (1, 3, 3)) * np.float32(self.guess)
         by_voxel = variance.reshape(np.ravel([source.data.shape, grid.factors], order="F"))
         by_voxel += strangeness[:, None, :, None, :, None]
+        variance = blur(variance, [SPILL * (not grid.flat), SPILL, SPILL])
         return np.asarray(np.sqrt(variance, out=variance))
 
     def _strangeness(self, patches: Array) -> Array:
