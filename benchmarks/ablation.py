@@ -1,6 +1,5 @@
 """What each part earns: python benchmarks/ablation.py DATA [TABLE ...]"""
 
-from contextlib import nullcontext
 from dataclasses import replace
 from unittest import mock
 
@@ -61,23 +60,26 @@ def default_parts(data):
     yield "800 filters, one seed", over_seeds(CASES[SMALL](data), (0,), effort=0.25, filters=800)
 
 
-def codes_and_noise(data):
-    yield "Noise", "Raw patches", "Codes, λ as trained", "Codes, λ follows the noise"
-    case = CASES["T1 to T2"](data)
-    with without_codes():
-        plain = case.train(effort=0.15)
-    coded, (scan, truth) = case.train(effort=0.15), case.tests[0]
+def noisy(scan, share):
     tissue = scan.data > 0.01 * scan.data.max()
-    for share in (0, 0.05, 0.1):
-        noise = np.random.default_rng(0).normal(
-            0, share * np.median(scan.data[tissue]), tissue.shape
-        )
-        case.tests = [(replace(scan, data=np.abs(scan.data + noise * tissue)), truth)]
-        row = [f"{share:.0%} of tissue"]
-        for model, noise in ((plain, None), (coded, coded.settings.l1_weight), (coded, None)):
-            with without_codes() if model is plain else nullcontext():
-                row.append(f"{case.scores(model, noise=noise)[0].psnr:.2f}")
-        yield row
+    noise = np.random.default_rng(0).normal(0, share * np.median(scan.data[tissue]), tissue.shape)
+    return replace(scan, data=np.abs(scan.data + noise * tissue))
+
+
+def codes_and_noise(data):
+    yield "Case", "Noise", "Raw patches", "Codes, λ as trained", "Codes, λ follows the noise"
+    for name in ("T1 to T2", "T2, sharpened in-plane"):
+        case = CASES[name](data)
+        with without_codes():
+            plain = case.train(effort=0.15)
+        coded, (scan, truth) = case.train(effort=0.15), case.tests[0]
+        trained = coded.variants[0].mapping.sparsity
+        for share in (0, 0.1, 0.2):
+            case.tests = [(noisy(scan, share), truth)]
+            with without_codes():
+                scores = [case.scores(plain, noise=trained)[0]]
+            scores += [case.scores(coded, noise=noise)[0] for noise in (trained, None)]
+            yield name, f"{share:.0%} of tissue", *(f"{score.psnr:.2f}" for score in scores)
 
 
 if __name__ == "__main__":

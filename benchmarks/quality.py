@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 from cases import CASES, IN_PLANE, coarse, sharp
 from page import main
 
@@ -52,7 +51,7 @@ def preparation(data):
 
 def unpaired_volumes(data):
     """One pair, and a second patient's scans as unpaired ones: fitting, then swapped."""
-    yield "Unpaired scans", "Used", "PSNR / SSIM"
+    yield "Unpaired scans", "Held-out gain", "Used", "PSNR / SSIM"
     case = CASES["T1 to T2"](data)
     source, target = case.pairs.pop()
     folder = data / "ms" / "patient19"
@@ -61,8 +60,10 @@ def unpaired_volumes(data):
         case.sources, case.targets = list(scans[:1]), list(scans[1:])
         with silent():
             model = case.train(effort=0.2)
-        used = np.where(model.variants[0].report.unpaired_used, "yes", "no") if scans else ""
-        yield name, used, cell(case.scores(model)[0])
+        report = model.variants[0].report
+        used = "yes" if report.unpaired_used else "no"
+        verdict = (cell(report.unpaired_gain), used) if scans else ("", "")
+        yield name, *verdict, cell(case.scores(model)[0])
 
 
 if __name__ == "__main__":

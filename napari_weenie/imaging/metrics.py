@@ -22,6 +22,9 @@ class Score:
     def __str__(self) -> str:
         return f"{self.psnr:.2f} dB, SSIM {self.ssim:.3f}"
 
+    def __sub__(self, other: Score) -> Score:
+        return Score(self.psnr - other.psnr, self.ssim - other.ssim)
+
 
 def mean_score(scores: Sequence[Score]) -> Score:
     return Score(*np.mean([(score.psnr, score.ssim) for score in scores], axis=0).tolist())

@@ -19,7 +19,7 @@ from napari_weenie.volume import millimetres
 class Report:
     """What training was given and what it found. `held_out` says what the scores are of.
 
-    `unpaired_gain` is in dB on the same data, and None if unpaired scans were not tried.
+    `unpaired_gain` is the change in `score`, and None if unpaired scans were not tried.
     """
 
     pairs: int
@@ -30,7 +30,7 @@ class Report:
     held_out: str
     objective: tuple[float, ...]
     matches: tuple[Match, ...] = ()
-    unpaired_gain: float | None = None
+    unpaired_gain: Score | None = None
     unpaired_used: bool = False
 
 
@@ -92,9 +92,9 @@ def voxel_sizes(grid: Grid) -> str:
 
 def findings(report: Report) -> list[str]:
     lines = [f"On {report.held_out}: {report.score} (interpolation: {report.interpolation})"]
-    if report.unpaired_gain is not None:
+    if gain := report.unpaired_gain:
         verdict = "" if report.unpaired_used else ", so the mapping learned from the pairs alone"
-        lines.append(f"Unpaired scans gave {report.unpaired_gain:+.2f} dB there{verdict}")
+        lines.append(f"Unpaired scans gave {gain.psnr:+.2f} dB, SSIM {gain.ssim:+.3f}{verdict}")
     return lines
 
 

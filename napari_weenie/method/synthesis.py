@@ -35,7 +35,7 @@ from napari_weenie.volume import (
     undone,
 )
 
-SPARSITY_PER_NOISE = 1.5
+SPARSITY_PER_NOISE = 1.0
 DETAIL_SIGMA = 1.0
 
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.appearance import typical
+from napari_weenie.imaging.metrics import Score
 from napari_weenie.method.blend import Samples, Teacher
 from napari_weenie.method.examples import (
     BackTranslation,
@@ -39,6 +40,7 @@ from napari_weenie.volume import Array, Scan
 FIRST_FIT = 500_000
 FINAL_FIT = 2_000_000
 MOST_TRANSLATED_VOLUMES = 8
+FEW_VOXELS = 100_000
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class _Fit:
     mapping: Mapping
     objective: list[float]
     outcome: Outcome
-    unpaired_gain: float | None
+    unpaired_gain: Score | None
     unpaired_used: bool
 
 
@@ -158,7 +160,7 @@ def _fit_linear(lessons: Lessons, data: _Data) -> _Fit:
         return lessons.assess(setup.mapping(dictionary, data.curve), data.held_out)
 
     outcome = first_fit(data.virtual)
-    gain = outcome.score.psnr - first_fit([]).score.psnr if data.virtual else None
+    gain = outcome.score - first_fit([]).score if data.virtual else None
     everything, curve = data.kept + data.held_out, data.final_curve
     dictionary, objective = lessons.dictionary(everything, data.virtual, curve)
     return _Fit(setup.mapping(dictionary, curve), objective, outcome, gain, bool(data.virtual))
@@ -183,8 +185,8 @@ def _fit_networks(lessons: Lessons, data: _Data) -> _Fit:
     if weak:
         made = _back_translated(lessons, data.kept, data, dictionary)
         other, result = first_fit("Trying the unpaired scans", [(kept, 1), (made, 1)])
-        gain = result.score.psnr - outcome.score.psnr
-        if used := gain > 0:
+        gain = result.score - outcome.score
+        if used := _is_worth_it(gain, kept.voxels + held_out.voxels):
             del made
             made = _back_translated(lessons, data.kept + data.held_out, data, dictionary, other)
             groups.append((made, kept.voxels + held_out.voxels))
@@ -198,6 +200,16 @@ def _fit_networks(lessons: Lessons, data: _Data) -> _Fit:
     budget = FINAL_FIT * settings.effort * (2 if same_contrast else 1)
     members = teacher.teach("Learning the mapping", groups, budget, mapping.members)
     return _Fit(replace(mapping, members=members), objective, outcome, gain, used)
+
+
+def _is_worth_it(gain: Score, paired_voxels: float) -> bool:
+    """Whether to learn from unpaired scans. On one held-out head, 0.1 dB comes and goes by seed.
+
+    Few voxels have much to gain, so SSIM gets an equal say. Many have more to lose than to gain.
+    """
+    if paired_voxels < FEW_VOXELS:
+        return gain.psnr + 20 * gain.ssim > 0
+    return gain.psnr > 0.1 and gain.ssim > 0
 
 
 def _back_translated(

@@ -55,14 +55,14 @@ def test_unpaired_scans_are_matched_and_weighed(method):
     model = train([pair(1)], sources, targets, tiny(method=method))
     report = model.variants[0].report
     assert [(match.source, match.target) for match in report.matches] == [(0, 1), (1, 0)]
-    assert f"{report.unpaired_gain:+.2f} dB" in str(model)
+    assert f"{report.unpaired_gain.psnr:+.2f} dB" in str(model)
     assert fingerprint(model) != fingerprint(train([pair(1)], settings=tiny(method=method)))
 
 
 def test_unpaired_targets_that_mislead_are_left_out():
     wrong = [pair(n, target="T1")[1] for n in (3, 4)]
     report = train([pair(1), pair(2)], [], wrong, tiny(effort=0.04)).variants[0].report
-    assert report.unpaired_gain < 0
+    assert report.unpaired_gain.psnr < 0
     assert not report.unpaired_used
 
 
