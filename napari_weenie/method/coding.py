@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
 
@@ -83,5 +83,5 @@ def voxels_in(mask: Array, box: Box) -> Array:
     return np.asarray(np.argwhere(mask[box]) + [side.start for side in box])
 
 
-def whole(data: Array) -> Box:
-    return tuple(slice(0, n) for n in data.shape)
+def whole(shape: Sequence[int]) -> Box:
+    return tuple(slice(0, n) for n in shape)

@@ -102,10 +102,7 @@ class BackTranslation:
     def load(self, setup: Setup) -> Pair:
         with silent():
             target = setup.target_volume(self.target)
-            coarse = as_source(target, self.reverse.grid)
-            renderer = Renderer(coarse, self.reverse)
-            made = renderer.render(whole(coarse.data), setup.sparsity)
-        return _paired(Volume(made, coarse.affine, name=target.name), target, setup)
+        return _paired_with_translation(target, self.reverse, setup)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,15 +114,20 @@ class ForwardTranslation:
 
     def load(self, setup: Setup) -> Pair:
         with silent():
-            volume, grid = setup.source_volume(self.source), self.forward.grid
-            source = as_source(volume, grid)
-            affine, shape = source.fine_grid(grid.factors)
-            everything = tuple(slice(0, n) for n in shape)
-            made = Renderer(source, self.forward).render(everything, setup.sparsity)
-        return _paired(Volume(made, affine, name=volume.name), volume, setup)
+            source = setup.source_volume(self.source)
+        return _paired_with_translation(source, self.forward, setup)
 
 
 Recipe = Example | BackTranslation | ForwardTranslation
+
+
+def _paired_with_translation(real: Volume, mapping: Mapping, setup: Setup) -> Pair:
+    """What `mapping` makes of a real scan is the input, and the real scan is the answer."""
+    with silent():
+        source = as_source(real, mapping.grid)
+        affine, shape = source.fine_grid(mapping.grid.factors)
+        made = Renderer(source, mapping).render(whole(shape), setup.sparsity)
+    return _paired(Volume(made, affine, name=real.name), real, setup)
 
 
 def _paired(volume: Volume, target: Volume, setup: Setup) -> Pair:

@@ -145,7 +145,7 @@ def _samples(
     chosen.flat[random.choice(candidates, min(count, len(candidates)), replace=False)] = True
     coder = BlockCoder(source, filters, features.HALO)
     surroundings = features.Surroundings(source, grid)
-    for block in coder.blocks(whole(chosen), threads=1):
+    for block in coder.blocks(whole(chosen.shape), threads=1):
         voxels = voxels_in(chosen, block)
         windows = window.read(target, voxels)
         if (complete := np.isfinite(windows).all(axis=1)).any():
@@ -166,7 +166,7 @@ def try_mapping(job: Job, setup: Setup, mapping: Mapping) -> Trial:
     pair = job.example.load(setup)
     source, known, truth = pair.source, np.isfinite(pair.target), np.nan_to_num(pair.target)
     renderer = Renderer(source, mapping)
-    result = renderer.render(whole(truth), setup.sparsity)
+    result = renderer.render(whole(truth.shape), setup.sparsity)
     interpolation = Comparison(resize(source.data, truth.shape), truth, known).score()
     comparison = Comparison(result, truth, known)
     clues, voxels = Clues(source, result, setup.grid), np.argwhere(source.region)

@@ -15,6 +15,7 @@ from napari_weenie.imaging.resampling import (
     gaussian_weights,
     span,
 )
+from napari_weenie.method.coding import whole
 from napari_weenie.method.grid import FRAMES, natural_frame
 from napari_weenie.method.model import Model, Variant
 from napari_weenie.method.preparation import as_source, prepared
@@ -126,7 +127,7 @@ class Synthesis:
 
     @property
     def _everything(self) -> Box:
-        return tuple(slice(0, n) for n in self._shape)
+        return whole(self._shape)
 
     def _image(self, box: Box, tuning: Tuning) -> tuple[Volume, Array]:
         """Also returns the fine voxels that were rendered for it."""

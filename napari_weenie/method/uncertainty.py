@@ -77,7 +77,9 @@ class Uncertainty:
         strangeness = np.zeros(source.data.shape, np.float32)
 
         def fill(index: int) -> None:  # Windows do not overlap, so threads write apart.
-            voxels = voxels_in(source.region, (slice(index, index + 1), *whole(source.data)[1:]))
+            voxels = voxels_in(
+                source.region, (slice(index, index + 1), *whole(source.data.shape)[1:])
+            )
             for some in np.split(voxels, range(2048, len(voxels), 2048)):
                 checkpoint()
                 inputs = clues.at(some)
