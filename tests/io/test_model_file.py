@@ -21,7 +21,7 @@ from napari_weenie import (
 from napari_weenie.io import library, model_file
 
 DATA = Path(__file__).parent.parent / "data"
-FIXTURE = DATA / "format-1.weenie"
+FIXTURE = DATA / "format-1/default.weenie"
 
 
 def test_a_saved_model_is_the_same_model(model, model_file):
@@ -33,8 +33,8 @@ def test_a_saved_model_is_the_same_model(model, model_file):
 
 
 def test_format_1_still_gives_the_result_it_gave():
-    result = synthesize(load_volume(DATA / "format-1-input.nii.gz"), load_model(FIXTURE))
-    assert psnr(result, load_volume(DATA / "format-1-result.nii.gz")) > 60
+    result = synthesize(load_volume(DATA / "format-1/default.nii.gz"), load_model(FIXTURE))
+    assert psnr(result, load_volume(DATA / "format-1/default_synth.nii.gz")) > 60
 
 
 def test_a_model_names_no_patient_and_no_path(tmp_path):

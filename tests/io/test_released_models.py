@@ -1,0 +1,33 @@
+"""Models of every released format give the results that they gave, in the results' own units."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import heard_warnings
+
+from napari_weenie import load_model, load_volume, save_model, synthesize_with_error
+
+DATA = Path(__file__).parent.parent / "data"
+MODELS = sorted(DATA.glob("format-*/*.weenie"))
+
+
+def beside(model, ending):
+    return model.with_name(f"{model.stem}{ending}.nii.gz")
+
+
+@pytest.mark.parametrize("path", MODELS, ids=lambda path: f"{path.parent.name}/{path.stem}")
+@pytest.mark.parametrize("saved_again", [False, True])
+def test_a_released_model_gives_the_result_it_gave(path, saved_again, tmp_path):
+    model = load_model(path)
+    if saved_again:
+        save_model(model, tmp_path / "again.weenie")
+        assert str(load_model(tmp_path / "again.weenie")) == str(model)
+        model = load_model(tmp_path / "again.weenie")
+    with heard_warnings():
+        made = synthesize_with_error(load_volume(beside(path, "")), model)
+    endings = ["_synth", "_error"] if beside(path, "_error").exists() else ["_synth"]
+    for volume, ending in zip(made, endings, strict=False):
+        expected = load_volume(beside(path, ending))
+        np.testing.assert_allclose(volume.affine, expected.affine, atol=1e-4)
+        np.testing.assert_allclose(volume.data, expected.data, atol=1e-3 * expected.data.max())
