@@ -10,10 +10,10 @@ from scipy import ndimage
 
 from napari_weenie import Model, Settings, Volume, load_volume, synthesize, train
 from napari_weenie.imaging.metrics import Score, mean_score
-from napari_weenie.method.preparation import downsampled
+from napari_weenie.imaging.resampling import downsample_bicubic
 from napari_weenie.progress import silent
-from napari_weenie.tasks.evaluation import evaluate
-from napari_weenie.volume import canonical, cropped, regridded
+from napari_weenie.volume import canonical, crop, rescale_affine
+from napari_weenie.workflows.evaluation import evaluate
 
 IN_PLANE, ISOTROPIC, THICK = (2, 2, 1), (2, 2, 2), (1, 1, 4)
 Factors = tuple[int, int, int]
@@ -51,16 +51,16 @@ class Case:
 def sharp(path: Path) -> Volume:
     """In RAS order, and trimmed to multiples of 4 so that coarse grids nest in it."""
     scan = canonical(load_volume(path))
-    scan = cropped(scan, tuple(slice(0, n // 4 * 4) for n in scan.data.shape))
+    scan = crop(scan, tuple(slice(0, n // 4 * 4) for n in scan.data.shape))
     return replace(scan, data=scan.data.clip(0))
 
 
 def coarse(scan: Volume, factors: Factors) -> Volume:
     """Bicubic as in the paper, but a thick slice is the mean of the thin ones in it."""
     if factors != THICK:
-        return downsampled(scan, factors)
+        return downsample_bicubic(scan, factors)
     data = scan.data.reshape(*scan.data.shape[:2], -1, 4).mean(axis=3)
-    return replace(scan, data=data, affine=regridded(scan.affine, scan.data.shape, data.shape))
+    return replace(scan, data=data, affine=rescale_affine(scan.affine, scan.data.shape, data.shape))
 
 
 def ms(source: str, target: str, factors: Factors, data: Path) -> Case:
@@ -91,7 +91,7 @@ def atlas(source: str, target: str, data: Path) -> Case:
     everything, middle = slice(0, None), scans[0].data.shape[1] // 8 * 4
     halves = []
     for part in (slice(0, middle), slice(middle, None)):
-        first, second = (cropped(scan, (everything, part, everything)) for scan in scans)
+        first, second = (crop(scan, (everything, part, everything)) for scan in scans)
         halves.append([(coarse(first, IN_PLANE), second)])
     return Case(*halves)
 

@@ -6,13 +6,13 @@ from cases import CASES, IN_PLANE, coarse, sharp
 from page import main
 
 from napari_weenie.imaging.brain import brain_mask
-from napari_weenie.imaging.intensity import cleaned
+from napari_weenie.imaging.intensity import sanitize
 from napari_weenie.imaging.resampling import resample
 from napari_weenie.method.grid import AXIAL
 from napari_weenie.progress import silent
-from napari_weenie.tasks.evaluation import evaluate
-from napari_weenie.tasks.synthesis import synthesize
 from napari_weenie.volume import canonical
+from napari_weenie.workflows.evaluation import evaluate
+from napari_weenie.workflows.synthesis import synthesize
 
 
 def cell(score):
@@ -35,7 +35,7 @@ def preparation(data):
     yield "Preparation", "PSNR / SSIM in the brain"
     case = CASES["T1 to T2, clinical"](data)
     scan, truth = case.tests[0]
-    upright = canonical(cleaned(scan), AXIAL)
+    upright = canonical(sanitize(scan), AXIAL)
     brain = replace(upright, data=brain_mask(upright))
     truth = replace(
         truth, data=truth.data * (resample(brain, truth.affine, truth.data.shape) > 0.5)

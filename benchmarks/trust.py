@@ -8,11 +8,11 @@ from page import main
 
 from napari_weenie import load_model, load_volume, synthesize_with_error
 from napari_weenie.imaging.resampling import resample
-from napari_weenie.method.synthesis import Synthesis
+from napari_weenie.method.inference import Synthesis
 from napari_weenie.progress import silent
-from napari_weenie.tasks.advice import misfits
-from napari_weenie.tasks.evaluation import evaluate
 from napari_weenie.volume import to_world
+from napari_weenie.workflows.evaluation import evaluate
+from napari_weenie.workflows.input_warnings import input_warnings
 
 SPHERES_MM = ((-26, -12, 32), (24, -40, 30), (22, 30, 12))  # in white matter, in MNI space
 
@@ -72,7 +72,9 @@ def wrong_input(data):
         scans = [s for f in map(load_volume, files) for s in (f, coarse(f, IN_PLANE))]
         with silent():
             counts = [
-                sum(any("look like" in t for t in misfits(m, Synthesis(s, m))) for s in scans)
+                sum(
+                    any("look like" in t for t in input_warnings(m, Synthesis(s, m))) for s in scans
+                )
                 for m in models
             ]
         yield contrast, *(f"{count} of {len(scans)}" for count in counts)

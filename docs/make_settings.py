@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from napari_weenie.cli.arguments import flag
-from napari_weenie.method.settings import PRESETS, Settings, Tuning, specs
+from napari_weenie.settings import PRESETS, Settings, Tuning, specs
 
 PAGE = Path(__file__).with_name("settings.md")
 

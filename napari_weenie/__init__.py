@@ -10,11 +10,11 @@ if TYPE_CHECKING:
     from napari_weenie.io.reading import load_volume
     from napari_weenie.io.writing import save_volume
     from napari_weenie.method.model import Model
-    from napari_weenie.method.settings import Settings
-    from napari_weenie.method.training import train
     from napari_weenie.progress import Monitor
-    from napari_weenie.tasks.synthesis import synthesize, synthesize_with_error
+    from napari_weenie.settings import Settings
+    from napari_weenie.training.trainer import train
     from napari_weenie.volume import Volume
+    from napari_weenie.workflows.synthesis import synthesize, synthesize_with_error
 
 __version__ = "0.1.0"
 __all__ = [
@@ -40,7 +40,7 @@ _HOMES = {
     "Cancelled": "errors",
     "Model": "method.model",
     "Monitor": "progress",
-    "Settings": "method.settings",
+    "Settings": "settings",
     "Volume": "volume",
     "WeenieError": "errors",
     "WeenieWarning": "errors",
@@ -48,9 +48,9 @@ _HOMES = {
     "load_volume": "io.reading",
     "save_model": "io.model_file",
     "save_volume": "io.writing",
-    "synthesize": "tasks.synthesis",
-    "synthesize_with_error": "tasks.synthesis",
-    "train": "method.training",
+    "synthesize": "workflows.synthesis",
+    "synthesize_with_error": "workflows.synthesis",
+    "train": "training.trainer",
 }
 
 

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import hashlib
+import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 import numba
@@ -17,6 +20,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "num
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile on first use. A cache that is damaged or cannot be written costs only time."""
+    function.__qualname__ += _intrinsics_digest(function)
     uncached: Any = numba.njit(**_OPTIONS)(function)
     try:
         chosen: Any = numba.njit(cache=True, **_OPTIONS)(function)
@@ -39,3 +43,15 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
         return result
 
     return call
+
+
+def _intrinsics_digest(function: Callable[..., Any]) -> str:
+    """A suffix for the cache's file name. Numba itself watches only the kernel's own file."""
+    used = (function.__globals__.get(name) for name in function.__code__.co_names)
+    files = {
+        inspect.getfile(each.__wrapped__)
+        for each in used
+        if each is not None and hasattr(each, "__wrapped__")
+    }
+    sources = b"".join(Path(file).read_bytes() for file in sorted(files))
+    return f"_{hashlib.sha256(sources).hexdigest()[:8]}" if files else ""

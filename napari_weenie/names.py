@@ -45,6 +45,7 @@ def guess_contrast(name: str) -> str | None:
 
 
 def commonest_contrast(names: Iterable[str]) -> str | None:
+    """The contrast that most of `names` tell; None if none tells one."""
     votes = Counter(filter(None, map(guess_contrast, names)))
     return votes.most_common(1)[0][0] if votes else None
 
@@ -55,4 +56,5 @@ def without_contrast(name: str) -> str:
 
 
 def counted(number: int, noun: str) -> str:
+    """`number` with its `noun`: '1 pair', '2 pairs'."""
     return f"{number} {noun}{'' if number == 1 else 's'}"

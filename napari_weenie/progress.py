@@ -28,6 +28,10 @@ class Monitor:
     """Hears of all the work done inside its `with` block, and can stop it from any thread.
 
     What it has no callback for goes to the monitor around it.
+
+    Args:
+        on_step: Called with each `Step`: its `stage`, and how many are `done` of a `total`.
+        on_warning: Called with the text of each warning.
     """
 
     def __init__(
@@ -64,11 +68,13 @@ def _monitors() -> Iterator[Monitor]:
 
 
 def checkpoint() -> None:
+    """Raise `Cancelled` if a monitor asks for it."""
     if any(monitor._stop.is_set() for monitor in _monitors()):
         raise Cancelled
 
 
 def report(stage: str, done: int = 0, total: int = 1, objective: float | None = None) -> None:
+    """Say that `done` of `total` steps of `stage` are done, and what the `objective` is now."""
     checkpoint()
     for monitor in _monitors():
         if monitor._on_step:
@@ -77,6 +83,7 @@ def report(stage: str, done: int = 0, total: int = 1, objective: float | None = 
 
 
 def warn(message: str) -> None:
+    """Give `message` to the nearest monitor, or else raise it as a `WeenieWarning`."""
     for monitor in _monitors():
         if monitor._on_warning:
             monitor._on_warning(message)

@@ -15,7 +15,10 @@ from napari_weenie.errors import WeenieError
 Array: TypeAlias = NDArray[Any]
 Box: TypeAlias = tuple[slice, ...]
 
-MOST_VOXELS = 2**30
+# The RAS+ axes that a working array's slices, rows and columns run along.
+Frame: TypeAlias = tuple[int, ...]
+
+MOST_VOXELS = 2**30  # 4 GB as float32
 
 # DICOM and ITK speak LPS. The matrix is its own inverse.
 RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
@@ -25,7 +28,12 @@ RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 class Volume:
     """A 3D array, and the affine that takes its voxel indices to RAS+ millimetres.
 
-    `name` stands for the scan in messages. `metadata` holds what its file said of it.
+    Attributes:
+        data: The voxels. A single slice has a third axis of length 1.
+        affine: 4 × 4.
+        name: Stands for the scan in messages.
+        metadata: What its file said of it.
+        slice_thickness: In mm, or None if unknown. With gaps, it is less than the slices' spacing.
     """
 
     data: Array = field(repr=False)
@@ -33,6 +41,7 @@ class Volume:
     _: KW_ONLY
     name: str = "The scan"
     metadata: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    slice_thickness: float | None = None
 
     def __post_init__(self) -> None:
         data, affine = np.asarray(self.data), np.array(self.affine, dtype=float)
@@ -45,6 +54,11 @@ class Volume:
         if not is_usable(affine):
             raise WeenieError(
                 f"{self.name} has no usable geometry. Give it an invertible 4 × 4 affine."
+            )
+        if self.slice_thickness is not None and not 0 < self.slice_thickness < np.inf:
+            raise WeenieError(
+                f"{self.name} has a slice thickness of {self.slice_thickness}. "
+                "Give a positive number of millimetres."
             )
         object.__setattr__(self, "data", data)
         object.__setattr__(self, "affine", affine)
@@ -59,7 +73,8 @@ class Volume:
 Scan: TypeAlias = Volume | Callable[[], Volume]
 
 
-def opened(scan: Scan) -> Volume:
+def load_scan(scan: Scan) -> Volume:
+    """`scan` itself, or the volume that it returns when called."""
     volume = scan() if callable(scan) else scan
     if not isinstance(volume, Volume):
         raise WeenieError(
@@ -69,6 +84,7 @@ def opened(scan: Scan) -> Volume:
 
 
 def is_usable(affine: Array) -> bool:
+    """Whether `affine` is finite, 4 × 4 and far from singular."""
     if affine.shape != (4, 4) or not np.isfinite(affine).all():
         return False
     lengths = np.linalg.norm(affine[:3, :3], axis=0)
@@ -76,6 +92,7 @@ def is_usable(affine: Array) -> bool:
 
 
 def check_size(shape: Sequence[int], name: str) -> None:
+    """Refuse a `shape` with too many voxels, naming the scan `name`."""
     if np.prod(shape, dtype=float) > MOST_VOXELS:
         raise WeenieError(
             f"{name} would have {' × '.join(map(str, shape))} voxels, over the limit of "
@@ -90,11 +107,12 @@ def orientation(affine: Array, axes: Sequence[int] = (0, 1, 2)) -> Array:
     return turn
 
 
-def undone(turn: Array) -> Array:
+def invert_orientation(turn: Array) -> Array:
+    """The orientation that undoes `turn`."""
     return np.asarray(orientations.ornt_transform(np.array([[0, 1], [1, 1], [2, 1]]), turn))
 
 
-def turned(volume: Volume, turn: Array) -> Volume:
+def apply_orientation(volume: Volume, turn: Array) -> Volume:
     """The same voxels at the same places, with the array's axes flipped and reordered."""
     return replace(
         volume,
@@ -104,22 +122,26 @@ def turned(volume: Volume, turn: Array) -> Volume:
 
 
 def canonical(volume: Volume, axes: Sequence[int] = (0, 1, 2)) -> Volume:
-    return turned(volume, orientation(volume.affine, axes))
+    """`volume`, flipped and reordered so that its array axis n runs along RAS+ axis `axes[n]`."""
+    return apply_orientation(volume, orientation(volume.affine, axes))
 
 
-def facing(volume: Volume, codes: str) -> Volume:
+def reorient(volume: Volume, codes: str) -> Volume:
     """With its axes running towards these sides, such as "LPS"."""
     now = orientations.io_orientation(volume.affine)
-    return turned(volume, orientations.ornt_transform(now, orientations.axcodes2ornt(codes)))
+    return apply_orientation(
+        volume, orientations.ornt_transform(now, orientations.axcodes2ornt(codes))
+    )
 
 
-def cropped(volume: Volume, box: Box) -> Volume:
+def crop(volume: Volume, box: Box) -> Volume:
+    """The part of `volume` inside `box`, where it lay."""
     affine = volume.affine.copy()
     affine[:3, 3] = to_world(affine, np.array([side.start for side in box]))
     return replace(volume, data=volume.data[box], affine=affine)
 
 
-def regridded(affine: Array, old_shape: Sequence[int], new_shape: Sequence[int]) -> Array:
+def rescale_affine(affine: Array, old_shape: Sequence[int], new_shape: Sequence[int]) -> Array:
     """The affine of a grid of `new_shape` over the same field of view."""
     step = np.divide(old_shape, new_shape)
     new_to_old = np.diag([*step, 1.0])
@@ -128,6 +150,7 @@ def regridded(affine: Array, old_shape: Sequence[int], new_shape: Sequence[int])
 
 
 def to_world(affine: Array, voxels: Array) -> Array:
+    """The positions under `affine` of `voxels`, whose last axis holds three indices."""
     return np.asarray(voxels @ affine[:3, :3].T + affine[:3, 3])
 
 

@@ -7,10 +7,11 @@ from functools import cache
 import nibabel as nib
 import numpy as np
 from nibabel.eulerangles import euler2mat
+from scipy import ndimage
 
 from napari_weenie import Monitor, Volume
 from napari_weenie.imaging.phantom import phantom
-from napari_weenie.method.preparation import downsampled
+from napari_weenie.imaging.resampling import downsample_bicubic
 
 SHAPE = (48, 56, 20)
 TINY = {"filters": 8, "iterations": 3, "effort": 0.01, "register": False}
@@ -20,7 +21,21 @@ TINY_FLAGS = ["--filters", "8", "--iterations", "2", "--effort", "0.01", "--no-r
 @cache
 def pair(subject, source="T1", target="T2", factors=(2, 2, 1), shape=SHAPE, skull=False):
     sharp = [phantom(subject, contrast, shape, skull=skull) for contrast in (source, target)]
-    return downsampled(sharp[0], factors), sharp[1]
+    return downsample_bicubic(sharp[0], factors), sharp[1]
+
+
+def pair_with_lesions(subject):
+    """Coarse T1, sharp T2, and the mask of five balls in white matter: dark in T1, bright in T2."""
+    t1, t2 = pair(subject, factors=(1, 1, 1))
+    room = ndimage.distance_transform_edt((t1.data > 85) & (t2.data < 115))
+    lesions = np.zeros(SHAPE, bool)
+    for _ in range(5):
+        centre = np.unravel_index(room.argmax(), SHAPE)
+        distance = np.linalg.norm(np.moveaxis(np.indices(SHAPE), 0, -1) - centre, axis=-1)
+        lesions |= distance < 2.3
+        room[distance < 7] = 0
+    t1, t2 = (replace(s, data=np.where(lesions, v, s.data)) for s, v in ((t1, 45), (t2, 190)))
+    return downsample_bicubic(t1, (2, 2, 1)), t2, lesions
 
 
 def psnr(guess, truth):

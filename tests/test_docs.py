@@ -13,7 +13,7 @@ from helpers import TINY_FLAGS, heard_warnings
 from napari_weenie import load_volume
 from napari_weenie.cli import main
 from napari_weenie.cli.arguments import parse
-from napari_weenie.method import training
+from napari_weenie.training import trainer
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,8 +29,8 @@ def commands(page):
 
 
 def test_the_python_page_runs(scans, monkeypatch):
-    monkeypatch.setattr(training, "FIRST_FIT", 1000)
-    monkeypatch.setattr(training, "FINAL_FIT", 1000)
+    monkeypatch.setattr(trainer, "FIRST_FIT", 1000)
+    monkeypatch.setattr(trainer, "FINAL_FIT", 1000)
     names = {}
     with heard_warnings():
         exec("\n".join(blocks(ROOT / "docs/python.md", "python")), names)
@@ -56,7 +56,8 @@ def test_commands_parse_and_links_lead_somewhere(page):
 
 def test_the_method_page_names_real_functions():
     named = re.findall(
-        r"`((?:csc|method)\.\w+):([\w.]+)`", (ROOT / "docs/method.md").read_text("utf-8")
+        r"`((?:csc|imaging|method|nn|training)\.[\w.]+):([\w.]+)`",
+        (ROOT / "docs/method.md").read_text("utf-8"),
     )
     assert len(named) > 10
     for module, path in named:

@@ -1,11 +1,12 @@
 import os
+import pkgutil
 import subprocess
 import sys
 import threading
-from pathlib import Path
 
 import pytest
 from helpers import heard_warnings
+from npe2 import PluginManifest
 
 import napari_weenie
 from napari_weenie import Cancelled, Monitor, Settings, WeenieError, names
@@ -21,6 +22,13 @@ def total(values):
     return values.sum()
 
 print(total(np.arange(5.0)))
+"""
+INTRINSIC = """
+from numba import extending, types
+
+@extending.intrinsic
+def constant(_):
+    return types.int64(), lambda context, *_: context.get_constant(types.int64, {})
 """
 
 
@@ -70,9 +78,33 @@ def test_a_failure_in_one_thread_stops_the_others(monkeypatch):
     assert stopped.is_set()
 
 
-def test_cancelling_reaches_the_threads():
+def test_cancelling_reaches_the_threads(monkeypatch):
+    monkeypatch.setenv("WEENIE_THREADS", "2")
+    both_running, cancelled, stopped = threading.Barrier(2), threading.Barrier(2), []
+
+    def work(number):
+        both_running.wait(10)
+        monitor.cancel()
+        try:
+            checkpoint()
+        except Cancelled:
+            stopped.append(number)
+        cancelled.wait(10)  # so that neither ends, and stops the pool, before the other has looked
+
     with pytest.raises(Cancelled), Monitor() as monitor:
-        list(in_threads(lambda _: (monitor.cancel(), checkpoint()), range(4)))
+        list(in_threads(work, range(4)))
+    assert sorted(stopped) == [0, 1]
+
+
+def test_the_cache_notices_an_edit_to_an_intrinsic(tmp_path):
+    (tmp_path / "job.py").write_text(
+        KERNEL.replace("values.sum()", "constant()").replace("@", "from lanes import constant\n@")
+    )
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    for value in (1, 22):
+        (tmp_path / "lanes.py").write_text(INTRINSIC.format(value))
+        printed = subprocess.check_output([sys.executable, tmp_path / "job.py"], env=environment)
+        assert int(printed) == value
 
 
 def test_warnings_come_back_from_the_workers_in_order():
@@ -90,13 +122,10 @@ def test_every_public_name_exists():
     assert all(getattr(napari_weenie, name) for name in napari_weenie.__all__)
 
 
-def test_the_two_manifests_are_one():
-    top = Path(__file__).parent.parent / "napari.yaml"
-    # Where git makes no links, the top-level one holds the link's target.
-    assert top.read_text() in (
-        "napari_weenie/napari.yaml",
-        (top.parent / "napari_weenie/napari.yaml").read_text(),
-    )
+def test_the_installed_manifest_names_functions_that_exist():
+    commands = PluginManifest.from_distribution("napari-weenie").contributions.commands
+    assert len(commands) >= 8
+    assert all(callable(pkgutil.resolve_name(command.python_name)) for command in commands)
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from napari_weenie.errors import Cancelled, explain
 
 
 def main(words: Sequence[str] | None = None) -> int:
+    """Run the command in `words`, by default the process's arguments, and return its exit code."""
     asked = parse(words)
     try:
         # Only now, so that --help imports nothing heavy.

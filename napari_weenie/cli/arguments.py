@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from napari_weenie import __version__
-from napari_weenie.method.settings import Settings, Spec, Tuning, specs
+from napari_weenie.settings import Settings, Spec, Tuning, specs
 
 
 class _Parser(argparse.ArgumentParser):
@@ -21,6 +21,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parse(words: Sequence[str] | None) -> argparse.Namespace:
+    """The command and flags in `words`. A wrong flag exits with code 2."""
     asked = parser().parse_args(words)
     if getattr(asked, "scheduler", None):  # A cluster's workers have working folders of their own.
         for name in vars(asked).keys() & {"scans", "pair", "source", "target", "cohort", "output"}:
@@ -35,6 +36,7 @@ def _absolute(value: Any) -> Any:
 
 
 def parser() -> argparse.ArgumentParser:
+    """The parser of all commands."""
     top = _Parser(
         prog="weenie",
         description="Synthesize a sharp brain MRI of one contrast from a coarse scan of another. "
@@ -170,6 +172,7 @@ def _add_shared(command: argparse.ArgumentParser) -> None:
 
 
 def flag(name: str) -> str:
+    """The flag of the setting `name`."""
     return "--" + name.replace("_", "-")
 
 
@@ -198,8 +201,10 @@ def _form(spec: Spec) -> dict[str, Any]:
 
 
 def factors(text: str) -> tuple[int, ...]:
+    """`text` such as '2,2,1', as numbers."""
     return tuple(map(int, text.split(",")))
 
 
 def declared(asked: argparse.Namespace, declaration: type) -> dict[str, Any]:
+    """The values in `asked` of the settings that `declaration` declares."""
     return {name: getattr(asked, name) for name in specs(declaration)}

@@ -17,18 +17,19 @@ from napari_weenie.io.cohort import Entry, read_table
 from napari_weenie.io.files import check_output
 from napari_weenie.io.model_file import load_model, save_model
 from napari_weenie.io.reading import ScanFile, list_series, load_volume
-from napari_weenie.method import training
 from napari_weenie.method.model import Model, purpose
-from napari_weenie.method.settings import Settings, Tuning, specs
 from napari_weenie.progress import warn
+from napari_weenie.settings import Settings, Tuning, specs
 from napari_weenie.slicer_module.layout import lay_out
-from napari_weenie.tasks import batch, cluster, report
-from napari_weenie.tasks.demo import FILES, run_demo
-from napari_weenie.tasks.screening import readable
+from napari_weenie.training import trainer
 from napari_weenie.volume import millimetres
+from napari_weenie.workflows import batch, cluster, report
+from napari_weenie.workflows.demo import FILES, run_demo
+from napari_weenie.workflows.screening import readable
 
 
 def demo(asked: Namespace) -> None:
+    """`weenie demo`, as `asked`."""
     volumes = run_demo(asked.output)
     print(f"Wrote {', '.join(FILES)} to {asked.output}")
     headless = sys.platform == "linux" and not any(map(os.getenv, ("DISPLAY", "WAYLAND_DISPLAY")))
@@ -43,6 +44,7 @@ def demo(asked: Namespace) -> None:
 
 
 def train(asked: Namespace) -> int:
+    """`weenie train`, as `asked`. Returns the exit code."""
     settings = Settings(**declared(asked, Settings))
     entries = [Entry("", *pair) for pair in asked.pair]
     entries += [Entry("", scan) for scan in asked.source]
@@ -59,7 +61,7 @@ def train(asked: Namespace) -> int:
         for failure in failures:
             print(f"Error: {failure}", file=sys.stderr)
         entries += usable
-        model = training.train(
+        model = trainer.train(
             [(ScanFile(e.source), ScanFile(e.target)) for e in entries if e.source and e.target],
             [ScanFile(e.source) for e in entries if e.source and not e.target],
             [ScanFile(e.target) for e in entries if e.target and not e.source],
@@ -75,6 +77,7 @@ def train(asked: Namespace) -> int:
 
 
 def synthesize(asked: Namespace) -> int:
+    """`weenie synthesize`, as `asked`. Returns the exit code."""
     model = load_model(asked.model)
     entries = [Entry("", scan) for scan in asked.scans] + _cohort(asked.cohort, model.contrasts)
     items = batch.plan(entries, model, asked.output, asked.format, asked.error_map)
@@ -90,6 +93,7 @@ def synthesize(asked: Namespace) -> int:
 
 
 def evaluate(asked: Namespace) -> int:
+    """`weenie evaluate`, as `asked`. Returns the exit code."""
     model = load_model(asked.model)
     entries = [Entry("", *pair) for pair in asked.pair] + _cohort(asked.cohort, model.contrasts)
     items = batch.plan([entry for entry in entries if entry.target], model, None, "nifti", False)
@@ -134,6 +138,7 @@ def _cohort(path: Path | None, contrasts: tuple[str, str] | None) -> list[Entry]
 
 
 def models(_: Namespace) -> None:
+    """`weenie models`."""
     for name, path in library.known_models().items():
         try:
             home = "bundled" if path.parent == library.BUNDLED else path
@@ -144,6 +149,7 @@ def models(_: Namespace) -> None:
 
 
 def info(asked: Namespace) -> None:
+    """`weenie info`, as `asked`."""
     name = asked.subject
     if name.lower().endswith(library.SUFFIX) or (
         name in library.known_models() and not os.path.exists(name)
@@ -167,6 +173,7 @@ def info(asked: Namespace) -> None:
 
 
 def slicer(asked: Namespace) -> None:
+    """`weenie slicer`, as `asked`."""
     folder = lay_out(asked.output)
     print(
         f"The modules are in {folder}\n"

@@ -15,6 +15,7 @@ from napari_weenie.progress import Monitor, Step
 
 @contextmanager
 def watching(*, for_slicer: bool) -> Iterator[None]:
+    """Show the progress and warnings of the work in this block; `for_slicer`, in its markup."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

@@ -14,7 +14,7 @@ from napari_weenie.csc import fourier, kernels
 from napari_weenie.progress import checkpoint
 from napari_weenie.volume import Array
 
-RELAXATION = 1.8
+RELAXATION = 1.8  # the usual over-relaxation; stored models learned on codes made with it
 
 
 def choose_penalty(sparsity: float, signal_rms: float) -> float:
@@ -51,6 +51,7 @@ class Coder:
         self._response = _inverse_response(self._filters, grid, self._damping)
 
     def blank_state(self, signals: Array) -> Array:
+        """The state of ADMM before its first step on `signals`."""
         tiles, _, depth, height, width = signals.shape
         return np.zeros((tiles, depth, height, len(self._filters), width), np.float32)
 
@@ -64,9 +65,18 @@ class Coder:
         resume: bool = False,
         threads: int = 1,
     ) -> Array:
-        """Advance `state` in place, and return the part of `signals` left unexplained.
+        """Run ADMM.
 
-        `resume` says that the state is not blank.
+        Args:
+            signals: (tiles, channels, z, x, y).
+            state: From `blank_state`. It is advanced in place.
+            iterations: The number of steps.
+            anchor: The codes that `stiffness` pulls towards.
+            resume: The state is not blank.
+            threads: They share the rows of one problem.
+
+        Returns:
+            The part of `signals` that the codes leave unexplained.
         """
         transform = fourier.transform(signals.shape, self._axes, self._measured_plans)
         residual = transform.signal
@@ -102,6 +112,7 @@ class Coder:
         return np.asarray(residual * np.float32(self._damping))
 
     def codes(self, state: Array, out: Array | None = None) -> Array:
+        """The codes in `state`, written to `out` if that is given."""
         codes = np.empty_like(state) if out is None else out
         kernels.shrink(state.reshape(-1), self._threshold, codes.reshape(-1))
         return codes

@@ -11,14 +11,22 @@ from napari_weenie.volume import Array
 
 # Slices are coded in groups of about this many codes: enough to hide Python, few enough for cache.
 GROUP_CODES = 2**20
-MEASURED_FROM_VOXELS = 100_000
+MEASURED_FROM_VOXELS = 100_000  # below this, measuring FFTW's plans takes longer than it saves
 
 
 def encode(signal: Array, filters: Array, sparsity: float = 0.05, iterations: int = 50) -> Array:
     """Eq. 1: the codes z that minimise ½‖Σ f_k ∗ z_k − signal‖² + sparsity ‖z‖₁.
 
-    `signal` is 3D and `filters` is (K, a, b, c); where c is 1, slices are coded one by one. The
-    convolution is circular, with a filter's centre at size // 2. Returns (K, *signal.shape).
+    The convolution is circular, with a filter's centre at size // 2.
+
+    Args:
+        signal: A 3D array.
+        filters: (K, a, b, c). Where c is 1, slices are coded one by one.
+        sparsity: λ.
+        iterations: Steps of ADMM.
+
+    Returns:
+        The codes, as float32 of shape (K, *signal.shape).
     """
     signal, filters = np.asarray(signal, np.float32), np.asarray(filters, np.float32)
     if signal.ndim != 3 or filters.ndim != 4 or not (signal.size and filters.size):
@@ -60,7 +68,8 @@ def decompose(
             part = state[:, slices]
             left = coder.iterate(signals[:, :, slices], part, iterations, threads=threads)
             unexplained[slices] = left[0, 0]
-            coder.codes(part, out=part)
+            pieces = np.array_split(part[0], min(threads, part.shape[1]))
+            list(in_threads(lambda piece: coder.codes(piece, out=piece), pieces))
 
         if slicewise and depth > 1:
             group = max(1, min(GROUP_CODES // state[0, 0].size, depth // cores()))

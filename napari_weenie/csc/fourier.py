@@ -61,6 +61,7 @@ def _cached_wisdom() -> Iterator[None]:
 
 
 def transform(shape: tuple[int, ...], axes: tuple[int, ...], measured: bool) -> Transform:
+    """This thread's `Transform` for the given `shape`, `axes` and kind of plan."""
     if not hasattr(_local, "plan"):
         _local.plan = lru_cache(maxsize=4)(Transform)
     plan: Transform = _local.plan(shape, axes, measured)

@@ -33,45 +33,44 @@ def sweep(
     """
     _, depth, height, count, width = state.shape
     _, channels, size_z, size_x, size_y = filters.shape
-    lines, length, left = channels * size_z * size_x, width + size_y - 1, size_y // 2
-    taps = lines * size_y
+    planes, tall, wide = channels * size_z, height + size_x - 1, width + size_y - 1
+    taps = planes * size_x * size_y
     bank = np.zeros((count + 3, taps), np.float32)  # filters are taken four at a time
     bank[:count] = filters.reshape(count, taps)
-    # The lines under the filters, each wrapped around, and where each tap starts reading them.
-    near = np.zeros(lines * length + LANES, np.float32)
-    starts = np.arange(taps) // size_y * length + np.arange(taps) % size_y
-    wrapped = ((np.arange(length) - left) % width).astype(np.uint64)
+    # The planes under the filters, wrapped around at their edges, and where each tap reads them.
+    near = np.zeros(planes * tall * wide + LANES, np.float32)
+    lines = np.arange(taps) // size_y
+    starts = (lines // size_x * tall + lines % size_x) * wide + np.arange(taps) % size_y
+    wrapped_x = (np.arange(tall) - size_x // 2) % height
+    # Unsigned indices spare the check for negative ones, which would stop vectorisation.
+    wrapped_y = ((np.arange(wide) - size_y // 2) % width).astype(np.uint64)
     maps = np.empty(len(bank) * width + LANES, np.float32)
     flat_state = state.reshape(-1, count * width)
     active_words = np.zeros((count * width + 7) // 8, np.uint64)  # to skip 8 zeros at a time
-    active = active_words.view(np.uint8)
-    # With y as the slowest axis, a filter is stamped in one unbroken run.
-    stamps = np.ascontiguousarray(filters.reshape(count, lines, size_y).transpose(0, 2, 1))
-    flat_stamps, stamped = stamps.reshape(count, taps), np.empty(length * lines, np.float32)
-    # Unsigned indices spare the check for negative ones, which would stop vectorisation.
-    columns = np.uint64(width)
+    active, found = active_words.view(np.uint8), np.empty(8 * len(active_words), np.uint32)
+    # D y of one plane's codes is summed as (x, y, plane), so a filter is stamped in few long runs.
+    run = -(-size_y * planes // LANES) * LANES
+    stamps = np.zeros((count, size_x, run), np.float32)
+    for k, plane, dx, dy in np.ndindex(count, planes, size_x, size_y):
+        stamps[k, dx, dy * planes + plane] = bank[k, (plane * size_x + dx) * size_y + dy]
+    flat_stamps, stamped = stamps.reshape(-1), np.zeros(tall * wide * planes + LANES, np.float32)
 
     for row in range(first_row, last_row):
         tile, z, x = row // (depth * height), row // height % depth, row % height
-        at = 0
-        for channel in range(channels):
-            for dz in range(size_z):
-                plane = residual[tile, channel, (z + dz - size_z // 2) % depth]
-                for dx in range(size_x):
-                    values = plane[(x + dx - size_x // 2) % height]
-                    for y in range(columns):
-                        near[y + np.uint64(at + left)] = values[y]
-                    for n in range(size_y - 1):
-                        edge = n if n < left else n + width
-                        near[at + edge] = values[wrapped[edge]]
-                    at += length
+        if x == 0 or row == first_row:
+            for plane in range(planes):
+                image = residual[tile, plane // size_z, (z + plane % size_z - size_z // 2) % depth]
+                for i in range(tall):
+                    at, source = np.uint64((plane * tall + i) * wide), np.uint64(wrapped_x[i])
+                    for j in range(np.uint64(wide)):
+                        near[at + j] = image[source, wrapped_y[j]]
 
         # Backwards, so that what overhangs the end of one map is overwritten in the next.
         for y in range((width - 1) // LANES * LANES, -1, -LANES):
             for k in range(0, count, 4):
                 a = b = c = d = zeros()
                 for tap in range(np.uint64(taps)):
-                    under = load(near, starts[tap] + y)
+                    under = load(near, starts[tap] + x * wide + y)
                     a = add_scaled(a, bank[k, tap], under)
                     b = add_scaled(b, bank[k + 1, tap], under)
                     c = add_scaled(c, bank[k + 2, tap], under)
@@ -86,28 +85,32 @@ def sweep(
             if anchor is not None:
                 step += pull * (anchor[row, n] - (old - dual - dual))
             new = old + relaxation * step
-            flat_state[row, n] = new
+            flat_state[row, n], maps[n] = new, new - min(max(new, -threshold), threshold)
             active[n] = abs(new) > threshold
 
-        stamped[:] = 0
-        for word in range(len(active_words)):
+        listed = np.uint64(0)  # Listing the codes first avoids a branch that cannot be predicted.
+        for word in range(np.uint64(len(active_words))):
             if active_words[word]:
-                for n in range(np.uint64(8 * word), np.uint64(8 * word + 8)):
-                    if active[n]:
-                        new = flat_state[row, n]
-                        code = new - min(max(new, -threshold), threshold)
-                        which, start = n // columns, n % columns * np.uint64(lines)
-                        for tap in range(np.uint64(taps)):
-                            stamped[start + tap] += code * flat_stamps[which, tap]
-        offset = np.uint64(0)
-        for channel in range(channels):
-            for dz in range(size_z):
-                plane = fitted[tile, channel, (z + dz - size_z // 2) % depth]
+                for bit in range(np.uint64(8)):
+                    found[listed] = np.uint64(8) * word + bit
+                    listed += active[np.uint64(8) * word + bit]
+        for place in found[:listed]:
+            which, code = np.int64(place // np.uint32(width)), maps[place]
+            corner = (x * wide + np.int64(place) - which * width) * planes
+            for part in range(0, run, LANES):
                 for dx in range(size_x):
-                    values = plane[(x + dx - size_x // 2) % height]
-                    for y in range(np.uint64(length)):
-                        values[wrapped[y]] += stamped[y * np.uint64(lines) + offset]
-                    offset += np.uint64(1)
+                    to = corner + dx * wide * planes + part
+                    stamp = load(flat_stamps, (which * size_x + dx) * run + part)
+                    store(stamped, to, add_scaled(load(stamped, to), code, stamp))
+
+        if x == height - 1 or row == last_row - 1:
+            for plane in range(planes):
+                image = fitted[tile, plane // size_z, (z + plane % size_z - size_z // 2) % depth]
+                for i in range(tall):
+                    at, source = np.uint64(i * wide * planes + plane), np.uint64(wrapped_x[i])
+                    for j in range(np.uint64(wide)):
+                        image[source, wrapped_y[j]] += stamped[at + j * np.uint64(planes)]
+            stamped[:] = 0
 
 
 @kernel

@@ -12,7 +12,7 @@ from typing import Any
 from llvmlite import ir
 from numba import extending, types
 
-LANES = 16
+LANES = 16  # two AVX2 registers, or four of NEON
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
@@ -34,11 +34,14 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @_intrinsic
 def zeros(_: Any) -> Any:
+    """Sixteen zeros."""
     return _lanes(), lambda *_: ir.Constant(_VECTOR, None)
 
 
 @_intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
+    """The sixteen numbers of `array` from index `start` on."""
+
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=4)
 
@@ -47,6 +50,8 @@ def load(_: Any, array: Any, start: Any) -> Any:
 
 @_intrinsic
 def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
+    """Write `lanes` to `array` from index `start` on."""
+
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(values[2], _address(context, builder, signature, values), align=4)
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 from functools import lru_cache
 
 import numpy as np
+from scipy import sparse
 
 from napari_weenie.csc import kernels
-from napari_weenie.csc.admm import Coder, choose_penalty
-from napari_weenie.parallel import in_threads, serial_blas
+from napari_weenie.csc.admm import Coder
+from napari_weenie.parallel import in_threads
 from napari_weenie.volume import Array
 
 
@@ -32,6 +33,17 @@ class SparseMaps:
         for nonzeros, taps in zip(self._maps, _as_taps(filters), strict=True):
             kernels.stamp(signal, self._reach, *nonzeros, taps)
         return np.moveaxis(signal.reshape(self._tiles, *self._grid, -1), -1, 1)
+
+    def as_matrix(self) -> sparse.sparray:
+        """`convolve` as a matrix, with a row for each voxel and a column for each filter's tap."""
+        voxels, values = (np.concatenate(part) for part in zip(*self._maps, strict=True))
+        filters = np.repeat(np.arange(len(self._maps)), [len(each) for each, _ in self._maps])
+        size, taps = self._reach.shape
+        rows = (voxels - voxels % size)[:, None] + self._reach[voxels % size]
+        columns = taps * filters[:, None] + np.arange(taps)
+        places = tuple(index.ravel().astype(np.int32) for index in (rows, columns))
+        shape = (self._tiles * size, len(self._maps) * taps)
+        return sparse.csr_array((np.repeat(values, taps), places), shape)
 
     def fit_filters(self, signals: Array, filters: Array, passes: int) -> Array:
         """Eq. 10: lowers ‖signals − Σ f_k ∗ z_k‖² within ‖f_k‖ ≤ 1, one filter at a time.
@@ -97,18 +109,6 @@ def update_codes(
     group = max(1, 2**18 // state[0].size)
     list(in_threads(solve, [slice(n, n + group) for n in range(0, len(state), group)]))
     return codes
-
-
-def learn_filters(signals: Array, filters: Array, *, sparsity: float, rounds: int) -> Array:
-    """Eq. 1 over codes and filters in turn, starting from `filters`."""
-    penalty = choose_penalty(sparsity, float(signals.std()))
-    state = None
-    with serial_blas:
-        for _ in range(rounds):
-            coder = Coder(filters, signals.shape[2:], sparsity=sparsity, penalty=penalty)
-            state = coder.blank_state(signals) if state is None else state
-            filters = update_filters(signals, update_codes(coder, signals, state, 5), filters)
-    return filters
 
 
 def _as_taps(filters: Array) -> Array:

@@ -49,7 +49,7 @@ class Compare(Container[Any]):
         self.against = menu("Against", ["truth", "input"], "What the result is mixed with.")
         self.swipe = Slider(label="Swipe", value=50, max=100, readout=False)
         self.hint, self.status, self.scores = text_label(), Status(), ScoresPanel()
-        self.stage, self.crosshair = stage.Stage(viewer), Crosshair(viewer, self.native)
+        self.stage, self.crosshair = stage.ComparisonView(viewer), Crosshair(viewer, self.native)
         self.compared: Compared | None = None
         self._started: object = None
         self._seen: list[Any] = []

@@ -12,8 +12,8 @@ from napari_weenie.gui.layers import LayerData, Snapshot, restyled, world_matrix
 from napari_weenie.imaging.intensity import display_range, real_valued
 from napari_weenie.imaging.metrics import Score
 from napari_weenie.imaging.resampling import resample
-from napari_weenie.tasks.evaluation import Evaluation, evaluate
-from napari_weenie.volume import Array, Volume, cropped, to_world
+from napari_weenie.volume import Array, Volume, crop, to_world
+from napari_weenie.workflows.evaluation import Evaluation, evaluate
 
 CHECKER_MM = 20
 PLANE_OF_PATIENT_AXIS = ("sagittal", "coronal", "axial")
@@ -37,7 +37,7 @@ class Compared:
         """One slice, with the result where `shows_result` holds and `other` elsewhere."""
         box = tuple(slice(index, index + 1) if n == axis else slice(0, None) for n in range(3))
         data = np.where(shows_result, self.shades["result"][box], self.shades[other][box])
-        section = replace(cropped(self.grid, box), data=data, name=f"result and {other}")
+        section = replace(crop(self.grid, box), data=data, name=f"result and {other}")
         return restyled(self.result.beside(section), contrast_limits=(0, 1))
 
     def swipe(self, across: int, share: float) -> Array:

@@ -9,7 +9,7 @@ from magicgui import widgets
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QSizePolicy
 
-from napari_weenie.method.settings import Spec
+from napari_weenie.settings import Spec
 
 
 def row(*parts: Any) -> widgets.Container[Any]:

@@ -18,7 +18,7 @@ from nibabel import aff2axcodes
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.intensity import display_range
 from napari_weenie.names import stem, without_contrast
-from napari_weenie.volume import Array, Volume, facing
+from napari_weenie.volume import Array, Volume, reorient
 
 # Keys of a layer's metadata.
 KEY = "weenie"
@@ -39,7 +39,7 @@ def display_name(name: str) -> str:
 
 
 def layer_data(volume: Volume, name: str | None = None, **metadata: Any) -> LayerData:
-    shown = facing(volume, SHOWN_AS)
+    shown = reorient(volume, SHOWN_AS)
     directions = shown.affine[:3, :3] / shown.spacing
     placement = {
         "scale": shown.spacing,
@@ -58,6 +58,7 @@ def _stored(volume: Volume, axes: str, *, oriented: bool) -> dict[str, Any]:
         "shape": volume.data.shape,
         "axes": axes,
         "oriented": oriented,
+        "slice_thickness": volume.slice_thickness,
     }
 
 
@@ -111,11 +112,12 @@ class Snapshot:
             key: self.stored[key] for key in ("dicom", "path", "synthesis") if key in self.stored
         }
         data = np.asarray(self.data).reshape(self.shape)
-        return Volume(data, self.affine, name=self.name, metadata=kept)
+        thickness = self.stored.get("slice_thickness")
+        return Volume(data, self.affine, name=self.name, metadata=kept, slice_thickness=thickness)
 
     def as_stored(self) -> Volume:
         """With the axes that its file had."""
-        return facing(self(), self.stored.get("axes", "LPS"))
+        return reorient(self(), self.stored.get("axes", "LPS"))
 
     def beside(self, volume: Volume, **metadata: Any) -> LayerData:
         """A layer for a volume whose axes run as this layer's, lying where it belongs on it."""

@@ -22,19 +22,19 @@ USUAL_ORDER = ("T1", "PD", "T2", "FLAIR")
 
 
 @dataclass(eq=False)
-class Mark:
+class ScanRole:
     """`scan` is a layer or a `ScanFile`. What the user chose is never guessed over."""
 
     name: str
     scan: Any
     spacing: Array
     role: str = UNUSED
-    partner: Mark | None = None
+    partner: ScanRole | None = None
     role_chosen: bool = False
     partner_chosen: bool = False
 
 
-def guess(marks: list[Mark]) -> None:
+def guess(marks: list[ScanRole]) -> None:
     """Fill in the roles and partners that nobody chose, from the names."""
     contrasts = {mark: guess_contrast(mark.name) for mark in marks}
     source, target, *_ = [c for c in USUAL_ORDER if c in contrasts.values()] + ["", ""]
@@ -50,7 +50,7 @@ def guess(marks: list[Mark]) -> None:
     _guess_partners(marks)
 
 
-def _guess_partners(marks: list[Mark]) -> None:
+def _guess_partners(marks: list[ScanRole]) -> None:
     targets = with_role(marks, PAIRED_TARGET)
     for mark in marks:
         valid = mark.role == PAIRED_SOURCE and mark.partner in (*targets, mark)
@@ -69,15 +69,15 @@ def _guess_partners(marks: list[Mark]) -> None:
             source.partner = free.pop(int(np.argmax(likeness)))
 
 
-def with_role(marks: list[Mark], role: str) -> list[Mark]:
+def with_role(marks: list[ScanRole], role: str) -> list[ScanRole]:
     return [mark for mark in marks if mark.role == role]
 
 
-def pairs(marks: list[Mark]) -> list[tuple[Mark, Mark]]:
+def pairs(marks: list[ScanRole]) -> list[tuple[ScanRole, ScanRole]]:
     return [(mark, mark.partner) for mark in with_role(marks, PAIRED_SOURCE) if mark.partner]
 
 
-def obstacle(marks: list[Mark], downsample: tuple[int, ...]) -> str:
+def obstacle(marks: list[ScanRole], downsample: tuple[int, ...]) -> str:
     """Why training cannot start; empty if it can."""
     if not marks:
         return "Open scans, or add files. File > Open Sample has a cohort of phantoms."
@@ -92,7 +92,7 @@ def obstacle(marks: list[Mark], downsample: tuple[int, ...]) -> str:
     return "" if pairs(marks) else "Mark at least one paired source and its paired target."
 
 
-def summary(marks: list[Mark], downsample: tuple[int, ...]) -> str:
+def summary(marks: list[ScanRole], downsample: tuple[int, ...]) -> str:
     unpaired = (len(with_role(marks, role)) for role in (UNPAIRED_SOURCE, UNPAIRED_TARGET))
     text = training_data(len(pairs(marks)), *unpaired)
     if not pairs(marks):

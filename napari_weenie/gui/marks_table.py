@@ -15,7 +15,7 @@ from napari_weenie.errors import WeenieError
 from napari_weenie.gui import marks
 from napari_weenie.gui.controls import narrow
 from napari_weenie.gui.layers import ROLE, Snapshot, record_of, scans_in
-from napari_weenie.gui.marks import Mark
+from napari_weenie.gui.marks import ScanRole
 from napari_weenie.io.reading import ScanFile
 from napari_weenie.volume import Scan, Volume, canonical
 
@@ -25,7 +25,7 @@ class MarksTable:
 
     def __init__(self, viewer: Any) -> None:
         self._viewer = viewer
-        self.marks: list[Mark] = []
+        self.marks: list[ScanRole] = []
         self._shown: object = None
         table: Any = QTableWidget(0, 3)
         self.native = table
@@ -49,7 +49,7 @@ class MarksTable:
                 grid = Volume(np.zeros((1, 1, 1)), Snapshot.of(layer).affine)
             except WeenieError:
                 continue
-            mark = known.get(id(layer)) or Mark(layer.name, layer, grid.spacing)
+            mark = known.get(id(layer)) or ScanRole(layer.name, layer, grid.spacing)
             mark.name, mark.spacing = layer.name, canonical(grid).spacing
             if role := layer.metadata.get(ROLE) or (record_of(layer) and marks.UNUSED):
                 mark.role, mark.role_chosen = role, True
@@ -57,11 +57,11 @@ class MarksTable:
         self.marks = current + [mark for mark in self.marks if isinstance(mark.scan, ScanFile)]
         self._update()
 
-    def add_files(self, found: Sequence[Mark]) -> None:
+    def add_files(self, found: Sequence[ScanRole]) -> None:
         self.marks += [mark for mark in found if all(mark.scan != m.scan for m in self.marks)]
         self._update()
 
-    def selected(self) -> list[Mark]:
+    def selected(self) -> list[ScanRole]:
         return [self.marks[index.row()] for index in self.native.selectionModel().selectedRows()]
 
     def remove_selected(self) -> None:
@@ -73,13 +73,13 @@ class MarksTable:
                 self.set_role(mark, marks.UNUSED)
         self._update()
 
-    def set_role(self, mark: Mark, role: str) -> None:
+    def set_role(self, mark: ScanRole, role: str) -> None:
         mark.role, mark.role_chosen = role, True
         if not isinstance(mark.scan, ScanFile):
             mark.scan.metadata[ROLE] = role
         self._update()
 
-    def _set_partner(self, mark: Mark, options: list[Mark], index: int) -> None:
+    def _set_partner(self, mark: ScanRole, options: list[ScanRole], index: int) -> None:
         for other in self.marks:
             other.partner_chosen &= other.partner is not options[index]
         mark.partner, mark.partner_chosen = options[index], True
@@ -112,7 +112,7 @@ class MarksTable:
                 self.native.setCellWidget(row, 2, partners)
 
 
-def scan_of(mark: Mark) -> Scan:
+def scan_of(mark: ScanRole) -> Scan:
     return mark.scan if isinstance(mark.scan, ScanFile) else Snapshot.of(mark.scan)
 
 

@@ -9,13 +9,14 @@ from typing import Any
 from napari_weenie.gui.layers import LayerData, Snapshot
 from napari_weenie.gui.views import ScratchLayer, show_only
 from napari_weenie.gui.work import Worker
+from napari_weenie.method.inference import Synthesis
 from napari_weenie.method.model import Model
-from napari_weenie.method.settings import Tuning
-from napari_weenie.method.synthesis import Synthesis
+from napari_weenie.settings import Tuning
+from napari_weenie.subject import Subject
 
 
 @dataclass(frozen=True)
-class Subject:
+class PreviewInput:
     layer: Any
     model: Model
 
@@ -26,13 +27,13 @@ class Preview:
     def __init__(self, viewer: Any, parent: Any, on_ready: Callable[[Synthesis], object]) -> None:
         self._viewer, self._on_ready = viewer, on_ready
         self.scratch, self.worker = ScratchLayer(viewer), Worker(parent)
-        self._subject: Subject | None = None
+        self._subject: PreviewInput | None = None
         self._ready: tuple[Snapshot, Synthesis] | None = None
         self._tuning = Tuning()
         self._started: object = None  # what the last job was asked for
         self.worker.ended.connect(self._advance)
 
-    def follow(self, subject: Subject | None, tuning: Tuning) -> None:
+    def follow(self, subject: PreviewInput | None, tuning: Tuning) -> None:
         if subject != self._subject:
             self._subject, self._ready, self._started = subject, None, None
             self.worker.cancel()
@@ -66,7 +67,7 @@ class Preview:
             self._ready = source, synthesis
             self._on_ready(synthesis)
 
-        self.worker.start(lambda: Synthesis(source(), model), keep)
+        self.worker.start(lambda: Synthesis(Subject.of(source), model), keep)
 
     def _render(self, source: Snapshot, synthesis: Synthesis, input_layer: Any) -> None:
         axis, index = source.section_in_view(self._viewer.dims, synthesis.blank) or (0, 0)

@@ -10,8 +10,8 @@ from napari_weenie.gui.comparing import PLANE_OF_PATIENT_AXIS, region_scores, sl
 from napari_weenie.gui.controls import column, menu, row, wrapped
 from napari_weenie.gui.plot import COLOURS, Plot
 from napari_weenie.imaging.metrics import Score
-from napari_weenie.tasks.evaluation import Evaluation
 from napari_weenie.volume import Array, Volume
+from napari_weenie.workflows.evaluation import Evaluation
 
 MEASURES = ("PSNR (dB)", "SSIM")
 

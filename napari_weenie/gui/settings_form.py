@@ -9,7 +9,7 @@ from psygnal import Signal
 from qtpy.QtWidgets import QScrollArea
 
 from napari_weenie.gui.controls import button, column, form, labelled, menu, row, tooltip, wrapped
-from napari_weenie.method.settings import PRESETS, Settings, Spec, specs
+from napari_weenie.settings import PRESETS, Settings, Spec, specs
 
 CUSTOM = "custom"
 # These describe the scans, not the method, so a preset leaves them alone.

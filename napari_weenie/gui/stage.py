@@ -16,7 +16,7 @@ VIEWS = (SIDE_BY_SIDE, SWIPE, CHECKERBOARD, FLICKER, DIFFERENCE, EXPECTED_ERROR)
 MIXED_VIEWS = (SWIPE, CHECKERBOARD, FLICKER)
 
 
-class Stage:
+class ComparisonView:
     def __init__(self, viewer: Any) -> None:
         self._viewer = viewer
         self.mix, self.difference = ScratchLayer(viewer), ScratchLayer(viewer)

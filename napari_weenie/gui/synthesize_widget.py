@@ -22,15 +22,15 @@ from napari_weenie.gui.controls import (
 from napari_weenie.gui.events import deferred, unwrapped, watch, watch_layers
 from napari_weenie.gui.layers import LayerData, Snapshot
 from napari_weenie.gui.model_choice import ModelChoice
-from napari_weenie.gui.preview import Preview, Subject
+from napari_weenie.gui.preview import Preview, PreviewInput
 from napari_weenie.gui.views import showing_only
 from napari_weenie.gui.work import Status
-from napari_weenie.method.settings import Tuning, specs
-from napari_weenie.method.synthesis import Synthesis
+from napari_weenie.method.inference import Synthesis
 from napari_weenie.names import counted
 from napari_weenie.progress import warn
-from napari_weenie.tasks.advice import misfits
-from napari_weenie.tasks.synthesis import synthesize_with_error
+from napari_weenie.settings import Tuning, specs
+from napari_weenie.workflows.input_warnings import input_warnings
+from napari_weenie.workflows.synthesis import synthesize_with_error
 
 
 class Synthesize(Container[Any]):
@@ -118,7 +118,7 @@ class Synthesize(Container[Any]):
 
     def _follow(self) -> None:
         chosen, model = self._chosen(), self.models.model
-        subject = Subject(chosen[0], model) if self.live.value and chosen and model else None
+        subject = PreviewInput(chosen[0], model) if self.live.value and chosen and model else None
         try:
             self.preview.follow(subject, self.tuning)
         except WeenieError as error:
@@ -128,7 +128,7 @@ class Synthesize(Container[Any]):
         if self.measured_noise.value:
             self.sliders["noise"].value = min(synthesis.sparsity, self.sliders["noise"].max)
         if self.models.model:
-            found = misfits(self.models.model, synthesis)
+            found = input_warnings(self.models.model, synthesis)
             self.status.text.value = "\n".join(f"Warning: The scan {text}" for text in found)
 
     def _preview_ended(self, failure: str) -> None:

@@ -19,7 +19,7 @@ from napari_weenie.gui.controls import (
 from napari_weenie.gui.events import unwrapped, watch, watch_layers
 from napari_weenie.gui.findings import Findings
 from napari_weenie.gui.layers import LayerData
-from napari_weenie.gui.marks import Mark
+from napari_weenie.gui.marks import ScanRole
 from napari_weenie.gui.marks_table import MarksTable, scan_of
 from napari_weenie.gui.model_choice import model_saved
 from napari_weenie.gui.settings_form import SettingsForm
@@ -31,10 +31,10 @@ from napari_weenie.io.files import check_output
 from napari_weenie.io.model_file import save_model
 from napari_weenie.io.reading import ScanFile, open_everything
 from napari_weenie.method.model import Model, findings
-from napari_weenie.method.training import train
 from napari_weenie.names import counted
-from napari_weenie.tasks.inspection import inspect_pair
+from napari_weenie.training.trainer import train
 from napari_weenie.volume import canonical
+from napari_weenie.workflows.inspection import inspect_pair
 
 
 class Train(Container[Any]):
@@ -94,9 +94,9 @@ class Train(Container[Any]):
     def add(self, paths: list[str]) -> None:
         """Files and folders, without opening them as layers."""
 
-        def job() -> list[Mark]:
+        def job() -> list[ScanRole]:
             return [
-                Mark(
+                ScanRole(
                     f"{layers.display_name(scan.name)} {description}".strip(),
                     ScanFile(scan.name),
                     canonical(scan).spacing,
@@ -104,7 +104,7 @@ class Train(Container[Any]):
                 for scan, description in open_everything(paths)
             ]
 
-        def list_them(found: list[Mark]) -> str:
+        def list_them(found: list[ScanRole]) -> str:
             self.table.add_files(found)
             return f"Added {counted(len(found), 'scan')}."
 

@@ -22,7 +22,7 @@ from napari_weenie.gui.messages import show_error, show_warning
 from napari_weenie.progress import Monitor, Step
 
 R = TypeVar("R")
-Outcome = str | Generator[None, None, str] | None
+StatusText = str | Generator[None, None, str] | None
 
 _running: WeakSet[Monitor] = WeakSet()
 
@@ -164,7 +164,7 @@ class Status:
     def busy(self) -> bool:
         return self.worker.busy
 
-    def start(self, job: Callable[[], R], done: Callable[[R], Outcome]) -> None:
+    def start(self, job: Callable[[], R], done: Callable[[R], StatusText]) -> None:
         """What `done` returns is shown as the outcome."""
 
         def finish(result: R) -> Iterator[None]:

@@ -7,16 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from napari_weenie.imaging.intensity import display_range
-from napari_weenie.imaging.resampling import coarsened, resize
+from napari_weenie.imaging.resampling import coarsen, resize
 from napari_weenie.progress import checkpoint
 from napari_weenie.volume import Array, Volume
 
 
 def bias_field(volume: Volume) -> Array:
-    """The smooth gain, about 1, that shades a cleaned scan."""
+    """The smooth gain, about 1, that shades a sanitized scan."""
     from napari_weenie.imaging.itk import sitk, to_itk
 
-    small = coarsened(volume, 6.0)
+    small = coarsen(volume, 6.0)
     # N4 wants a few voxels along every axis.
     repeats = [-(-4 // n) for n in small.data.shape]
     small = replace(small, data=np.kron(small.data, np.ones(repeats, np.float32)))

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.imaging.head import IN_PLANE, core_mask, filled, head_mask, tissue_level
-from napari_weenie.imaging.resampling import blur, coarsened, resize
+from napari_weenie.imaging.masks import IN_PLANE, core_mask, filled, head_mask, tissue_level
+from napari_weenie.imaging.resampling import blur, coarsen, resize
 from napari_weenie.progress import checkpoint
 from napari_weenie.volume import Array, Volume
 
@@ -31,8 +31,8 @@ def has_skull(data: Array, head: Array, spacing: Array) -> bool:
 
 
 def brain_mask(volume: Volume) -> Array:
-    """For a cleaned scan, slices first. A scan without skull keeps all of its head."""
-    small = coarsened(volume, 1.5)
+    """For a sanitized scan, slices first. A scan without skull keeps all of its head."""
+    small = coarsen(volume, 1.5)
     head, spacing = head_mask(small), small.spacing
     if not has_skull(small.data, head, spacing):
         return head_mask(volume)

@@ -47,7 +47,7 @@ def display_range(data: Array) -> tuple[float, float]:
     return low, float(np.percentile(above, 99.5)) if above.size else low + 1
 
 
-def cleaned(volume: Volume) -> Volume:
+def sanitize(volume: Volume) -> Volume:
     """A scan fit for the method, or a refusal that says why it is none."""
     volume = real_valued(volume)
     data, values = volume.data, sample(volume.data)
@@ -65,6 +65,7 @@ def cleaned(volume: Volume) -> Volume:
 
 
 def is_segmentation(data: Array) -> bool:
+    """Whether `data` holds labels or a mask, and not a scan."""
     values = sample(data)
     if len(np.unique(values[:: max(1, len(values) // 50_000)])) < FEWEST_LEVELS:
         return len(np.unique(values)) < FEWEST_LEVELS

@@ -13,6 +13,7 @@ sitk: Any = SimpleITK  # its generated wrappers carry no types
 
 
 def to_itk(volume: Volume) -> Any:
+    """`volume` as a float32 image."""
     image = sitk.GetImageFromArray(np.ascontiguousarray(volume.data.T, np.float32))
     affine = RAS_TO_LPS @ volume.affine
     image.SetSpacing(volume.spacing.tolist())

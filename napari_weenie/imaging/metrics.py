@@ -9,13 +9,19 @@ import numpy as np
 from skimage.metrics import structural_similarity
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.imaging.head import bounding_box, filled
+from napari_weenie.imaging.masks import bounding_box, filled
+from napari_weenie.imaging.resampling import blur
 from napari_weenie.parallel import in_threads
 from napari_weenie.volume import Array
+
+# Our true pairs of volumes have a `likeness` of 0.24 or more, and mixed-up ones 0.09 or less.
+UNRELATED = 0.15
 
 
 @dataclass(frozen=True)
 class Score:
+    """PSNR in dB, and SSIM."""
+
     psnr: float
     ssim: float
 
@@ -27,6 +33,7 @@ class Score:
 
 
 def mean_score(scores: Sequence[Score]) -> Score:
+    """The mean of `scores`."""
     return Score(*np.mean([(score.psnr, score.ssim) for score in scores], axis=0).tolist())
 
 
@@ -87,3 +94,18 @@ def _similarity(guess: Array, truth: Array) -> Array:
         data_range=1, full=True, gaussian_weights=True, sigma=1.5, use_sample_covariance=False,
     )  # fmt: skip
     return np.asarray(similarity[: truth.shape[0], : truth.shape[1]])
+
+
+def likeness(first: Array, second: Array, shared: Array) -> float:
+    """The squared local correlation of the detail of two scans, well inside their `shared` mask."""
+    first, second = ((d - blur(d, [0, 1.5, 1.5])) / (d.max() + 1e-30) for d in (first, second))
+    both, one, other = (blur(p, [0, 3, 3]) for p in (first * second, first**2, second**2))
+    inside = blur(shared, [0, 4, 4]) > 0.97
+    inside = inside if inside.any() else shared
+    return float(np.sum((both**2 / (one + 1e-12))[inside]) / (np.sum(other[inside]) + 1e-12))
+
+
+def correlation(first: Array, second: Array) -> float:
+    """Pearson's correlation of `first` and `second`; 0 if either is empty or constant."""
+    varied = first.size > 1 and np.ptp(first) > 0 and np.ptp(second) > 0
+    return float(np.corrcoef(first, second)[0, 1]) if varied else 0.0

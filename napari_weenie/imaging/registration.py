@@ -2,50 +2,59 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from napari_weenie.imaging.intensity import display_range
-from napari_weenie.imaging.resampling import coarsened, resample
+from napari_weenie.imaging.resampling import coarsen, resample
 from napari_weenie.progress import checkpoint
 from napari_weenie.volume import RAS_TO_LPS, Array, Volume, to_world
 
 # Less movement than this is within the method's own error, and resampling would only blur.
 STILL_MM = 0.8
-FEWEST_SLICES = 8
+FEWEST_SLICES = 8  # fewer cannot show a tilt out of their plane
 
 
 @dataclass(frozen=True)
 class Motion:
     """`matrix @ moving.affine` puts the moving scan on the fixed one, `distance` mm away."""
 
-    matrix: Array
+    matrix: Array = field(default_factory=lambda: np.eye(4))
     distance: float = 0.0
 
 
 def register(fixed: Volume, moving: Volume) -> Motion:
-    """For cleaned scans. A pair that is registered already, or too thin to tell, stays as it is."""
-    still = Motion(np.eye(4))
+    """Find the rigid motion between two sanitized scans.
+
+    Args:
+        fixed: The scan that stays.
+        moving: The scan to lay on it.
+
+    Returns:
+        The motion; none for a pair that is registered already, or too thin to tell.
+    """
+    still = Motion()
     if min(*fixed.data.shape, *moving.data.shape) < FEWEST_SLICES:
         return still
-    fixed, moving = coarsened(fixed, 2.0), coarsened(moving, 2.0)
+    fixed, moving = coarsen(fixed, 2.0), coarsen(moving, 2.0)
     before = agreement(fixed, moving)
     matrix = _optimise(fixed, moving, np.zeros(3))
-    after = agreement(fixed, moved(moving, matrix))
+    after = agreement(fixed, apply_transform(moving, matrix))
     tissue = _tissue_points(fixed)
     offset = _tissue_points(moving).mean(axis=0) - tissue.mean(axis=0)
     if np.linalg.norm(offset) > 15:  # perhaps another visit, too far off to be found from rest
         other = _optimise(fixed, moving, offset)
-        if (score := agreement(fixed, moved(moving, other))) > after:
+        if (score := agreement(fixed, apply_transform(moving, other))) > after:
             matrix, after = other, score
     distance = float(np.linalg.norm(to_world(matrix, tissue) - tissue, axis=1).mean())
     return Motion(matrix, distance) if distance > STILL_MM and after > before else still
 
 
-def moved(volume: Volume, matrix: Array) -> Volume:
+def apply_transform(volume: Volume, matrix: Array) -> Volume:
+    """`volume`, moved in the patient's space by `matrix`. No voxel is resampled."""
     return replace(volume, affine=matrix @ volume.affine)
 
 

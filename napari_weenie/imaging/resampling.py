@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_weenie.compiled import kernel
 from napari_weenie.progress import checkpoint
-from napari_weenie.volume import Array, Box, Volume, regridded
+from napari_weenie.volume import Array, Box, Volume, canonical, crop, rescale_affine
 
 
 def cubic_weights(old: int, new: int) -> Array:
@@ -23,6 +23,7 @@ def cubic_weights(old: int, new: int) -> Array:
 
 
 def gaussian_weights(length: int, sigma: float) -> Array:
+    """The matrix of a Gaussian blur of `sigma` voxels along an axis of `length`."""
     distance = np.abs(np.arange(length) - np.arange(length)[:, None]) / sigma
     return _normalised(np.exp(-0.5 * np.minimum(distance, 4) ** 2) * (distance <= 3))
 
@@ -59,24 +60,41 @@ def columns(matrices: Sequence[Array], box: Box) -> list[Array]:
 
 
 def resize(data: Array, shape: Sequence[int] | Array) -> Array:
+    """`data` in another `shape`, by antialiased bicubic interpolation."""
     sizes = zip(data.shape, shape, strict=True)
     return along_axes(data, [None if old == new else cubic_weights(old, new) for old, new in sizes])
 
 
-def resized(volume: Volume, shape: Sequence[int]) -> Volume:
-    affine = regridded(volume.affine, volume.data.shape, shape)
+def resize_volume(volume: Volume, shape: Sequence[int]) -> Volume:
+    """`volume` in another `shape`, over the same field of view."""
+    affine = rescale_affine(volume.affine, volume.data.shape, shape)
     return replace(volume, data=resize(volume.data, shape), affine=affine)
 
 
-def coarsened(volume: Volume, spacing: float | Array) -> Volume:
+def coarsen(volume: Volume, spacing: float | Array) -> Volume:
     """With voxels of about `spacing` mm, along the axes where they were finer."""
     shape = np.array(volume.data.shape)
     wanted = np.clip(np.rint(shape * volume.spacing / spacing), 1, shape)
-    return resized(volume, wanted.astype(int).tolist())
+    return resize_volume(volume, wanted.astype(int).tolist())
+
+
+def downsample_bicubic(volume: Volume, factors: Sequence[int]) -> Volume:
+    """`volume`, coarser by `factors` along RAS+, as in the paper. One slice stays one."""
+    upright = canonical(volume)
+    factors = np.minimum(factors, upright.data.shape).tolist()
+    if max(factors) == 1:
+        return volume
+    shape = [n // factor for n, factor in zip(upright.data.shape, factors, strict=True)]
+    whole = crop(upright, tuple(slice(0, n * f) for n, f in zip(shape, factors, strict=True)))
+    coarse = resize_volume(whole, shape)
+    return replace(coarse, data=np.maximum(coarse.data, 0), slice_thickness=None)
 
 
 def blur(data: Array, sigmas: Sequence[float] | Array) -> Array:
-    """A Gaussian blur, in voxels, that takes nothing from beyond the edges."""
+    """`data` under a Gaussian blur of `sigmas` voxels that takes nothing from beyond the edges.
+
+    As matrix products, the wide blurs that we need are many times quicker than SciPy's.
+    """
     sizes = zip(data.shape, sigmas, strict=True)
     return along_axes(data, [gaussian_weights(n, s) if s > 1 / 3 else None for n, s in sizes])
 

@@ -72,6 +72,7 @@ def _swap_folder(new: Path, path: Path) -> None:
 
 
 def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
+    """Write `text` to `path` in this `encoding`, whole or not at all."""
     with replacing(path) as scratch:
         scratch.write_bytes(text.encode(encoding, errors="replace"))
 

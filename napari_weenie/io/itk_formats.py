@@ -19,6 +19,7 @@ RECORD_KEY = "napari_weenie"
 
 
 def list_series(path: Path) -> list[Series]:
+    """The volumes in the file at `path`, from its header."""
     reader = _open(path)
     size, components = reader.GetSize(), reader.GetNumberOfComponents()
     if _is_complex(reader):
@@ -71,10 +72,12 @@ def _metadata(reader: Any) -> dict[str, Any]:
 
 
 def stored_metadata(path: Path) -> dict[str, Any]:
+    """Our record in the file at `path`, if it has one."""
     return _metadata(_open(path))
 
 
 def write_nrrd(volume: Volume, path: Path) -> None:
+    """Write `volume` to `path`, with its record."""
     image = to_itk(volume)
     if record := volume.metadata.get("synthesis"):
         image.SetMetaData(RECORD_KEY, json.dumps(record))

@@ -17,6 +17,7 @@ SUFFIX = ".weenie"
 
 
 def user_folder() -> Path:
+    """Where the models that were trained in napari are kept."""
     return Path(
         os.environ.get("WEENIE_MODELS") or user_data_path("napari-weenie", False) / "models"
     )
@@ -27,6 +28,7 @@ def _models_in(folder: Path) -> dict[str, Path]:
 
 
 def bundled_models() -> dict[str, Path]:
+    """The files of the models that ship with the package, by name."""
     return _models_in(BUNDLED)
 
 
@@ -36,6 +38,7 @@ def known_models() -> dict[str, Path]:
 
 
 def locate(name_or_path: PathLike) -> Path:
+    """The file of the model `name_or_path`, or a refusal that lists the known names."""
     path, known = Path(name_or_path).expanduser(), known_models()
     if path.is_file():
         return path

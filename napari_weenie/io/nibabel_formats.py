@@ -26,6 +26,7 @@ RECORD_KEY = "napari-weenie"
 
 
 def list_series(path: Path) -> list[Series]:
+    """The volumes in the file at `path`, from its header."""
     image = _open(path)
     if min(image.shape) < 1 or len(image.shape) < 2:
         raise WeenieError(f"{path} holds no image: its shape is {image.shape}. Export it again.")
@@ -118,10 +119,12 @@ def _stored_metadata(image: Any) -> dict[str, Any]:
 
 
 def stored_metadata(path: Path) -> dict[str, Any]:
+    """Our record in the file at `path`, if it has one."""
     return _stored_metadata(_open(path))
 
 
 def write_nifti(volume: Volume, path: Path, *, compressed: bool) -> None:
+    """Write `volume` to `path` with its record, and gzip it if it is to be `compressed`."""
     image: Any = nib.Nifti1Image(np.asarray(volume.data, np.float32), volume.affine)
     image.header.set_xyzt_units("mm")
     image.set_sform(volume.affine, "scanner")

@@ -11,6 +11,7 @@ from pathlib import Path
 from napari_weenie import names
 from napari_weenie.errors import Cancelled, WeenieError, first_line
 from napari_weenie.imaging.intensity import real_valued
+from napari_weenie.io import sidecar
 from napari_weenie.io.files import PathLike
 from napari_weenie.io.series import Series
 from napari_weenie.progress import track, warn
@@ -32,7 +33,14 @@ class ScanFile:
 
 
 def load_volume(path: PathLike) -> Volume:
-    """Read a scan as float32. `path::2` chooses the second series, echo or volume in it."""
+    """Read a scan.
+
+    Args:
+        path: A file or a DICOM folder. `path::2` chooses its second series, echo or volume.
+
+    Returns:
+        The scan, as float32.
+    """
     name = os.fspath(path)
     return _read(_chosen_series(name), name)
 
@@ -93,7 +101,9 @@ def _read(series: Series, name: str) -> Volume:
     with _refusing(name):
         volume = series.read()
     metadata = {**volume.metadata, "path": os.path.abspath(os.path.expanduser(name))}
-    return real_valued(replace(volume, name=name, metadata=metadata))
+    file = Path(names.split_choice(metadata["path"])[0])
+    thickness = volume.slice_thickness or (sidecar.slice_thickness(file) if file.name else None)
+    return real_valued(replace(volume, name=name, metadata=metadata, slice_thickness=thickness))
 
 
 def list_series(location: PathLike) -> list[Series]:
@@ -120,6 +130,7 @@ def list_series(location: PathLike) -> list[Series]:
 
 
 def has_dicom_mark(path: Path) -> bool:
+    """Whether the file at `path` starts as DICOM files do."""
     with path.open("rb") as file:
         return file.read(132)[128:] == b"DICM"
 

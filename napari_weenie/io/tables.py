@@ -12,6 +12,7 @@ from napari_weenie.io.files import write_text
 
 
 def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
+    """Write `rows` to `path`. Text that looks like a formula is quoted."""
     text = io.StringIO()
     csv.writer(text).writerows(map(_cell, row) for row in rows)
     write_text(path, text.getvalue(), "utf-8-sig")  # Excel needs the mark to see UTF-8

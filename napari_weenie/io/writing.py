@@ -14,9 +14,12 @@ from napari_weenie.volume import Volume
 
 
 def save_volume(volume: Volume, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write .nii, .nii.gz or .nrrd as float32, under exactly this name.
+    """Write a scan, under exactly the given name.
 
-    A name with no ending, or with .dcm, becomes a folder that holds a DICOM series.
+    Args:
+        volume: The scan.
+        path: Ends in .nii.gz, .nii or .nrrd for float32; in .dcm or nothing for a DICOM folder.
+        overwrite: Replace what is there, unless it is the file that the scan came from.
     """
     path = Path(path).expanduser()
     kind = output_format(path)
@@ -41,6 +44,7 @@ def save_volume(volume: Volume, path: PathLike, *, overwrite: bool = False) -> N
 
 
 def output_format(path: Path) -> str:
+    """'nifti', 'nrrd' or 'dicom', by the ending of `path`."""
     ending = names.suffix(path.name)
     if ending in (".nii", ".nii.gz"):
         return "nifti"

@@ -1,1 +1,1 @@
-"""WEENIE itself: settings, training, the model and synthesis."""
+"""What a model is, and how it is applied. Start at `inference.Synthesis`."""

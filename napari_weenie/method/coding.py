@@ -12,14 +12,15 @@ from napari_weenie.csc.admm import choose_penalty
 from napari_weenie.csc.encoding import decompose
 from napari_weenie.csc.fourier import fast_length
 from napari_weenie.imaging.resampling import blur
-from napari_weenie.method.joint import DETAIL_RMS
-from napari_weenie.method.preparation import Source
-from napari_weenie.method.windows import cut
+from napari_weenie.method.preprocessing import Source
+from napari_weenie.nn.patches import cut
 from napari_weenie.volume import Array, Box
 
-HIGH_PASS_SIGMA = 2.0
-BLOCK_CODES = 2**23
-BLOCK_WIDTH = 192
+HIGH_PASS_SIGMA = 2.0  # voxels: what is wider than this does not fit in a filter of 5
+# The usual size of a scan's detail, where tissue is 1. Fixed, so that all blocks share one ρ.
+DETAIL_RMS = 0.1
+BLOCK_CODES = 2**23  # 32 MB of codes for each thread
+BLOCK_WIDTH = 192  # voxels: a whole head at 1 mm
 
 
 def detail(data: Array, support: tuple[int, ...]) -> Array:
@@ -29,16 +30,17 @@ def detail(data: Array, support: tuple[int, ...]) -> Array:
 
 @dataclass(frozen=True)
 class Coded:
-    """A block's codes (z, x, K, y), the source as they reconstruct it, and what they leave out."""
+    """For each channel of a block: its codes (z, x, K, y), what they reconstruct, and the rest."""
 
     start: Array
-    codes: Array
+    codes: tuple[Array, ...]
     reconstruction: Array
     noise: Array
 
     def at(self, voxels: Array) -> Array:
+        """The codes of `voxels` as rows, with one channel's after another's."""
         z, x, y = (voxels - self.start).T
-        return np.asarray(self.codes[z, x, :, y])
+        return np.hstack([codes[z, x, :, y] for codes in self.codes])
 
 
 class BlockCoder:
@@ -46,11 +48,12 @@ class BlockCoder:
 
     def __init__(self, source: Source, filters: Array, halo: int) -> None:
         self._source, self._filters = source, filters
-        self._detail = detail(source.data, filters.shape[2:])
+        self._details = [detail(channel, filters.shape[2:]) for channel in source.channels]
         self._spans = np.greater(filters.shape[2:], 1)
         self._halo = np.where(self._spans, halo, source.stride)
 
     def code(self, voxels: Array, sparsity: float, iterations: int) -> Coded:
+        """Eq. 1 for the block around `voxels`, at λ = `sparsity`, after `iterations` steps."""
         # The stronger the shrinkage, the further one voxel's codes depend on another's.
         halo = self._halo + self._spans * int(np.clip(120 * (sparsity - 0.02), 0, 8))
         start = voxels.min(axis=0) - halo
@@ -58,9 +61,12 @@ class BlockCoder:
         depth = fast_length(depth, 2) if self._filters.shape[2] > 1 else depth
         shape = (depth, fast_length(height, 2), fast_length(width, 16))
         penalty = choose_penalty(sparsity, DETAIL_RMS)
-        signal = cut(self._detail, start, shape)
-        codes, noise = decompose(signal, self._filters, sparsity, penalty, iterations)
-        return Coded(start, codes, cut(self._source.data, start, shape) - noise, noise)
+        signals = (cut(channel, start, shape) for channel in self._details)
+        solved = (decompose(s, self._filters, sparsity, penalty, iterations) for s in signals)
+        codes, noises = zip(*solved, strict=True)
+        noise = np.stack(noises)
+        images = np.stack([cut(channel, start, shape) for channel in self._source.channels])
+        return Coded(start, codes, images - noise, noise)
 
     def blocks(self, box: Box, threads: int) -> list[Box]:
         """`box` in even pieces, at least one for each thread where it is deep enough."""
@@ -80,8 +86,10 @@ def _split(side: slice, count: int) -> Iterator[slice]:
 
 
 def voxels_in(mask: Array, box: Box) -> Array:
+    """The indices, as rows, of the voxels of `mask` that lie in `box`."""
     return np.asarray(np.argwhere(mask[box]) + [side.start for side in box])
 
 
 def whole(shape: Sequence[int]) -> Box:
+    """The box around an array of this `shape`."""
     return tuple(slice(0, n) for n in shape)

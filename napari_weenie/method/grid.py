@@ -18,29 +18,32 @@ FRAMES = (AXIAL, (1, 0, 2), (0, 1, 2))
 
 # Voxel sizes within this ratio count as the same, and are not resampled.
 TOLERANCE = 1.2
+MOST_SUBVOXELS = 64  # each is an output of the networks, and a channel of the target filters
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Voxel sizes in mm, in working order. A `flat` model learned from single slices."""
+    """Voxel sizes in mm, in working order. A `single_slice` model learned from single slices."""
 
     axes: tuple[int, ...]
     source_spacing: tuple[float, ...]
     target_spacing: tuple[float, ...]
-    flat: bool = False
+    single_slice: bool = False
 
     @property
     def factors(self) -> tuple[int, ...]:
+        """Along each axis, the sub-voxels that one source voxel predicts."""
         ratios = np.divide(self.source_spacing, self.target_spacing)
         across, *in_plane = np.ceil(ratios / TOLERANCE).astype(int).tolist()
         in_plane = np.maximum(in_plane, np.rint(ratios[1:])).astype(int).tolist()
-        return (1 if self.flat else max(across, round(ratios[0])), *in_plane)
+        return (1 if self.single_slice else max(across, round(ratios[0])), *in_plane)
 
     def support(self, size: int) -> tuple[int, ...]:
         """Filters are slice-wise, as in the paper, unless resolution is gained across slices."""
         return (3 if self.factors[0] > 1 else 1, size, size)
 
     def coarse_shape(self, volume: Volume) -> tuple[int, ...]:
+        """The shape in which `volume` is coded."""
         spacing = np.array(self.source_spacing)
         if self.factors[0] == 1:  # a slice-wise model serves thinner slices as they are
             spacing[0] = min(spacing[0], volume.spacing[0])
@@ -56,17 +59,18 @@ class Grid:
         own = np.array(volume.data.shape)
         exact = own * volume.spacing / spacing
         shape = np.where(np.abs(np.log(preferred / exact)) < np.log(TOLERANCE), preferred, exact)
-        kept = (own == 1) | [self.flat, False, False]
+        kept = (own == 1) | [self.single_slice, False, False]
         return tuple(np.where(kept, own, np.maximum(np.rint(shape), 1)).astype(int).tolist())
 
     def mismatch(self, volume: Volume) -> Array:
         """Per working axis, the log of a scan's voxel size over that of the training sources."""
         logs = np.log(volume.spacing / self.source_spacing)
-        if self.flat or len(volume.data) == 1:
+        if self.single_slice or len(volume.data) == 1:
             logs[0] = 0
         return np.asarray(logs)
 
     def in_ras_order(self, values: Sequence[float]) -> tuple[float, ...]:
+        """`values`, one for each working axis, in the order of the patient's axes."""
         return tuple(values[n] for n in np.argsort(self.axes))
 
 

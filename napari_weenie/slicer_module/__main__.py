@@ -15,9 +15,9 @@ from napari_weenie.errors import WeenieError, explain
 from napari_weenie.io.model_file import load_model
 from napari_weenie.io.reading import load_volume
 from napari_weenie.io.writing import save_volume
-from napari_weenie.method.settings import Settings, Tuning, specs
+from napari_weenie.settings import Settings, Tuning, specs
 from napari_weenie.slicer_module.description import PAIRS, TRAINING_SETTINGS
-from napari_weenie.tasks import synthesis
+from napari_weenie.workflows import synthesis
 
 
 def synthesize(words: Sequence[str]) -> int:

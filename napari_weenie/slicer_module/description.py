@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from napari_weenie import __version__
-from napari_weenie.method.settings import Settings, Tuning, specs
+from napari_weenie.settings import Settings, Tuning, specs
 
 PAIRS = 3
 TRAINING_SETTINGS = (

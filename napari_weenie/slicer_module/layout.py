@@ -39,6 +39,7 @@ else:
 
 
 def lay_out(folder: Path | None) -> Path:
+    """Write the modules to `folder`, by default in the user's data, and return where."""
     folder = (folder or user_data_path("napari-weenie", False) / "slicer").absolute()
     for job, xml in (("synthesize", synthesize_xml(known_models())), ("train", train_xml())):
         script = folder / f"Weenie{job.title()}.py"

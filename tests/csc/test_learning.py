@@ -1,7 +1,8 @@
 import numpy as np
 from scipy import ndimage, signal
 
-from napari_weenie.csc.learning import initial_filters, learn_filters, update_filters
+from napari_weenie.csc.admm import Coder, choose_penalty
+from napari_weenie.csc.learning import initial_filters, update_codes, update_filters
 
 
 def planted(seed=0):
@@ -31,7 +32,10 @@ def test_filters_stay_within_the_unit_ball():
 
 def test_planted_filters_are_recovered_from_the_signal_alone():
     tiles, _, filters = planted()
-    start = initial_filters(tiles, 8, (1, 7, 7), np.random.default_rng(1))
-    found = learn_filters(tiles, start, sparsity=0.1, rounds=40)[:, 0, 0]
+    found = initial_filters(tiles, 8, (1, 7, 7), np.random.default_rng(1))
+    state, penalty = np.zeros((16, 1, 32, 8, 32), np.float32), choose_penalty(0.1, tiles.std())
+    for _ in range(40):
+        coder = Coder(found, (1, 32, 32), sparsity=0.1, penalty=penalty)
+        found = update_filters(tiles, update_codes(coder, tiles, state, 5), found)
     for wanted in filters:
-        assert max(np.abs(signal.correlate2d(f, wanted)).max() for f in found) > 0.97
+        assert max(np.abs(signal.correlate2d(f, wanted)).max() for f in found[:, 0, 0]) > 0.97

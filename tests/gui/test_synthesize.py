@@ -9,7 +9,7 @@ from qtpy.QtCore import QThreadPool
 from napari_weenie import Cancelled, load_volume, save_volume, synthesize
 from napari_weenie.gui import layers, synthesize_widget, views
 from napari_weenie.gui.layers import Snapshot
-from napari_weenie.imaging.registration import moved
+from napari_weenie.imaging.registration import apply_transform
 from napari_weenie.progress import checkpoint
 
 SCAN = pair(3)[0]
@@ -26,7 +26,7 @@ def edges(layer):
 def test_the_button_yields_an_aligned_layer(
     viewer, add, synthesizer, click, wait, model, tilt, tmp_path
 ):
-    scan = moved(SCAN, rigid(tilt, (5, 6, 7)))
+    scan = apply_transform(SCAN, rigid(tilt, (5, 6, 7)))
     source = add(scan)
     click(synthesizer.run_button)
     wait(lambda: not synthesizer.status.busy)

@@ -8,8 +8,14 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from napari_weenie import Volume, WeenieError
-from napari_weenie.imaging.resampling import blur, resample, resized
-from napari_weenie.volume import canonical, orientation, to_world, turned, undone
+from napari_weenie.imaging.resampling import blur, resample, resize_volume
+from napari_weenie.volume import (
+    apply_orientation,
+    canonical,
+    invert_orientation,
+    orientation,
+    to_world,
+)
 
 codes = st.tuples(*map(st.sampled_from, ("RL", "AP", "SI"))).flatmap(st.permutations)
 angles = st.tuples(*[st.floats(-0.4, 0.4)] * 3)
@@ -21,14 +27,16 @@ def test_turning_keeps_positions_and_can_be_undone(stored, tilt, axes):
     working = canonical(scan, axes)
     np.testing.assert_allclose(marker_position(working), marker_position(scan), atol=1e-4)
     assert list(working.affine[:3, :3].argmax(axis=0)) == list(axes)
-    back = turned(working, undone(orientation(scan.affine, axes)))
+    back = apply_orientation(working, invert_orientation(orientation(scan.affine, axes)))
     np.testing.assert_array_equal(back.data, scan.data)
     np.testing.assert_allclose(back.affine, scan.affine, atol=1e-6)
 
 
 @given(st.tuples(*[st.integers(1, 30)] * 3))
 def test_resizing_keeps_the_field_of_view(shape):
-    np.testing.assert_allclose(corners(resized(marked(), shape)), corners(marked()), atol=1e-6)
+    np.testing.assert_allclose(
+        corners(resize_volume(marked(), shape)), corners(marked()), atol=1e-6
+    )
 
 
 def ramp(affine, shape):
@@ -37,7 +45,7 @@ def ramp(affine, shape):
 
 @pytest.mark.parametrize("shape", [(48, 48, 48), (12, 12, 12)])
 def test_resizing_shifts_nothing(shape):
-    other = resized(Volume(ramp(np.eye(4), (24, 24, 24)), np.eye(4)), shape)
+    other = resize_volume(Volume(ramp(np.eye(4), (24, 24, 24)), np.eye(4)), shape)
     inner = (slice(3, -3),) * 3
     np.testing.assert_allclose(other.data[inner], ramp(other.affine, shape)[inner], atol=1e-3)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import TINY, heard_warnings, pair, psnr
+from helpers import TINY, heard_warnings, pair
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -13,7 +13,6 @@ from napari_weenie import (
     Settings,
     WeenieError,
     load_model,
-    load_volume,
     save_model,
     synthesize,
     train,
@@ -32,9 +31,22 @@ def test_a_saved_model_is_the_same_model(model, model_file):
     )
 
 
-def test_format_1_still_gives_the_result_it_gave():
-    result = synthesize(load_volume(DATA / "format-1/default.nii.gz"), load_model(FIXTURE))
-    assert psnr(result, load_volume(DATA / "format-1/default_synth.nii.gz")) > 60
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda model: model["settings"].update(correct_bias=True),
+        lambda model: model["variants"][0].update(level=3.0),
+        lambda model: model["variants"][0].update(noise=0.5),
+        lambda model: model["variants"][0]["mapping"].update(sparsity=0.1),
+        lambda model: model["variants"][0]["mapping"]["members"][0].update(share=0.01),
+        lambda model: model["variants"][0]["uncertainty"].update(guess=9.0),
+    ],
+)
+def test_the_fingerprint_covers_stored_values_but_not_the_name(tmp_path, change):
+    changed = load_model(rewritten(tmp_path / "m", lambda document: change(document["model"])))
+    renamed = replace(load_model(FIXTURE), name="other")
+    assert model_file.fingerprint(renamed) == model_file.fingerprint(load_model(FIXTURE))
+    assert model_file.fingerprint(renamed) != model_file.fingerprint(changed)
 
 
 def test_a_model_names_no_patient_and_no_path(tmp_path):
@@ -61,8 +73,8 @@ def rewritten(path, change):
 
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
-    with pytest.raises(WeenieError, match=r"newer format 2.*Upgrade"):
-        load_model(rewritten(tmp_path / "m.weenie", lambda document: document.update(format=2)))
+    with pytest.raises(WeenieError, match=r"newer format 3.*Upgrade"):
+        load_model(rewritten(tmp_path / "m.weenie", lambda document: document.update(format=3)))
 
 
 def test_a_model_that_unpacks_too_large_is_refused(monkeypatch):

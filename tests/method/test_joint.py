@@ -1,12 +1,19 @@
 import numpy as np
 import pytest
-from helpers import pair
+from helpers import convolution_matrix, pair
 
 from napari_weenie import Settings
-from napari_weenie.method import alignment
+from napari_weenie.csc.admm import Coder, choose_penalty
 from napari_weenie.method.grid import AXIAL
-from napari_weenie.method.joint import Tiles, discrepancy, fit_mapping, learn_jointly
-from napari_weenie.method.network import Network, learn
+from napari_weenie.method.paper import alignment
+from napari_weenie.method.paper.joint import (
+    Dictionary,
+    Tiles,
+    discrepancy,
+    fit_mapping,
+    learn_jointly,
+)
+from napari_weenie.method.paper.refit import refit
 from napari_weenie.volume import canonical
 
 
@@ -73,7 +80,9 @@ def test_each_term_shapes_the_filters(tiles, term):
 
 
 def outlines(side, subjects):
-    return [alignment.outline(canonical(pair(n)[side], AXIAL), flat=False) for n in subjects]
+    return [
+        alignment.outline(canonical(pair(n)[side], AXIAL), single_slice=False) for n in subjects
+    ]
 
 
 @pytest.mark.parametrize("method", ["default", "paper"])
@@ -97,33 +106,19 @@ def test_the_kernel_is_the_gaussian_of_the_mean_square():
     assert alignment.log_kernel(first, second, 0.5)[0, 0] == pytest.approx(expected)
 
 
-def small_network():
-    return Network.untrained(np.zeros(3, "f"), np.ones(3, "f"), (16, 16), np.zeros(1, "f"), seed=0)
+def test_the_refit_agrees_with_a_dense_ridge_regression(tiles):
+    small = Tiles(tiles.source[..., 8:20, 8:24], tiles.target[..., 8:20, 8:24], tiles.weights)
+    filters = np.random.default_rng(0).normal(0, 0.3, (2, 1, 1, 3, 3)).astype(np.float32)
+    settings = Settings(method="paper", coupling=0.5, ridge=0.05)
+    found = refit(small, Dictionary(filters, 0 * filters, np.eye(2)), settings)
 
-
-def test_backpropagation_agrees_with_finite_differences():
-    network, random = small_network(), np.random.default_rng(0)
-    network.layers[-1][...] = random.normal(size=(17, 1))
-    inputs = random.normal(size=(20, 3)).astype(np.float32)
-    gradients = network.gradients(inputs, lambda out: out)
-    for weights, gradient in zip((*network.layers, network.linear), gradients, strict=True):
-        direction, losses = random.normal(size=weights.shape).astype(np.float32), []
-        for step in (1e-4, -2e-4):
-            weights += step * direction
-            losses.append(0.5 * np.sum(network(inputs).astype(float) ** 2))
-        weights += 1e-4 * direction
-        assert (losses[0] - losses[1]) / 2e-4 == pytest.approx(
-            np.vdot(gradient, direction), rel=0.03
-        )
-
-
-def test_the_network_learns_what_no_linear_map_can():
-    network, random = small_network(), np.random.default_rng(0)
-
-    def batch():
-        inputs = random.normal(size=(128, 3)).astype(np.float32)
-        return inputs, lambda out: out - np.abs(inputs[:, :1] - inputs[:, 1:2])
-
-    list(learn(network, batch, 400, 0))
-    inputs, slope = batch()
-    assert np.abs(slope(network(inputs))).mean() < 0.03
+    coder = Coder(filters, (1, 12, 16), sparsity=0.05, penalty=choose_penalty(0.05, 0.1))
+    coder.iterate(small.source, state := coder.blank_state(small.source), 12)
+    codes = coder.codes(state).transpose(0, 3, 1, 2, 4).reshape(8, -1)
+    one_tap_each = np.eye(18).reshape(18, 2, 1, 3, 3)
+    design = np.array([codes @ convolution_matrix(f, (1, 12, 16)).T for f in one_tap_each])
+    design, weights = design.reshape(18, -1), 0.5 * np.repeat(small.weights, 12 * 16)
+    system = design * weights @ design.T + 0.05 * np.eye(18)
+    expected = np.linalg.solve(system, design * weights @ small.target.ravel())
+    products = found.mapping @ found.target_filters.reshape(2, 9)
+    np.testing.assert_allclose(products.ravel(), expected, atol=0.01 * np.abs(expected).max())

@@ -9,7 +9,7 @@ from helpers import corners, pair, psnr, rigid, stored_as
 
 from napari_weenie import load_model, load_volume, save_volume
 from napari_weenie.cli import main
-from napari_weenie.imaging.registration import moved
+from napari_weenie.imaging.registration import apply_transform
 
 
 @pytest.fixture
@@ -40,7 +40,7 @@ def run(scans):
 
 @pytest.fixture
 def oblique(run, model_file):
-    scan = moved(stored_as(pair(3)[0], "PSL"), rigid((0.2, 0, 0.1), (9, 8, 7)))
+    scan = apply_transform(stored_as(pair(3)[0], "PSL"), rigid((0.2, 0, 0.1), (9, 8, 7)))
     save_volume(scan, "in.nii")
     done = run(
         "WeenieSynthesize",

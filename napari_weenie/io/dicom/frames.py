@@ -18,7 +18,7 @@ from napari_weenie.errors import WeenieError
 from napari_weenie.progress import checkpoint, warn
 from napari_weenie.volume import Array
 
-MOST_FILES = 100_000
+MOST_FILES = 100_000  # many studies' worth; more is likely a whole disk, chosen by mistake
 
 # pydicom comments on each vendor's small departures from the standard, which change no voxel.
 warnings.filterwarnings("ignore", category=UserWarning, module=r"pydicom\.")
@@ -40,7 +40,8 @@ class Frame:
     position: Array
     directions: Array
     pixel_spacing: Array
-    thickness: float
+    slice_spacing: float
+    thickness: float | None
     slope: float
     intercept: float
 
@@ -110,7 +111,7 @@ def _frame(file: Path, index: int, header: Dataset, tags: _Tags) -> Frame:
     kinds = np.atleast_1d(tags.get("FrameType", "ImageType", default=[])).tolist()
     flavour = [*kinds[2:4], tags.get("ComplexImageComponent", default="")]
     ordering = ("TemporalPositionIndex", "TemporalPositionIdentifier", "AcquisitionNumber")
-    thickness = tags.get("SpacingBetweenSlices", "SliceThickness", default=1)
+    spacing = tags.get("SpacingBetweenSlices", "SliceThickness", default=1)
     return Frame(
         path=file,
         index=index,
@@ -126,7 +127,8 @@ def _frame(file: Path, index: int, header: Dataset, tags: _Tags) -> Frame:
         position=np.array(tags.get("ImagePositionPatient"), float),
         directions=np.array(tags.get("ImageOrientationPatient"), float).reshape(2, 3),
         pixel_spacing=np.array(tags.get("PixelSpacing"), float),
-        thickness=abs(float(thickness)) or 1.0,
+        slice_spacing=abs(float(spacing)) or 1.0,
+        thickness=abs(float(tags.get("SliceThickness", default=0))) or None,
         slope=float(tags.get("RescaleSlope", default=1)) or 1.0,
         intercept=float(tags.get("RescaleIntercept", default=0)),
     )

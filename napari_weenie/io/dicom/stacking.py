@@ -21,6 +21,7 @@ from napari_weenie.volume import RAS_TO_LPS, Array, Volume, check_size
 
 
 def list_series(path: Path) -> list[Series]:
+    """The volumes under `path`, from their headers."""
     frames = sorted(find_frames(path), key=lambda f: (f.series, f.echo_time, f.order))
     if not frames:
         raise WeenieError(
@@ -83,7 +84,8 @@ def _read(frames: list[Frame], path: Path) -> Volume:
         values = stored_values(dataset, same_file[0].path)
         for frame in same_file:
             data[slot[frame]] = values[frame.index] * frame.slope + frame.intercept
-    return Volume(data.T, affine, name=str(path), metadata=inherited_metadata(dataset))
+    metadata, thickness = inherited_metadata(dataset), frames[0].thickness
+    return Volume(data.T, affine, name=str(path), metadata=metadata, slice_thickness=thickness)
 
 
 def _lps_affine(frames: list[Frame], path: Path) -> Array:
@@ -106,7 +108,7 @@ def _lps_affine(frames: list[Frame], path: Path) -> Array:
 
 def _slice_step(frames: list[Frame], path: Path) -> Array:
     if len(frames) == 1:
-        return np.asarray(np.cross(*frames[0].directions) * frames[0].thickness)
+        return np.asarray(np.cross(*frames[0].directions) * frames[0].slice_spacing)
     positions = np.array([frame.position for frame in frames])
     step = (positions[-1] - positions[0]) / (len(frames) - 1)
     astray = np.linalg.norm(positions - positions[0] - np.outer(range(len(frames)), step), axis=1)

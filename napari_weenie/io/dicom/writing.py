@@ -16,7 +16,7 @@ from pydicom.valuerep import format_number_as_ds
 from napari_weenie import __version__
 from napari_weenie.errors import WeenieError
 from napari_weenie.progress import checkpoint
-from napari_weenie.volume import RAS_TO_LPS, Array, Volume, facing, orientation
+from napari_weenie.volume import RAS_TO_LPS, Array, Volume, orientation, reorient
 
 MAKER = "napari-weenie"
 
@@ -46,6 +46,7 @@ def inherited_metadata(dataset: Dataset) -> dict[str, Any]:
 
 
 def stored_metadata(folder: Path) -> dict[str, Any]:
+    """The metadata of the series that we wrote to `folder`."""
     return inherited_metadata(pydicom.dcmread(min(folder.glob("*.dcm")), stop_before_pixels=True))
 
 
@@ -59,6 +60,7 @@ def is_our_series(folder: Path) -> bool:
 
 
 def write_series(volume: Volume, folder: Path) -> None:
+    """Write `volume` to the new `folder`, one file for each slice."""
     volume = _as_viewers_expect(volume)
     affine = RAS_TO_LPS @ volume.affine
     directions = (affine[:3, :2] / volume.spacing[:2]).T
@@ -91,7 +93,7 @@ def write_series(volume: Volume, folder: Path) -> None:
 def _as_viewers_expect(volume: Volume) -> Volume:
     """The same slices, with rows and columns as a scanner stores them, and right-handed."""
     across = int(orientation(volume.affine)[2, 0])
-    return facing(volume, ("PIR", "LIP", "LPS")[across])
+    return reorient(volume, ("PIR", "LIP", "LPS")[across])
 
 
 def _series_header(volume: Volume) -> Dataset:

@@ -1,0 +1,1 @@
+"""The paper's Eq. 2 to 12."""

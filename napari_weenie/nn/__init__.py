@@ -1,0 +1,1 @@
+"""Networks, their optimiser and losses, and patches. Nothing here knows of MRI."""

@@ -1,0 +1,1 @@
+"""From scans to a model. Start at `trainer.train`."""

@@ -1,0 +1,38 @@
+"""What preparation makes of a pair, to be looked at before training."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from napari_weenie.imaging.resampling import resample
+from napari_weenie.parallel import serial_blas
+from napari_weenie.progress import report
+from napari_weenie.settings import Settings
+from napari_weenie.training.dataset import RealPair
+from napari_weenie.training.pair_info import describe_pair
+from napari_weenie.volume import Scan, Volume, load_scan
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """All on the source's grid. The target had lain `distance` mm off."""
+
+    source: Volume
+    target: Volume
+    distance: float
+    bias: Volume | None
+    brain: Volume | None
+
+
+def inspect_pair(pair: tuple[Scan, Scan], settings: Settings) -> Inspection:
+    """What training with these `settings` would make of the (source, target) `pair`."""
+    report("Preparing the pair")
+    with serial_blas:
+        info = describe_pair(pair, settings)
+        scans = RealPair(*pair, info.motions).preprocess(settings, info.frame)
+        source, target = scans.sources.reference, scans.target or load_scan(pair[1])
+        registered = replace(source, data=resample(target, source.affine, source.data.shape))
+    bias, brain = (
+        None if data is None else replace(source, data=data) for data in (scans.bias, scans.brain)
+    )
+    return Inspection(source, registered, info.motions[-1].distance, bias, brain)

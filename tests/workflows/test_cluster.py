@@ -1,0 +1,67 @@
+import inspect
+import os
+
+import pytest
+from distributed import Client, LocalCluster
+from helpers import TINY_FLAGS, psnr
+
+from napari_weenie import load_model, load_volume, synthesize
+from napari_weenie.cli import main
+from napari_weenie.io.cohort import Entry
+from napari_weenie.io.model_file import fingerprint
+from napari_weenie.workflows import batch, cluster
+
+SCANS = [f"sub-0{n}_T1w.nii.gz" for n in (1, 2, 3)]
+
+
+@pytest.fixture(scope="module")
+def local():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as running:
+        yield running
+
+
+def test_a_cluster_trains_and_synthesizes_as_local_threads_do(local, scans):
+    for name, where in (("here", []), ("there", ["--scheduler", local.scheduler_address])):
+        pairs = [word for scan in SCANS[:2] for word in ("--pair", scan, scan.replace("T1", "T2"))]
+        assert not main(["train", *pairs, "--output", f"{name}.weenie", *TINY_FLAGS, *where])
+        assert not main(
+            ["synthesize", SCANS[2], "--model", "here.weenie", "--output", name, *where]
+        )
+    assert fingerprint(load_model("here.weenie")) == fingerprint(load_model("there.weenie"))
+    assert (
+        psnr(*(load_volume(f"{name}/sub-03_T1w_synth.nii.gz") for name in ("here", "there"))) > 60
+    )
+
+
+def die_on_first_write(flag):
+    """Runs on each worker. The first to get halfway through a result is killed there."""
+    from napari_weenie.io import nibabel_formats
+
+    write = nibabel_formats.write_nifti
+
+    def fatal(volume, path, **options):
+        try:
+            os.mkdir(flag)
+        except FileExistsError:
+            return write(volume, path, **options)
+        path.write_bytes(b"half")
+        return os.kill(os.getpid(), 9)
+
+    nibabel_formats.write_nifti = fatal
+
+
+def test_a_killed_worker_loses_nothing(local, scans, model):
+    source = (
+        inspect.getsource(die_on_first_write) + f"\ndie_on_first_write({str(scans / 'died')!r})"
+    )
+    with Client(local) as client:
+        client.run(exec, source, {"os": os})
+    entries = [Entry("", str(scans / scan)) for scan in SCANS]
+    with cluster.connected(local.scheduler_address) as executor:
+        items = batch.plan(entries, model, scans / "out", "nifti", False)
+        outcomes = batch.run(items, batch.Options(model), executor)
+    assert (scans / "died").exists()
+    assert not any(outcome.failure for outcome in outcomes)
+    for item in items:
+        assert psnr(load_volume(item.result), synthesize(load_volume(item.scan), model)) > 60
