@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from napari_weenie.progress import Monitor
     from napari_weenie.settings import Settings
     from napari_weenie.training.trainer import train
+    from napari_weenie.workflows.sharpening import sharpen, sharpen_with_error
     from napari_weenie.volume import Volume
     from napari_weenie.workflows.synthesis import synthesize, synthesize_with_error
 
@@ -30,6 +31,8 @@ __all__ = [
     "load_volume",
     "save_model",
     "save_volume",
+    "sharpen",
+    "sharpen_with_error",
     "synthesize",
     "synthesize_with_error",
     "train",
@@ -48,6 +51,8 @@ _HOMES = {
     "load_volume": "io.reading",
     "save_model": "io.model_file",
     "save_volume": "io.writing",
+    "sharpen": "workflows.sharpening",
+    "sharpen_with_error": "workflows.sharpening",
     "synthesize": "workflows.synthesis",
     "synthesize_with_error": "workflows.synthesis",
     "train": "training.trainer",

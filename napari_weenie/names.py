@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import PurePath
+
+from napari_weenie.errors import WeenieError
 
 NIBABEL_SUFFIXES = (
     *(".nii.gz", ".nii.bz2", ".nii", ".hdr.gz", ".hdr", ".img.gz", ".img"),
@@ -14,13 +18,63 @@ NIBABEL_SUFFIXES = (
 ITK_SUFFIXES = (".nrrd", ".nhdr", ".mha", ".mhd")
 DICOM_SUFFIXES = (".dcm", ".ima", ".dicom")
 
-_CONTRAST = re.compile(r"(?<![a-z])(flair|mprage|t1|t2|pd)(?:w|-?weighted)?(?![a-z0-9*])", re.I)
+# What the field calls each contrast.
+_WORDS = {
+    "FLAIR": r"(?<!t1[ _-])flair|t2f|dark[ _-]?fluid",
+    "T1GD": r"t1w?[ _-]?(?:ce|gd|gad|post)|t1c",
+    "T1": r"t1n|t1|mp2?[ _-]?rage|f?spgr|bravo",
+    "T2": r"t2",
+    "PD": r"pd",
+}
+_PATTERNS = {
+    contrast: re.compile(rf"(?<![a-z])(?:{words})(?:w|-?weighted)?(?![a-z0-9*])", re.I)
+    for contrast, words in _WORDS.items()
+}
+_ENHANCED = re.compile(r"(?<![a-z])(?:ce-|(?:gd|gad|gado|post|km)(?![a-z])|\+ ?c(?![a-z]))", re.I)
+_OPTION = re.compile(r"(.+)::(\d+|[sq]form|(?:\d*\.?\d+[x×]){2}\d*\.?\d+)", re.S)
 
 
-def split_choice(name: str) -> tuple[str, int | None]:
-    """'folder::2' as ('folder', 2)."""
-    path, mark, number = name.rpartition("::")
-    return (path, int(number)) if mark and number.isdecimal() else (name, None)
+@dataclass(frozen=True)
+class Location:
+    """A file or folder, and what was added to its name after '::'.
+
+    Attributes:
+        path: The file or folder.
+        number: '::2' chooses its second series, echo or volume.
+        form: '::sform' or '::qform' chooses one of a NIfTI header's two geometries.
+        voxel_size: '::0.9x0.9x3' replaces the header's, in mm along the array's axes.
+    """
+
+    path: str
+    number: int | None = None
+    form: str | None = None
+    voxel_size: tuple[float, ...] | None = None
+
+    @classmethod
+    def parse(cls, name: str) -> Location:
+        """The parts of `name`. A file that is called exactly that has none."""
+        if os.path.exists(name) or not (match := _OPTION.fullmatch(name)):
+            return cls(name)
+        rest, option = cls.parse(match[1]), match[2]
+        if option.isdecimal():
+            return replace(rest, number=int(option))
+        if option.endswith("form"):
+            return replace(rest, form=option)
+        return replace(rest, voxel_size=tuple(map(float, re.split("[x×]", option))))
+
+
+def path_of(name: str) -> str:
+    """The file or folder in `name`: 'folder::2' gives 'folder'."""
+    return Location.parse(name).path
+
+
+def with_voxel_size(name: str, text: str) -> str:
+    """`name`, with the voxel size that a user typed as `text`, or a refusal."""
+    sizes = re.split(r"[\s,;x×]+", text.strip().lower().removesuffix("mm").strip())
+    location = Location.parse(named := f"{name}::{'x'.join(sizes)}")
+    if len(sizes) != 3 or not location.voxel_size or min(location.voxel_size) <= 0:
+        raise WeenieError(f"{text!r} is no voxel size. Give three numbers, such as 0.9x0.9x3.")
+    return named
 
 
 def suffix(name: str) -> str:
@@ -31,17 +85,25 @@ def suffix(name: str) -> str:
 
 def stem(name: str) -> str:
     """'data/sub.01.nii.gz' gives 'sub.01', and 'data/visit::2' gives 'visit_2'."""
-    path, choice = split_choice(name)
-    file = PurePath(path)
+    location = Location.parse(name)
+    file, choice = PurePath(location.path), location.number
     last = file.parent.name if file.name.upper() == "DICOMDIR" and file.parent.name else file.name
     return last[: len(last) - len(suffix(last))] + (f"_{choice}" if choice else "")
 
 
 def guess_contrast(name: str) -> str | None:
-    found = [word.upper() for word in _CONTRAST.findall(PurePath(name).name)]
-    if not found:
-        return None
-    return "FLAIR" if "FLAIR" in found else found[-1].replace("MPRAGE", "T1")
+    """The contrast that a file's or a series' `name` tells: T1, T1GD, T2, PD, FLAIR or None."""
+    text = stem(name)
+    # In BIDS the suffix decides, whatever the labels before it say.
+    told = text.rpartition("_")[2] if re.match(r"sub-.*_(T1w|T2w|PDw|FLAIR)$", text) else text
+    last = {c: m[-1].start() for c, p in _PATTERNS.items() if (m := list(p.finditer(told)))}
+    if re.search(r"(?<![a-z])t1(?![a-z0-9]).*dark", told, re.I) and "T2" not in last:
+        last.pop("FLAIR", None)  # a T1-weighted inversion recovery
+    special: str | None = next(
+        (contrast for contrast in ("FLAIR", "T1GD") if contrast in last), None
+    )
+    contrast = special or max(last, key=last.__getitem__, default=None)
+    return "T1GD" if contrast == "T1" and _ENHANCED.search(text) else contrast
 
 
 def commonest_contrast(names: Iterable[str]) -> str | None:
@@ -52,7 +114,9 @@ def commonest_contrast(names: Iterable[str]) -> str | None:
 
 def without_contrast(name: str) -> str:
     """What two scans of one subject have in common: 'sub-01_T1w' gives 'sub 01'."""
-    return " ".join(re.findall(r"[^\W_]+", _CONTRAST.sub(" ", name).casefold()))
+    for pattern in _PATTERNS.values():
+        name = pattern.sub(" ", name)
+    return " ".join(re.findall(r"[^\W_]+", name.casefold()))
 
 
 def counted(number: int, noun: str) -> str:

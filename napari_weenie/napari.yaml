@@ -19,6 +19,9 @@ contributions:
     - id: napari-weenie.write
       title: Save an MRI scan
       python_name: napari_weenie.gui.contributions:write
+    - id: napari-weenie.write_labels
+      title: Save a mask in the patient's space
+      python_name: napari_weenie.gui.contributions:write_labels
     - id: napari-weenie.demo_sample
       title: Open the demo scan
       python_name: napari_weenie.gui.contributions:demo_sample
@@ -37,12 +40,18 @@ contributions:
       accepts_directories: true
       filename_patterns:
         ["*.nii", "*.nii.gz", "*.hdr", "*.img", "*.mgz", "*.mgh", "*.mnc", "*.par", "*.rec",
-         "*.nrrd", "*.nhdr", "*.mha", "*.mhd", "*.dcm", "*.ima", "*.dicom", "*DICOMDIR"]
+         "*.nrrd", "*.nhdr", "*.mha", "*.mhd", "*.dcm", "*.ima", "*.dicom", "*DICOMDIR",
+         # DICOM files named by their UID, and names without an extension
+         "*[0-9]", "*[!.][!.][!.][!.][!.]", "[!.][!.][!.][!.]", "[!.][!.][!.]"]
   writers:
     - command: napari-weenie.write
       display_name: MRI scan
       layer_types: [image]
       filename_extensions: [.nii.gz, .nii, .nrrd, .dcm]
+    - command: napari-weenie.write_labels
+      display_name: MRI mask
+      layer_types: [labels]
+      filename_extensions: [.nii.gz, .nii, .nrrd]
   sample_data:
     - {command: napari-weenie.demo_sample, key: demo, display_name: Demo scan (coarse T1)}
     - {command: napari-weenie.phantom_sample, key: phantoms, display_name: Phantom cohort}

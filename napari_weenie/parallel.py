@@ -23,6 +23,8 @@ R = TypeVar("R")
 SCANS_AT_ONCE = 2
 REMOTE_SCANS_AT_ONCE = 256
 
+CRASH = "killed its cluster worker, perhaps for lack of memory. Give the workers more."
+
 _share = contextvars.ContextVar("share", default=0)
 
 
@@ -83,17 +85,60 @@ def per_scan(
     items: Iterable[T],
     executor: Executor | None,
     at_once: int = SCANS_AT_ONCE,
+    on_crash: Callable[[T, str], R] | None = None,
 ) -> Iterator[R]:
-    """`map` for work on whole scans: on `executor` if there is one, else on local threads."""
+    """`map` for work on whole scans.
+
+    Args:
+        work: Must pickle, if there is an executor.
+        items: Its arguments.
+        executor: Does the work; without one, local threads do.
+        at_once: The most local threads.
+        on_crash: Gives the result of an item that kills its worker, from it and a phrase saying so.
+
+    Yields:
+        The results, in order, each after its warnings.
+    """
     job = partial(_with_warnings, work)
     if executor is None:
         outcomes = in_threads(job, items, at_once)
-    else:
+    elif on_crash is None:
         outcomes = _in_order((executor.submit(job, item) for item in items), REMOTE_SCANS_AT_ONCE)
+    else:
+        outcomes = _surviving_crashes(
+            job, list(items), executor, lambda i: (on_crash(i, CRASH), [])
+        )
     for result, warnings in outcomes:
         for message in warnings:
             warn(message)
         yield result
+
+
+def _surviving_crashes(
+    job: Callable[[T], R], items: list[T], executor: Executor, instead: Callable[[T], R]
+) -> Iterator[R]:
+    def crashed(future: Future[R]) -> bool:
+        return type(_finished(future).exception()).__name__ == "KilledWorker"
+
+    for start in range(0, len(items), REMOTE_SCANS_AT_ONCE):
+        some = items[start : start + REMOTE_SCANS_AT_ONCE]
+        futures = [executor.submit(job, item) for item in some]
+        try:
+            for item, future in zip(some, futures, strict=True):
+                if crashed(future):  # Dask blames all that a dead worker held, so try it alone.
+                    list(map(_finished, futures))
+                    future = executor.submit(job, item)
+                yield instead(item) if crashed(future) else future.result()
+        finally:
+            for future in futures:
+                future.cancel()
+
+
+def _finished(future: Future[R]) -> Future[R]:
+    checkpoint()
+    while not wait([future], timeout=0.1).done:
+        checkpoint()
+    return future
 
 
 def _with_warnings(work: Callable[[T], R], item: T) -> tuple[R, list[str]]:
@@ -120,9 +165,7 @@ def _in_order(futures: Iterator[Future[R]], ahead: int) -> Iterator[R]:
     waiting: deque[Future[R]] = deque()
 
     def oldest() -> R:
-        checkpoint()
-        while not wait([waiting[0]], timeout=0.1).done:
-            checkpoint()
+        _finished(waiting[0])
         return waiting.popleft().result()
 
     try:

@@ -160,6 +160,23 @@ class Tuning:
 
     def __post_init__(self) -> None:
         _check(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Slicing:
+    """What `sharpen` can be told. Both are seldom needed."""
+
+    thickness: float | None = _setting(
+        None, "Thickness",
+        "Of the scan's slices, in mm. Left out, the header or the sidecar tells, or the spacing.",
+        float, 0.05, 30)
+    voxel: float | None = _setting(
+        None, "New slices",
+        "How thin the result's slices are, in mm. Left out, as the pixels, but at least 1.",
+        float, 0.05, 10)
+
+    def __post_init__(self) -> None:
+        _check(self)
 # fmt: on
 
 

@@ -83,6 +83,11 @@ def load_scan(scan: Scan) -> Volume:
     return volume
 
 
+def blank(shape: Sequence[int], affine: Array) -> Volume:
+    """A grid of this `shape` and `affine`, holding zeros that take no memory."""
+    return Volume(np.broadcast_to(np.float32(0), shape), affine)
+
+
 def is_usable(affine: Array) -> bool:
     """Whether `affine` is finite, 4 × 4 and far from singular."""
     if affine.shape != (4, 4) or not np.isfinite(affine).all():

@@ -85,14 +85,15 @@ def parser() -> argparse.ArgumentParser:
         "scans",
         nargs="*",
         metavar="SCAN",
-        help="A file or DICOM folder. FOLDER::2 is its second series.",
+        help="A file or DICOM folder. FOLDER::2 is its second series. Where a header misleads, "
+        "add ::qform, ::sform or a voxel size such as ::0.9x0.9x3.",
     )
     synthesize.add_argument(
         "--output",
         type=Path,
         required=True,
         metavar="DIR",
-        help="Results are DIR/<name>_synth.nii.gz.",
+        help="Results are DIR/<name>_synth.nii.gz. For one scan, this may be a file.",
     )
     synthesize.add_argument(
         "--error-map", action="store_true", help="Also write the map of expected error."
@@ -160,8 +161,8 @@ def _add_shared(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--cohort",
         type=Path,
-        metavar="TABLE_OR_BIDS",
-        help="A table with the columns source and target, or a BIDS folder.",
+        metavar="TABLE_OR_FOLDER",
+        help="A table with the columns source and target, a BIDS folder or DICOM studies.",
     )
     command.add_argument(
         "--scheduler",

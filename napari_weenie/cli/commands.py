@@ -13,10 +13,10 @@ from nibabel import aff2axcodes
 from napari_weenie.cli.arguments import declared
 from napari_weenie.errors import WeenieError
 from napari_weenie.io import bids, library
-from napari_weenie.io.cohort import Entry, read_table
+from napari_weenie.io.cohort import Entry
 from napari_weenie.io.files import check_output
 from napari_weenie.io.model_file import load_model, save_model
-from napari_weenie.io.reading import ScanFile, list_series, load_volume
+from napari_weenie.io.reading import ScanFile, list_series, load_volume, merge_slices
 from napari_weenie.method.model import Model, purpose
 from napari_weenie.progress import warn
 from napari_weenie.settings import Settings, Tuning, specs
@@ -24,6 +24,7 @@ from napari_weenie.slicer_module.layout import lay_out
 from napari_weenie.training import trainer
 from napari_weenie.volume import millimetres
 from napari_weenie.workflows import batch, cluster, report
+from napari_weenie.workflows.cohorts import read_cohort
 from napari_weenie.workflows.demo import FILES, run_demo
 from napari_weenie.workflows.screening import readable
 
@@ -47,9 +48,9 @@ def train(asked: Namespace) -> int:
     """`weenie train`, as `asked`. Returns the exit code."""
     settings = Settings(**declared(asked, Settings))
     entries = [Entry("", *pair) for pair in asked.pair]
-    entries += [Entry("", scan) for scan in asked.source]
-    entries += [Entry("", None, scan) for scan in asked.target]
-    cohort = _cohort(asked.cohort, settings.contrasts)
+    entries += [Entry("", scan) for scan in merge_slices(asked.source)]
+    entries += [Entry("", None, scan) for scan in merge_slices(asked.target)]
+    cohort = _cohort(asked.cohort, settings.contrasts, self_pairs=max(settings.downsample) > 1)
     inputs = [scan for entry in entries + cohort for scan in (entry.source, entry.target) if scan]
     inputs += [asked.cohort] if asked.cohort else []
     check_output(asked.output, overwrite=asked.overwrite, inputs=inputs)
@@ -79,15 +80,17 @@ def train(asked: Namespace) -> int:
 def synthesize(asked: Namespace) -> int:
     """`weenie synthesize`, as `asked`. Returns the exit code."""
     model = load_model(asked.model)
-    entries = [Entry("", scan) for scan in asked.scans] + _cohort(asked.cohort, model.contrasts)
+    entries = [Entry("", scan) for scan in merge_slices(asked.scans)]
+    entries += _cohort(asked.cohort, model.contrasts)
     items = batch.plan(entries, model, asked.output, asked.format, asked.error_map)
     if not items:
         raise WeenieError("There is no scan to synthesize from. Name one, or give --cohort.")
-    folder = asked.output if asked.report is True else asked.report
+    home = asked.output.parent if items[0].result == asked.output else asked.output
+    folder = home if asked.report is True else asked.report
     if folder is None:
         items = [replace(item, truth=None) for item in items]
-    check_output(asked.output / ".weenie-probe", overwrite=True)
-    if asked.cohort and asked.cohort.is_dir():
+    check_output(home / ".weenie-probe", overwrite=True)
+    if any(item.sidecar for item in items):
         bids.describe_derivatives(asked.output, asked.cohort)
     return _apply(asked, items, model, folder, align=model.settings.register)
 
@@ -131,10 +134,10 @@ def _apply(
     return any(outcome.failure for outcome in outcomes)
 
 
-def _cohort(path: Path | None, contrasts: tuple[str, str] | None) -> list[Entry]:
-    if path is None:
-        return []
-    return bids.read_bids(path, contrasts or ("T1", "T2")) if path.is_dir() else read_table(path)
+def _cohort(
+    path: Path | None, contrasts: tuple[str, str] | None, *, self_pairs: bool = False
+) -> list[Entry]:
+    return read_cohort(path, contrasts or ("T1", "T2"), self_pairs=self_pairs) if path else []
 
 
 def models(_: Namespace) -> None:

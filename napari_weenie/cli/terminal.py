@@ -14,8 +14,12 @@ from napari_weenie.progress import Monitor, Step
 
 
 @contextmanager
-def watching(*, for_slicer: bool) -> Iterator[None]:
-    """Show the progress and warnings of the work in this block; `for_slicer`, in its markup."""
+def watching(*, for_slicer: bool) -> Iterator[list[str]]:
+    """Show the progress and warnings of the work in this block; `for_slicer`, in its markup.
+
+    Yields:
+        The list that gathers the warnings.
+    """
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
@@ -28,7 +32,7 @@ def watching(*, for_slicer: bool) -> Iterator[None]:
     )
     bar = Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty())
     task = bar.add_task("")
-    said: set[str] = set()
+    said: list[str] = []
 
     def show(step: Step) -> None:
         if for_slicer:
@@ -47,12 +51,12 @@ def watching(*, for_slicer: bool) -> Iterator[None]:
 
     def warn(message: str) -> None:
         if message not in said:
-            said.add(message)
+            said.append(message)
             print(f"Warning: {message}", file=sys.stderr)
 
     try:
         with Monitor(on_step=show, on_warning=warn):
-            yield
+            yield said
     finally:
         if bar.live.is_started:
             bar.stop()

@@ -25,12 +25,13 @@ from napari_weenie.gui.crosshair import Crosshair
 from napari_weenie.gui.events import deferred, unwrapped, watch, watch_layers
 from napari_weenie.gui.layer_menu import LayerMenu
 from napari_weenie.gui.layers import Snapshot
+from napari_weenie.gui.messages import show_warning
 from napari_weenie.gui.scores_panel import Figures, ScoresPanel
 from napari_weenie.gui.work import Status
 from napari_weenie.imaging.intensity import display_range
 from napari_weenie.io.files import replacing
 from napari_weenie.io.tables import write_csv
-from napari_weenie.names import guess_contrast, without_contrast
+from napari_weenie.workflows.pairing import choose_partner
 
 FLICKER_KEY = "B"
 
@@ -105,12 +106,7 @@ class Compare(Container[Any]):
         self.result.layer = result
         inputs = [scan for scan in real if scan.unique_id == result.metadata.get(layers.MADE_FROM)]
         self.input.layer = source = next(iter(inputs or real), None)
-        wanted = source and (
-            without_contrast(source.name),
-            layers.record_of(result).get("contrast"),
-        )
-        truths = (s for s in real if (without_contrast(s.name), guess_contrast(s.name)) == wanted)
-        self.truth.layer = next((scan for scan in truths if scan is not source), None)
+        self.truth.layer = source and _true_scan(source, layers.record_of(result), real)
 
     def _scans(self) -> dict[str, Any]:
         chosen = {"input": self.input.layer, "result": self.result.layer, "truth": self.truth.layer}
@@ -227,3 +223,14 @@ class Compare(Container[Any]):
     def save_csv(self, path: Path) -> None:
         if self.scores.figures:
             write_csv(path, self.scores.figures.rows())
+
+
+def _true_scan(source: Any, record: dict[str, Any], real: list[Any]) -> Any:
+    infos = {Snapshot.of(s).info(): s for s in real if s.ndim <= 3 and not s.rgb}
+    own = next((info for info, scan in infos.items() if scan is source), None)
+    if own is None:
+        return None
+    choice = choose_partner(own, [i for i in infos if i.contrast == record.get("contrast")])
+    if choice.note:
+        show_warning(choice.note)
+    return choice.partner and infos[choice.partner]

@@ -2,23 +2,27 @@
 
 napari draws oblique affines wrongly. So a layer shows the array turned to run down, backwards
 and to the patient's left (axial first, as radiologists read it), placed by scale and translate
-alone. The true affine stays in the layer's metadata.
+alone. Its metadata keeps the matrix from napari's world to the patient's, so a layer that is
+cropped, scaled or moved keeps its true tilt.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 from napari.layers import Image
 from nibabel import aff2axcodes
+from nibabel.affines import from_matvec
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.intensity import display_range
+from napari_weenie.io.provenance import ERROR_MAP, INHERITED
 from napari_weenie.names import stem, without_contrast
-from napari_weenie.volume import Array, Volume, reorient
+from napari_weenie.volume import Array, Volume, blank, reorient
+from napari_weenie.workflows.pairing import ScanInfo
 
 # Keys of a layer's metadata.
 KEY = "weenie"
@@ -41,21 +45,22 @@ def display_name(name: str) -> str:
 def layer_data(volume: Volume, name: str | None = None, **metadata: Any) -> LayerData:
     shown = reorient(volume, SHOWN_AS)
     directions = shown.affine[:3, :3] / shown.spacing
-    placement = {
+    placement: dict[str, Any] = {
         "scale": shown.spacing,
         "translate": np.linalg.solve(directions, shown.affine[:3, 3]),
         "units": ("mm",) * 3,
     }
-    stored = _stored(shown, "".join(aff2axcodes(volume.affine)), oriented=True)
+    to_world = from_matvec(np.diag(shown.spacing), placement["translate"])
+    stored = _stored(shown, to_world, "".join(aff2axcodes(volume.affine)), oriented=True)
     options = _options(shown, name or volume.name, {KEY: stored, **metadata})
     return np.ascontiguousarray(shown.data), {**options, **placement}, "image"
 
 
-def _stored(volume: Volume, axes: str, *, oriented: bool) -> dict[str, Any]:
+def _stored(volume: Volume, to_world: Array, axes: str, *, oriented: bool) -> dict[str, Any]:
     return {
         **volume.metadata,
-        "affine": volume.affine,
-        "shape": volume.data.shape,
+        "world_to_patient": volume.affine @ np.linalg.inv(to_world),
+        "spacing": volume.spacing,
         "axes": axes,
         "oriented": oriented,
         "slice_thickness": volume.slice_thickness,
@@ -92,7 +97,7 @@ class Snapshot:
 
     @property
     def _is_ours(self) -> bool:
-        return tuple(self.stored.get("shape", ())) == self.shape
+        return "world_to_patient" in self.stored
 
     @property
     def oriented(self) -> bool:
@@ -103,17 +108,24 @@ class Snapshot:
     def affine(self) -> Array:
         """Another plugin's layer is taken to lie as ours do, in mm unless it says otherwise."""
         if self._is_ours:
-            return np.asarray(self.stored["affine"])
+            return np.asarray(self.stored["world_to_patient"] @ self.to_world)
         lengths = [_millimetres_in(unit) for unit in self.units]
         return np.asarray(WORLD_TO_RAS @ np.diag([*lengths[:1], *lengths, 1][-4:]) @ self.to_world)
 
     def __call__(self) -> Volume:
-        kept: dict[str, Any] = {
-            key: self.stored[key] for key in ("dicom", "path", "synthesis") if key in self.stored
-        }
+        keys = (*INHERITED, "description", "synthesis")
+        kept: dict[str, Any] = {key: self.stored[key] for key in keys if key in self.stored}
         data = np.asarray(self.data).reshape(self.shape)
-        thickness = self.stored.get("slice_thickness")
-        return Volume(data, self.affine, name=self.name, metadata=kept, slice_thickness=thickness)
+        volume = Volume(data, self.affine, name=self.name, metadata=kept)
+        if self._is_ours and np.allclose(volume.spacing, self.stored["spacing"], rtol=1e-3):
+            return replace(volume, slice_thickness=self.stored["slice_thickness"])
+        return volume
+
+    def info(self) -> ScanInfo:
+        """What pairing goes by."""
+        keys = {"dicom", "description"} & self.stored.keys()
+        metadata = {key: self.stored[key] for key in keys}
+        return ScanInfo.of(self.name, replace(blank(self.shape, self.affine), metadata=metadata))
 
     def as_stored(self) -> Volume:
         """With the axes that its file had."""
@@ -122,13 +134,14 @@ class Snapshot:
     def beside(self, volume: Volume, **metadata: Any) -> LayerData:
         """A layer for a volume whose axes run as this layer's, lying where it belongs on it."""
         ndim = self.data.ndim
-        matrix = (self.to_world @ np.linalg.solve(self.affine, volume.affine))[
-            -1 - ndim :, -1 - ndim :
-        ]
+        to_world = self.to_world @ np.linalg.solve(self.affine, volume.affine)
+        matrix = to_world[-1 - ndim :, -1 - ndim :]
+        to_world = np.eye(4)
+        to_world[-1 - ndim :, -1 - ndim :] = matrix
         linear, placement = matrix[:-1, :-1], {"affine": matrix}
         if np.allclose(linear, np.diag(np.diag(linear)), atol=1e-6):
             placement = {"scale": np.diag(linear), "translate": matrix[:-1, -1]}
-        stored = _stored(volume, self.stored.get("axes", "LPS"), oriented=self.oriented)
+        stored = _stored(volume, to_world, self.stored.get("axes", "LPS"), oriented=self.oriented)
         options = _options(volume, volume.name, {KEY: stored, **metadata})
         data = np.ascontiguousarray(volume.data).reshape(volume.data.shape[-ndim:])
         return data, {**options, **placement, "units": self.units}, "image"
@@ -185,7 +198,7 @@ def scans_in(viewer: Any) -> list[Any]:
     return [
         layer
         for layer in images
-        if not layer.metadata.get(HELPER) and record_of(layer).get("contrast") != "expected error"
+        if not layer.metadata.get(HELPER) and record_of(layer).get("contrast") != ERROR_MAP
     ]
 
 

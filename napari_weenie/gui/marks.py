@@ -9,64 +9,77 @@ from typing import Any
 import numpy as np
 
 from napari_weenie.method.model import training_data
-from napari_weenie.names import guess_contrast, without_contrast
-from napari_weenie.volume import Array, millimetres
+from napari_weenie.volume import Array, canonical, millimetres
+from napari_weenie.workflows.pairing import ScanInfo, choose_partner
 
 UNUSED = "not used"
 PAIRED_SOURCE, PAIRED_TARGET = "paired source", "paired target"
 UNPAIRED_SOURCE, UNPAIRED_TARGET = "unpaired source", "unpaired target"
+UNPAIRED = (UNPAIRED_SOURCE, UNPAIRED_TARGET)
 ROLES = (PAIRED_SOURCE, PAIRED_TARGET, UNPAIRED_SOURCE, UNPAIRED_TARGET, UNUSED)
 
 # Of the contrasts that names reveal, the earliest here is the source and the next the target.
-USUAL_ORDER = ("T1", "PD", "T2", "FLAIR")
+USUAL_ORDER = ("T1", "PD", "T2", "FLAIR", "T1GD")
 
 
 @dataclass(eq=False)
 class ScanRole:
     """`scan` is a layer or a `ScanFile`. What the user chose is never guessed over."""
 
-    name: str
+    info: ScanInfo
     scan: Any
-    spacing: Array
     role: str = UNUSED
     partner: ScanRole | None = None
     role_chosen: bool = False
     partner_chosen: bool = False
+    note: str = ""
+
+    @property
+    def name(self) -> str:
+        return self.info.name
+
+    @property
+    def spacing(self) -> Array:
+        return canonical(self.info.grid).spacing if self.info.grid else np.ones(3)
 
 
 def guess(marks: list[ScanRole]) -> None:
-    """Fill in the roles and partners that nobody chose, from the names."""
-    contrasts = {mark: guess_contrast(mark.name) for mark in marks}
-    source, target, *_ = [c for c in USUAL_ORDER if c in contrasts.values()] + ["", ""]
-    subjects = {(without_contrast(mark.name), contrasts[mark]) for mark in marks}
+    """Fill in the roles and partners that nobody chose."""
+    present = {mark.info.contrast for mark in marks}
+    source, target, *_ = [c for c in USUAL_ORDER if c in present] + ["", ""]
+    targets = [mark.info for mark in marks if mark.info.contrast == target]
+    paired = set()
     for mark in marks:
-        if mark.role_chosen:
-            continue
-        paired = all((without_contrast(mark.name), side) in subjects for side in (source, target))
-        roles = (PAIRED_SOURCE, PAIRED_TARGET) if paired else (UNPAIRED_SOURCE, UNPAIRED_TARGET)
-        mark.role = dict(zip((source, target), roles, strict=True)).get(
-            contrasts[mark] or "?", UNUSED
-        )
+        mark.note = ""
+        if mark.info.contrast == source:
+            choice = choose_partner(mark.info, targets)
+            paired |= {mark.info, choice.partner} if choice.partner else set()
+            mark.note = "" if mark.role_chosen or mark.partner_chosen else choice.note
+    for mark in marks:
+        if not mark.role_chosen:
+            roles = (PAIRED_SOURCE, PAIRED_TARGET) if mark.info in paired else UNPAIRED
+            mark.role = {source: roles[0], target: roles[1]}.get(mark.info.contrast or "?", UNUSED)
     _guess_partners(marks)
 
 
 def _guess_partners(marks: list[ScanRole]) -> None:
-    targets = with_role(marks, PAIRED_TARGET)
+    targets = {mark.info: mark for mark in with_role(marks, PAIRED_TARGET)}
     for mark in marks:
-        valid = mark.role == PAIRED_SOURCE and mark.partner in (*targets, mark)
+        valid = mark.role == PAIRED_SOURCE and mark.partner in (*targets.values(), mark)
         if not (valid and mark.partner_chosen):
             mark.partner, mark.partner_chosen = None, False
-    free = [target for target in targets if all(mark.partner is not target for mark in marks)]
     single = [mark for mark in with_role(marks, PAIRED_SOURCE) if mark.partner is None]
-    subject = {mark: without_contrast(mark.name) for mark in (*single, *free)}
+    offered = [info for info, t in targets.items() if all(m.partner is not t for m in marks)]
     for source in single:
-        if source_match := next((t for t in free if subject[t] == subject[source]), None):
-            source.partner = source_match
-            free.remove(source_match)
+        if partner := choose_partner(source.info, offered).partner:
+            source.partner = targets[partner]
+    # The user marked the rest as pairs, though nothing says that they belong together.
+    free = [t for t in targets.values() if all(mark.partner is not t for mark in marks)]
     for source in single:
         if source.partner is None and free:
             likeness = [SequenceMatcher(None, source.name, t.name).ratio() for t in free]
             source.partner = free.pop(int(np.argmax(likeness)))
+            source.note = f"{source.name} is paired with {source.partner.name} by name alone."
 
 
 def with_role(marks: list[ScanRole], role: str) -> list[ScanRole]:

@@ -7,7 +7,6 @@ from functools import partial
 from html import escape
 from typing import Any
 
-import numpy as np
 from psygnal import Signal
 from qtpy.QtWidgets import QAbstractItemView, QComboBox, QHeaderView, QTableWidget, QTableWidgetItem
 
@@ -17,7 +16,7 @@ from napari_weenie.gui.controls import narrow
 from napari_weenie.gui.layers import ROLE, Snapshot, record_of, scans_in
 from napari_weenie.gui.marks import ScanRole
 from napari_weenie.io.reading import ScanFile
-from napari_weenie.volume import Scan, Volume, canonical
+from napari_weenie.volume import Scan
 
 
 class MarksTable:
@@ -46,11 +45,11 @@ class MarksTable:
         current = []
         for layer in scans_in(self._viewer):
             try:
-                grid = Volume(np.zeros((1, 1, 1)), Snapshot.of(layer).affine)
+                info = Snapshot.of(layer).info()
             except WeenieError:
                 continue
-            mark = known.get(id(layer)) or ScanRole(layer.name, layer, grid.spacing)
-            mark.name, mark.spacing = layer.name, canonical(grid).spacing
+            mark = known.get(id(layer)) or ScanRole(info, layer)
+            mark.info = info
             if role := layer.metadata.get(ROLE) or (record_of(layer) and marks.UNUSED):
                 mark.role, mark.role_chosen = role, True
             current.append(mark)

@@ -20,11 +20,13 @@ from napari_weenie.gui.controls import (
     tooltip,
 )
 from napari_weenie.gui.events import deferred, unwrapped, watch, watch_layers
+from napari_weenie.gui.geometry_dialog import ask_for_geometry
 from napari_weenie.gui.layers import LayerData, Snapshot
 from napari_weenie.gui.model_choice import ModelChoice
 from napari_weenie.gui.preview import Preview, PreviewInput
 from napari_weenie.gui.views import showing_only
 from napari_weenie.gui.work import Status
+from napari_weenie.io.reading import merge_slices
 from napari_weenie.method.inference import Synthesis
 from napari_weenie.names import counted
 from napari_weenie.progress import warn
@@ -51,18 +53,19 @@ class Synthesize(Container[Any]):
         self.run_button = button("Synthesize", self._run)
         self.preview = Preview(self._viewer, self.native, self._preview_ready)
         self._openers = row(
-            button("Open files…", lambda: self.open(dialogs.ask_for_scans(self.native))),
-            button("Open DICOM folder…", lambda: self.open(dialogs.ask_for_folder(self.native))),
+            button("Files…", lambda: self.open(dialogs.ask_for_scans(self.native))),
+            button("DICOM folder…", lambda: self.open(dialogs.ask_for_folder(self.native))),
+            button("Geometry…", self._reopen, "Where the chosen scan's header misleads."),
         )
         self.extend([
-            form(self.scans, labelled(self._openers, " "), self.models.row),
+            form(self.scans, labelled(self._openers, "Open"), self.models.row),
             self.models.card_panel,
             form(*self.sliders.values()),
             self.measured_noise,
             row(self.live, self.side_by_side),
             self.run_button,
             self.status.panel,
-            text_label("For research, not diagnosis: lesions may fade or vanish."),
+            text_label("For research, not diagnosis: lesions may vanish, or be invented."),
         ])  # fmt: skip
         controls: tuple[Any, ...] = (
             self.scans,
@@ -142,7 +145,16 @@ class Synthesize(Container[Any]):
             self.choose([scan for scan in added if scan in layers.scans_in(self._viewer)][:1])
 
         if paths:
-            self.status.start(lambda: [layer for path in paths for layer in layers_in(path)], show)
+            self.status.start(
+                lambda: [layer for path in merge_slices(paths) for layer in layers_in(path)], show
+            )
+
+    def _reopen(self) -> None:
+        try:
+            for layer in self._chosen()[:1]:
+                self.open(ask_for_geometry(self.native, layer))
+        except WeenieError as error:
+            self.status.fail(str(error))
 
     def _run(self) -> None:
         model, tuning = self.models.model, asdict(self.tuning)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -33,8 +34,9 @@ from napari_weenie.io.reading import ScanFile, open_everything
 from napari_weenie.method.model import Model, findings
 from napari_weenie.names import counted
 from napari_weenie.training.trainer import train
-from napari_weenie.volume import canonical
+from napari_weenie.volume import blank
 from napari_weenie.workflows.inspection import inspect_pair
+from napari_weenie.workflows.pairing import ScanInfo
 
 
 class Train(Container[Any]):
@@ -84,7 +86,10 @@ class Train(Container[Any]):
         scans, downsample = self.table.marks, self.form.settings.downsample
         obstacle, idle = marks.obstacle(scans, downsample), not self.status.busy
         lines = [marks.summary(scans, downsample) if scans else "", obstacle]
+        notes = [mark.note for mark in scans if mark.note]
+        lines += notes[:1] + [f"And {len(notes) - 1} more: point at this text."] * (len(notes) > 1)
         self.summary.value = "\n".join(filter(None, lines))
+        self.summary.tooltip = "".join(f"<p>{escape(note)}</p>" for note in notes)
         self.run_button.enabled = idle and not obstacle
         self.inspect_button.enabled = idle and bool(marks.pairs(scans))
         self._editors.enabled = idle
@@ -97,9 +102,11 @@ class Train(Container[Any]):
         def job() -> list[ScanRole]:
             return [
                 ScanRole(
-                    f"{layers.display_name(scan.name)} {description}".strip(),
+                    ScanInfo.of(
+                        f"{layers.display_name(scan.name)} {description}".strip(),
+                        replace(blank(scan.data.shape, scan.affine), metadata=scan.metadata),
+                    ),
                     ScanFile(scan.name),
-                    canonical(scan).spacing,
                 )
                 for scan, description in open_everything(paths)
             ]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from napari_weenie.imaging.acquisition import Acquisition, SliceGeometry, k_space_truncation
+from napari_weenie.imaging.resampling import along_axes, cubic_weights
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
@@ -23,6 +25,8 @@ class AugmentationConfig:
         depth_noise: Noise on its depth in the head.
         bias: Each coefficient of a whole scan's bias field.
         scalp: The log of a factor on the scalp, whose fat varies far more than brain does.
+        noise: The most that is added to a whole scan.
+        gamma: The log of the exponent of a whole scan's intensities.
     """
 
     gain: float = 0
@@ -32,6 +36,8 @@ class AugmentationConfig:
     depth_noise: float = 0
     bias: float = 0.15
     scalp: float = 0.3
+    noise: float = 0.07
+    gamma: float = 0.2
 
 
 @dataclass(frozen=True)
@@ -63,3 +69,71 @@ class BiasField:
         deep = head & (scalp <= np.percentile(scalp[head], 40))
         shaded *= np.median(data[deep]) / (np.median(shaded[deep]) + 1e-12)
         return np.asarray(shaded, np.float32)
+
+
+@dataclass(frozen=True)
+class Gamma:
+    """A random power of the intensities, which changes the contrast and leaves 0 and 1 alone."""
+
+    config: AugmentationConfig = AugmentationConfig()
+
+    def __call__(self, data: Array, random: np.random.Generator) -> Array:
+        """`data` under an exponent that is drawn from `random`."""
+        return np.asarray(np.maximum(data, 0) ** np.float32(random.lognormal(0, self.config.gamma)))
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Magnitude noise, mostly faint."""
+
+    config: AugmentationConfig = AugmentationConfig()
+
+    def __call__(self, data: Array, random: np.random.Generator) -> Array:
+        """`data` with noise that is drawn from `random`."""
+        deviation = np.float32(self.config.noise * random.random() ** 2)
+        return np.asarray(np.abs(data + deviation * random.standard_normal(data.shape, np.float32)))
+
+
+def random_acquisition(
+    count: int, length: int, axis: int, random: np.random.Generator, *, slices: bool
+) -> Acquisition:
+    """Draw one way to measure fewer samples along an axis.
+
+    Args:
+        count: The number of samples.
+        length: The number of fine voxels.
+        axis: The axis.
+        random: The source of the choice.
+        slices: Across slices, the profile and the gap are random. In-plane, k-space is truncated
+            with or without a taper, or the image is resized, as software does afterwards.
+
+    Returns:
+        The acquisition.
+    """
+    if slices:
+        geometry = SliceGeometry.covering(count, length, min(1, random.uniform(0.7, 1.3)))
+        return geometry.acquisition(length, axis, random.uniform(2, 6))
+    if random.random() < 0.3:
+        return Acquisition(cubic_weights(length, count), axis)
+    return k_space_truncation(count, length, axis, max(0, random.uniform(-0.4, 0.5)))
+
+
+@dataclass(frozen=True)
+class Anisotropy:
+    """A 1 mm scan, acquired with larger voxels and interpolated back."""
+
+    unchanged: float = 0.45
+
+    def __call__(self, data: Array, random: np.random.Generator) -> Array:
+        """`data`, slices first, under an acquisition that is drawn from `random`."""
+        if random.random() < self.unchanged:
+            return data
+        in_plane = random.uniform(1.2, 3) if random.random() < 0.5 else 1
+        sizes, across = np.full(3, in_plane, float), random.choice(3, p=[0.7, 0.15, 0.15])
+        sizes[across] = random.choice([1, in_plane]) if in_plane > 1 else random.uniform(2, 6.5)
+        matrices = []
+        for axis, (length, size) in enumerate(zip(data.shape, sizes, strict=True)):
+            count = max(1, round(length / size))
+            acquisition = random_acquisition(count, length, axis, random, slices=axis == across)
+            matrices.append(cubic_weights(count, length) @ acquisition.matrix if size > 1 else None)
+        return np.asarray(np.maximum(along_axes(data, matrices), 0))

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.imaging.masks import IN_PLANE, core_mask, filled, head_mask, tissue_level
+from napari_weenie.imaging.masks import core_mask, head_mask, tissue_level
+from napari_weenie.imaging.morphology import IN_PLANE, filled
 from napari_weenie.imaging.resampling import blur, coarsen, resize
 from napari_weenie.progress import checkpoint
 from napari_weenie.volume import Array, Volume
@@ -27,7 +28,10 @@ def has_skull(data: Array, head: Array, spacing: Array) -> bool:
     shells = [values[(depth > d) & (depth <= d + step)] for d in np.arange(0, 27, step)]
     profile = np.array([np.percentile(shell, 35) for shell in shells if shell.size])
     outside, inside = np.maximum.accumulate(profile), np.maximum.accumulate(profile[::-1])[::-1]
-    return bool(np.any(np.minimum(outside, inside) - profile > 0.13 * inside))
+    dip = np.minimum(outside, inside) - profile
+    # In slabs of stripped brains, white matter dips by up to 0.19, but never below 0.65 of the
+    # inside. Bone lies under 0.4 of it.
+    return bool(np.any((dip > 0.25 * inside) | ((dip > 0.1 * inside) & (profile < 0.6 * inside))))
 
 
 def brain_mask(volume: Volume) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_weenie.errors import WeenieError
+from napari_weenie.imaging.background import remove_background
 from napari_weenie.progress import warn
 from napari_weenie.volume import Array, Volume
 
@@ -48,7 +49,14 @@ def display_range(data: Array) -> tuple[float, float]:
 
 
 def sanitize(volume: Volume) -> Volume:
-    """A scan fit for the method, or a refusal that says why it is none."""
+    """Make a scan fit for the method, or refuse it and say why.
+
+    Args:
+        volume: The scan as it came.
+
+    Returns:
+        The scan as finite float32, with its air at 0 and stray bright voxels clipped.
+    """
     volume = real_valued(volume)
     data, values = volume.data, sample(volume.data)
     if values.min() == values.max():
@@ -59,9 +67,8 @@ def sanitize(volume: Volume) -> Volume:
         raise WeenieError(
             f"{volume.name} looks like labels or a mask, not a scan. Choose a grey-level scan."
         )
-    low, high = display_range(data)
-    floor = np.float32(_background(volume, high - low) if low < -0.05 * (high - low) else 0)
-    return replace(volume, data=np.clip(data - floor, 0, np.float32(2.5 * (high - floor))))
+    data = remove_background(volume).data
+    return replace(volume, data=np.clip(data, 0, np.float32(2.5 * display_range(data)[1])))
 
 
 def is_segmentation(data: Array) -> bool:
@@ -79,18 +86,6 @@ def is_segmentation(data: Array) -> bool:
         if np.delete(filled, 0, axis).any()
     ]
     return bool(shares) and min(shares) > FLAT_SHARE and len(np.unique(values)) < 2000
-
-
-def _background(volume: Volume, span: float) -> float:
-    """The level of the air, in a scan that has negative values."""
-    faces = [np.take(volume.data, [0, -1], a).ravel() for a in range(3) if volume.data.shape[a] > 8]
-    air = float(np.median(np.concatenate(faces or [volume.data.ravel()])))
-    if np.mean(sample(volume.data) < air - 0.15 * span) > 0.02:
-        raise WeenieError(
-            f"{volume.name} has tissue darker than its background, as after z-scoring inside a "
-            "mask. Use the scan as it was before that step."
-        )
-    return air
 
 
 def noise_level(data: Array, head: Array) -> float:

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 import SimpleITK
+from numpy.typing import DTypeLike
 
 from napari_weenie.volume import RAS_TO_LPS, Array, Volume
 
 sitk: Any = SimpleITK  # its generated wrappers carry no types
 
 
-def to_itk(volume: Volume) -> Any:
-    """`volume` as a float32 image."""
-    image = sitk.GetImageFromArray(np.ascontiguousarray(volume.data.T, np.float32))
+def to_itk(volume: Volume, dtype: DTypeLike = np.float32) -> Any:
+    """`volume` as an image of this `dtype`."""
+    image = sitk.GetImageFromArray(np.ascontiguousarray(volume.data.T, dtype))
     affine = RAS_TO_LPS @ volume.affine
     image.SetSpacing(volume.spacing.tolist())
     image.SetOrigin(affine[:3, 3].tolist())

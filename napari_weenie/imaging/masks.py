@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.intensity import display_range, sample
+from napari_weenie.imaging.morphology import filled
 from napari_weenie.imaging.resampling import blur
 from napari_weenie.volume import Array, Box, Volume
-
-IN_PLANE = np.stack([np.zeros((3, 3), bool), np.ones((3, 3), bool), np.zeros((3, 3), bool)])
 
 
 def head_mask(volume: Volume) -> Array:
@@ -21,13 +19,6 @@ def head_mask(volume: Volume) -> Array:
     if not solid.any():
         raise WeenieError(f"{volume.name} shows no head, only stray voxels. Choose another scan.")
     return filled(solid)
-
-
-def filled(mask: Array) -> Array:
-    """With the holes of each slice closed."""
-    structure = IN_PLANE & ndimage.generate_binary_structure(3, 1)
-    air, _ = ndimage.label(np.pad(~mask, ((0, 0), (1, 1), (1, 1)), constant_values=True), structure)
-    return np.asarray((air != air[:, :1, :1])[:, 1:-1, 1:-1])
 
 
 def core_mask(head: Array, spacing: Array) -> Array:

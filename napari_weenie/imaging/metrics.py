@@ -9,7 +9,8 @@ import numpy as np
 from skimage.metrics import structural_similarity
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.imaging.masks import bounding_box, filled
+from napari_weenie.imaging.masks import bounding_box
+from napari_weenie.imaging.morphology import filled
 from napari_weenie.imaging.resampling import blur
 from napari_weenie.parallel import in_threads
 from napari_weenie.volume import Array

@@ -13,51 +13,44 @@ from napari_weenie.io.cohort import Entry
 from napari_weenie.io.files import write_text
 from napari_weenie.names import stem
 
-SUFFIXES = {"T1": "T1w", "T2": "T2w", "PD": "PDw"}
+SUFFIXES = {"T1": "T1w", "T2": "T2w", "PD": "PDw", "T1GD": "T1w"}
 DESCRIPTION = "dataset_description.json"
 MAKER = "napari-weenie"
+NOT_BIDS = ("report.html", "report.csv")
 
 
-def _suffix(contrast: str) -> str:
+def suffix(contrast: str) -> str:
+    """What BIDS calls this `contrast` at the end of a name."""
     return SUFFIXES.get(contrast.upper(), re.sub("[^A-Za-z0-9]", "", contrast))
 
 
-def read_bids(root: Path, contrasts: tuple[str, str]) -> list[Entry]:
-    entries = []
-    suffixes = [_suffix(contrast) for contrast in contrasts]
-    for folder in sorted([*root.glob("sub-*/anat"), *root.glob("sub-*/ses-*/anat")]):
-        sources, targets = (_scans(folder, suffix) for suffix in suffixes)
-        place = folder.relative_to(root)
-        for entities, source in sources.items():
-            target = targets.get(entities) or next(iter(targets.values()), None)
-            entries.append(Entry(entities, source, target, place))
-        if not sources:
-            entries += [Entry(entities, None, scan, place) for entities, scan in targets.items()]
-    if not entries:
-        raise WeenieError(
-            f"{root} holds no sub-*/anat/*_{suffixes[0]}.nii.gz or *_{suffixes[1]}.nii.gz. "
-            "Give a BIDS folder, and name its contrasts with --contrasts."
-        )
-    return entries
+def is_bids(root: Path) -> bool:
+    """Whether the folder `root` is laid out as BIDS asks."""
+    return (root / DESCRIPTION).exists() or bool(_anat_folders(root))
 
 
-def _scans(folder: Path, suffix: str) -> dict[str, str]:
-    """By the part of their names before the suffix. Phase images are no anatomy."""
-    pattern = re.compile(rf"(sub-.*)_{suffix}\.nii(\.gz)?", re.I)
-    matches = ((pattern.fullmatch(file.name), file) for file in sorted(folder.iterdir()))
-    return {
-        match[1]: str(file)
-        for match, file in matches
-        if match and not re.search("_part-(phase|real|imag)", match[1])
-    }
+def _anat_folders(root: Path) -> list[Path]:
+    return sorted([*root.glob("sub-*/anat"), *root.glob("sub-*/ses-*/anat")])
+
+
+def find_scans(root: Path, contrast: str) -> list[Path]:
+    """The files of this `contrast` under `root`. Phase images are no anatomy."""
+    pattern = re.compile(rf"sub-.*_{suffix(contrast)}\.nii(\.gz)?", re.I)
+    return [
+        file
+        for folder in _anat_folders(root)
+        for file in sorted(folder.iterdir())
+        if pattern.fullmatch(file.name) and not re.search("_part-(phase|real|imag)", file.name)
+        if suffix(contrast) != "T1w" or ("_ce-" in file.name) == (contrast.upper() == "T1GD")
+    ]
 
 
 def derivative_paths(entry: Entry, contrast: str, root: Path, ending: str) -> list[Path]:
-    """Of the result, then of its error map."""
+    """Under `root`: where the result of `entry` in this `contrast` goes, then its error map."""
     entities, _, label = entry.subject.partition("_desc-")
     folder = root / (entry.bids_folder or "")
     return [
-        folder / f"{entities}_desc-{label}{what}_{_suffix(contrast)}{ending}"
+        folder / f"{entities}_desc-{label}{what}_{suffix(contrast)}{ending}"
         for what in ("synth", "syntherror")
     ]
 
@@ -65,11 +58,15 @@ def derivative_paths(entry: Entry, contrast: str, root: Path, ending: str) -> li
 def describe_derivatives(root: Path, raw: Path) -> None:
     """Start a derivative data set, but never inside the top of another one."""
     path = root / DESCRIPTION
+    if path.exists() and MAKER.encode() not in path.read_bytes():
+        raise WeenieError(
+            f"{root} is another BIDS data set. Choose, say, {raw}/derivatives/weenie."
+        )
+    ignored = root / ".bidsignore"
+    lines = ignored.read_text("utf-8", "replace").splitlines() if ignored.exists() else []
+    if missing := [pattern for pattern in NOT_BIDS if pattern not in lines]:
+        write_text(ignored, "\n".join([*lines, *missing, ""]))
     if path.exists():
-        if MAKER.encode() not in path.read_bytes():
-            raise WeenieError(
-                f"{root} is another BIDS data set. Choose, say, {raw}/derivatives/weenie."
-            )
         return
     description = {
         "Name": "Synthetic scans, for research and not for diagnosis",
@@ -88,10 +85,14 @@ def write_sidecar(result: Path, source: str, record: dict[str, Any]) -> None:
     path = result.with_name(f"{stem(result.name)}.json")
     if path.exists() and path.stat().st_mtime >= result.stat().st_mtime:
         return
-    sidecar = {
+    sidecar: dict[str, Any] = {
         "Description": f"Synthetic {record['contrast']}. For research, not diagnosis.",
         "Sources": ["bids:raw:" + "/".join(parts[subject:])],
         "SkullStripped": record["skull_stripped"],
         "Weenie": record,
     }
+    if "_res-" in result.name:
+        sidecar["Resolution"] = "That of the model's target. The label is the input's."
+    if "_space-" in result.name:
+        sidecar["SpatialReference"] = sidecar["Sources"][0]
     write_text(path, json.dumps(sidecar, indent=2))

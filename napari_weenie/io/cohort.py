@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.names import split_choice, stem
+from napari_weenie.names import path_of, stem
 from napari_weenie.progress import warn
 
 COLUMNS = ("source", "target", "subject")
@@ -108,4 +108,4 @@ def _located(cell: str, folder: Path) -> str | None:
     # macOS and Windows compose accented letters differently.
     spellings = [str(folder / unicodedata.normalize(form, name)) for form in ("NFC", "NFD")]
     spellings.insert(0, str(folder / name))
-    return next((s for s in spellings if os.path.exists(split_choice(s)[0])), spellings[0])
+    return next((s for s in spellings if os.path.exists(path_of(s))), spellings[0])

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.names import split_choice
+from napari_weenie.names import path_of
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -29,7 +29,7 @@ def check_output(path: Path, *, overwrite: bool, inputs: Iterable[PathLike] = ()
 
 def _check_replaceable(path: Path, overwrite: bool, inputs: Iterable[PathLike]) -> None:
     for given in inputs:
-        source = Path(split_choice(os.fspath(given))[0])
+        source = Path(path_of(os.fspath(given)))
         both_exist = path.exists() and source.exists()
         if both_exist and (path.samefile(source) or path.resolve() in source.resolve().parents):
             raise WeenieError(f"{path} is an input, which is never replaced. Choose another name.")

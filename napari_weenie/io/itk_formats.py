@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import json
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,17 +15,26 @@ import numpy as np
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.itk import itk_affine, sitk, to_itk
+from napari_weenie.io.itk_paths import ascii_folder, readable_by_itk
+from napari_weenie.io.labels import stored_voxels
 from napari_weenie.io.series import Series
+from napari_weenie.io.sniffing import file_format
 from napari_weenie.progress import warn
-from napari_weenie.volume import Volume, check_size
+from napari_weenie.volume import Array, Volume, check_size
 
 RECORD_KEY = "napari_weenie"
+MILLIMETRES_PER_UNIT = {
+    **dict.fromkeys(("mm", "millimeter", "millimetre", ""), 1.0),
+    **dict.fromkeys(("m", "meter", "metre"), 1000.0),
+    **dict.fromkeys(("cm", "centimeter", "centimetre"), 10.0),
+    **dict.fromkeys(("um", "µm", "μm", "micron", "micrometer", "micrometre"), 0.001),
+}
 
 
 def list_series(path: Path) -> list[Series]:
     """The volumes in the file at `path`, from its header."""
-    reader = _open(path)
-    size, components = reader.GetSize(), reader.GetNumberOfComponents()
+    with _open(path) as reader:
+        size, components = reader.GetSize(), reader.GetNumberOfComponents()
     if _is_complex(reader):
         components = 1
     check_size((*size, components) if components > 1 else size, str(path))
@@ -31,19 +44,29 @@ def list_series(path: Path) -> list[Series]:
     return [Series(f"volume {n + 1}", partial(_read, path, n)) for n in range(count)]
 
 
-def _open(path: Path) -> Any:
-    reader = sitk.ImageFileReader()
-    reader.SetImageIO("NrrdImageIO" if _is_nrrd(path) else "MetaImageIO")
-    reader.SetFileName(str(path))
-    try:
-        reader.ReadImageInformation()
-    except RuntimeError as error:
-        raise ValueError("its header cannot be read") from error
-    return reader
+@contextmanager
+def _open(path: Path) -> Iterator[Any]:
+    reader, is_nrrd = sitk.ImageFileReader(), file_format(path) == "nrrd"
+    reader.SetImageIO("NrrdImageIO" if is_nrrd else "MetaImageIO")
+    with readable_by_itk(path) as name:
+        reader.SetFileName(str(name))
+        try:
+            reader.ReadImageInformation()
+        except RuntimeError as error:
+            raise ValueError("its header cannot be read") from error
+        yield reader
 
 
-def _is_nrrd(path: Path) -> bool:
-    return path.suffix.lower() in (".nrrd", ".nhdr")
+def _millimetres_per_unit(path: Path) -> Array:
+    """Along each axis of a NRRD file's space. ITK ignores the header's `space units`."""
+    with path.open("rb") as file:
+        header = re.split(rb"\r?\n\r?\n", file.read(2**16))[0].decode(errors="replace")
+    line = re.search(r"^space ?units:(.*)", header, re.M | re.I)
+    units = (re.findall(r'"(.*?)"', line[1]) or line[1].split()) if line else []
+    sizes = [MILLIMETRES_PER_UNIT.get(unit.strip().lower().removesuffix("s")) for unit in units[:3]]
+    if None in sizes:
+        warn(f"{path} has the unknown space units {' '.join(units)}. They are taken for mm.")
+    return np.array([size or 1.0 for size in (*sizes, 1, 1, 1)[:3]])
 
 
 def _is_complex(reader: Any) -> bool:
@@ -51,18 +74,21 @@ def _is_complex(reader: Any) -> bool:
 
 
 def _read(path: Path, number: int) -> Volume:
-    reader = _open(path)
-    try:
-        image = reader.Execute()
-    except RuntimeError as error:
-        raise ValueError("its voxels cannot be read") from error
-    if _is_nrrd(path) and not reader.HasMetaDataKey("NRRD_space"):
-        warn(f"{path} names no anatomical space: left and right are unknown.")
+    with _open(path) as reader:
+        try:
+            image = reader.Execute()
+        except RuntimeError as error:
+            raise ValueError("its voxels cannot be read") from error
+    affine = itk_affine(image)
+    if file_format(path) == "nrrd":
+        affine = np.diag([*_millimetres_per_unit(path), 1]) @ affine
+        if not reader.HasMetaDataKey("NRRD_space"):
+            warn(f"{path} names no anatomical space: left and right are unknown.")
     data = sitk.GetArrayFromImage(image)
     if not _is_complex(reader) and reader.GetNumberOfComponents() > 1:
         data = np.moveaxis(data, -1, 0)
     volumes = data.reshape(-1, *(*reader.GetSize(), 1)[2::-1])
-    return Volume(volumes[number].T, itk_affine(image), name=str(path), metadata=_metadata(reader))
+    return Volume(volumes[number].T, affine, name=str(path), metadata=_metadata(reader))
 
 
 def _metadata(reader: Any) -> dict[str, Any]:
@@ -73,18 +99,20 @@ def _metadata(reader: Any) -> dict[str, Any]:
 
 def stored_metadata(path: Path) -> dict[str, Any]:
     """Our record in the file at `path`, if it has one."""
-    return _metadata(_open(path))
+    with _open(path) as reader:
+        return _metadata(reader)
 
 
 def write_nrrd(volume: Volume, path: Path) -> None:
     """Write `volume` to `path`, with its record."""
-    image = to_itk(volume)
+    image = to_itk(volume, stored_voxels(volume).dtype)
     if record := volume.metadata.get("synthesis"):
         image.SetMetaData(RECORD_KEY, json.dumps(record))
-    named = path.with_suffix(".nrrd")  # ITK insists on the ending
-    try:
-        sitk.WriteImage(image, str(named), useCompression=True, compressionLevel=1)
-        sitk.ReadImage(str(named))  # ITK does not always notice a full disk
-    except RuntimeError as error:
-        raise OSError("ITK could not write it") from error
-    named.replace(path)
+    with ascii_folder(path.parent) as folder:
+        named = folder / "volume.nrrd"  # ITK insists on the ending
+        try:
+            sitk.WriteImage(image, str(named), useCompression=True, compressionLevel=1)
+            sitk.ReadImage(str(named))  # ITK does not always notice a full disk
+        except RuntimeError as error:
+            raise OSError("ITK could not write it") from error
+        shutil.move(named, path)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bz2
 import contextlib
 import gzip
 import json
@@ -11,22 +12,23 @@ from typing import Any
 
 import nibabel as nib
 import numpy as np
-from nibabel.openers import ImageOpener
-from nibabel.spatialimages import HeaderDataError
 
 from napari_weenie import names
 from napari_weenie.errors import WeenieError
+from napari_weenie.io.labels import stored_voxels
+from napari_weenie.io.nifti_geometry import form_codes, nifti_affine, set_geometry
 from napari_weenie.io.series import Series
+from napari_weenie.io.sniffing import file_format, is_gzipped
 from napari_weenie.progress import checkpoint, warn
-from napari_weenie.volume import Array, Volume, check_size, is_usable, to_world
+from napari_weenie.volume import Array, Volume, blank, check_size, is_usable
 
 MILLIMETRES_PER_UNIT = {1: 1000.0, 3: 0.001}  # NIfTI's codes for the metre and the micron
 BEST_GZIP_RATIO = 1032
 RECORD_KEY = "napari-weenie"
 
 
-def list_series(path: Path) -> list[Series]:
-    """The volumes in the file at `path`, from its header."""
+def list_series(path: Path, form: str | None = None) -> list[Series]:
+    """The volumes in the file at `path`, from its header. `form` chooses sform or qform."""
     image = _open(path)
     if min(image.shape) < 1 or len(image.shape) < 2:
         raise WeenieError(f"{path} holds no image: its shape is {image.shape}. Export it again.")
@@ -35,22 +37,31 @@ def list_series(path: Path) -> list[Series]:
     count = int(np.prod(image.shape[3:]))
     if count > 10_000:
         raise WeenieError(f"{path} claims {count:,} volumes. Check its header.")
-    return [Series(f"volume {n + 1}", partial(_read, image, path, n)) for n in range(count)]
+    usable = is_usable(image.affine)
+    header = blank((*image.shape, 1)[:3], image.affine) if usable else None
+    readers = (partial(_read, image, path, n, form) for n in range(count))
+    return [Series(f"volume {n}", read, header=header) for n, read in enumerate(readers, 1)]
 
 
 def _open(path: Path) -> Any:
     ending = names.suffix(path.name)
     if ending in (".par", ".rec"):
         return nib.load(path, mmap=False, strict_sort=True)
-    if ending.startswith(".nii"):
-        # By content: nibabel's own look-up fails on names in mixed case, and on misnamed files.
+    if file_format(path) != "nifti":
+        return nib.load(path, mmap=False)
+    with _opened(path) as file:
+        start = file.read(540)
         for kind in (nib.Nifti1Image, nib.Nifti2Image):
-            with ImageOpener(path) as file:
-                start = file.read(540)
             if kind.header_class.may_contain_header(start):
-                return kind.from_file_map({"image": nib.FileHolder(str(path))}, mmap=False)
-        raise WeenieError(f"{path} has no NIfTI header. Copy or export it again.")
-    return nib.load(path, mmap=False)
+                return kind.from_file_map({"image": nib.FileHolder(str(path), file)}, mmap=False)
+    raise WeenieError(f"{path} has no NIfTI header. Copy or export it again.")
+
+
+def _opened(path: Path) -> Any:
+    """By content: nibabel's own look-up fails on names in mixed case, and on misnamed files."""
+    if path.suffix.lower() == ".bz2":
+        return bz2.open(path)
+    return gzip.open(path) if is_gzipped(path) else path.open("rb")
 
 
 def _check_length(image: Any, path: Path) -> None:
@@ -59,56 +70,41 @@ def _check_length(image: Any, path: Path) -> None:
     claimed = np.prod(image.shape, dtype=float) * image.get_data_dtype().itemsize
     if stored.suffix.lower() in (".bz2", ".mnc"):
         return
-    ratio = BEST_GZIP_RATIO if stored.suffix.lower() in (".gz", ".mgz") else 1
+    ratio = BEST_GZIP_RATIO if is_gzipped(stored) else 1
     if claimed > stored.stat().st_size * ratio:
         raise WeenieError(
             f"{path} is cut short: its header claims {claimed:,.0f} bytes. Copy or export it again."
         )
 
 
-def _read(image: Any, path: Path, number: int) -> Volume:
+def _read(image: Any, path: Path, number: int, form: str | None) -> Volume:
     if isinstance(image, nib.Minc1Image) and len(image.shape) > 3:
         raise WeenieError(f"{path} is a 4D MINC file. Extract one volume from it first.")
     which = np.unravel_index(number, image.shape[3:], order="F") if image.shape[3:] else ()
-    data = np.asarray(image.dataobj[(..., *map(int, which))])
+    if file_format(path) == "nifti":  # `_open` has closed it again
+        with _opened(path) as file:
+            proxy = image.from_file_map({"image": nib.FileHolder(str(path), file)}, mmap=False)
+            data = np.asarray(proxy.dataobj[(..., *map(int, which))])
+    else:
+        data = np.asarray(image.dataobj[(..., *map(int, which))])
+    codes = form_codes(image.header) if isinstance(image, nib.Nifti1Pair) else None
     return Volume(
         data.reshape(*data.shape, *[1] * (3 - data.ndim)),
-        _affine(image, path),
+        _affine(image, path, form),
         name=str(path),
-        metadata=_stored_metadata(image),
+        metadata=_stored_metadata(image) | ({"form_codes": codes} if codes else {}),
     )
 
 
-def _affine(image: Any, path: Path) -> Array:
+def _affine(image: Any, path: Path, form: str | None) -> Array:
     if isinstance(image, nib.Nifti1Pair):
         scale = MILLIMETRES_PER_UNIT.get(int(image.header["xyzt_units"]) % 8, 1.0)
-        return np.asarray(np.diag([scale, scale, scale, 1]) @ _nifti_affine(image, path))
+        return np.asarray(
+            np.diag([scale, scale, scale, 1]) @ nifti_affine(image.header, path, form)
+        )
     if isinstance(image, nib.AnalyzeImage) and not path.with_suffix(".mat").exists():
         warn(f"{path} is Analyze, which stores no orientation: left and right are unknown.")
     return np.asarray(image.affine)
-
-
-def _nifti_affine(image: Any, path: Path) -> Array:
-    header, forms = image.header, {}
-    stated = [name for name in ("sform", "qform") if header[f"{name}_code"]]
-    for name in stated:
-        with contextlib.suppress(ValueError, HeaderDataError):
-            if is_usable(form := getattr(header, f"get_{name}")()):
-                forms[name] = form
-    if not stated:
-        warn(f"{path} has no qform or sform. Voxel sizes are used; left and right are unknown.")
-        return np.asarray(header.get_base_affine())
-    if not forms:
-        raise WeenieError(f"{path} has a singular affine. Repair its header, or export it again.")
-    used = next(iter(forms))
-    if len(forms) < len(stated):
-        warn(f"{path} has one singular affine. Its {used} is used.")
-    elif len(forms) == 2:
-        corners = np.array(list(np.ndindex(2, 2, 2))) * (*image.shape, 1)[:3]
-        apart = np.abs(to_world(forms["sform"] - forms["qform"], corners)).max()
-        if apart > 0.25 * min(header.get_zooms()[:3]):
-            warn(f"{path} has a qform and an sform that disagree. The sform is used.")
-    return np.asarray(forms[used])
 
 
 def _stored_metadata(image: Any) -> dict[str, Any]:
@@ -125,12 +121,9 @@ def stored_metadata(path: Path) -> dict[str, Any]:
 
 def write_nifti(volume: Volume, path: Path, *, compressed: bool) -> None:
     """Write `volume` to `path` with its record, and gzip it if it is to be `compressed`."""
-    image: Any = nib.Nifti1Image(np.asarray(volume.data, np.float32), volume.affine)
+    image: Any = nib.Nifti1Image(stored_voxels(volume), None)
     image.header.set_xyzt_units("mm")
-    image.set_sform(volume.affine, "scanner")
-    directions = volume.affine[:3, :3] / volume.spacing
-    sheared = not np.allclose(directions.T @ directions, np.eye(3), atol=1e-4)
-    image.header.set_qform(volume.affine, "unknown" if sheared else "scanner")  # it holds no shear
+    set_geometry(image.header, volume)
     if record := volume.metadata.get("synthesis"):
         image.header["descrip"] = b"SYNTHETIC, by napari-weenie. For research, not diagnosis."
         text = json.dumps({RECORD_KEY: record}).encode()

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from napari_weenie.method.pretrained import pretrained
+from napari_weenie.names import guess_contrast, stem
+from napari_weenie.settings import Slicing
+from dataclasses import replace
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
@@ -17,6 +21,10 @@ from napari_weenie.volume import Volume
 
 Record: TypeAlias = dict[str, Any]
 
+ERROR_MAP = "expected error"  # stands as the contrast in the record of an error map
+SHARPEN = "sharpen"  # stands as the model in the record of `sharpen`
+# What a result takes over from its input's metadata.
+INHERITED = ("dicom", "path", "form_codes")
 # Keys that describe a result, but do not decide whether it is done.
 LABELS = {"contrast", "model", "version"}
 
@@ -42,6 +50,46 @@ def make_record(scans: Sequence[Volume], model: Model, tuning: Tuning) -> Record
     }
 
 
+def sharpening_record(scans: Sequence[Volume], slicing: Slicing) -> Record:
+    """As `make_record`, for the first of `scans` in thin slices, under this `slicing`."""
+    scan, weights = scans[0], b"".join(layer.tobytes() for layer in pretrained("slices").layers)
+    return {
+        "contrast": guess_contrast(scan.metadata.get("description") or scan.name) or "scan",
+        "model": SHARPEN,
+        "model_hash": hashlib.sha256(weights).hexdigest()[:16],
+        "input_hash": input_hash(scans),
+        "version": __version__,
+        "sharpened": True,
+        "thickness": slicing.thickness or scan.slice_thickness,
+        "voxel": slicing.voxel,
+    }
+
+
+def mark(record: Mapping[str, Any]) -> str:
+    """'Synthetic' or 'Sharpened': the word that marks the result with this `record`."""
+    return "Sharpened" if record.get("sharpened") else "Synthetic"
+
+
+def labelled(scan: Volume, result: Volume, record: Record, *, error: bool = False) -> Volume:
+    """Give a result its name and metadata.
+
+    Args:
+        scan: Its first input.
+        result: Its voxels.
+        record: How it was made.
+        error: It is the map of expected error.
+
+    Returns:
+        The result, under a name that starts with its `mark`.
+    """
+    source = stem(scan.name) if "path" in scan.metadata else scan.name
+    what = "" if record.get("sharpened") else f" {record['contrast']} from"
+    name = f"{mark(record)}{what} {source}" + f", {ERROR_MAP}" * error
+    metadata = {key: scan.metadata[key] for key in INHERITED if key in scan.metadata}
+    metadata["synthesis"] = {**record, "contrast": ERROR_MAP} if error else record
+    return replace(result, name=name, metadata=metadata, slice_thickness=None)
+
+
 def input_hash(scans: Sequence[Volume]) -> str:
     """A hash of the voxels and the geometry of `scans`."""
     digest = hashlib.sha256()
@@ -52,19 +100,20 @@ def input_hash(scans: Sequence[Volume]) -> str:
     return digest.hexdigest()[:16]
 
 
-def is_done(stored: Mapping[str, Any] | None, wanted: Record, model: Model) -> bool:
+def is_done(stored: Mapping[str, Any] | None, wanted: Record, model: Model | None) -> bool:
     """Whether a result need not be made again.
 
     Args:
         stored: The record of the existing result, if there is one.
         wanted: From `make_record`.
-        model: The model that `wanted` names.
+        model: The model that `wanted` names, if it names one.
 
     Returns:
         True if both agree in all that changes a result.
     """
     if stored is None:
         return False
-    if "version" not in stored and stored.get("model_hash") == format_1_fingerprint(model):
+    is_old = "version" not in stored
+    if model and is_old and stored.get("model_hash") == format_1_fingerprint(model):
         stored = {**stored, "model_hash": wanted["model_hash"]}
     return all(stored.get(key) == wanted[key] for key in wanted.keys() - LABELS)

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
 
 from napari_weenie import names
 from napari_weenie.errors import Cancelled, WeenieError, first_line
@@ -14,6 +17,7 @@ from napari_weenie.imaging.intensity import real_valued
 from napari_weenie.io import sidecar
 from napari_weenie.io.files import PathLike
 from napari_weenie.io.series import Series
+from napari_weenie.io.sniffing import file_format, has_dicom_mark
 from napari_weenie.progress import track, warn
 from napari_weenie.volume import Volume
 
@@ -37,6 +41,8 @@ def load_volume(path: PathLike) -> Volume:
 
     Args:
         path: A file or a DICOM folder. `path::2` chooses its second series, echo or volume.
+            Where the header misleads, `path::qform` and `path::sform` choose a NIfTI geometry,
+            and `path::0.9x0.9x3` sets the voxel size.
 
     Returns:
         The scan, as float32.
@@ -46,8 +52,9 @@ def load_volume(path: PathLike) -> Volume:
 
 
 def _chosen_series(name: str) -> Series:
-    location, choice = (name, None) if os.path.exists(name) else names.split_choice(name)
-    found = list_series(location)
+    asked = names.Location.parse(name)
+    location, choice = asked.path, asked.number
+    found = list_series(location, asked.form)
     if choice is None and len(found) > 1:
         kinds = {series.kind for series in found}
         kind = kinds.pop() if len(kinds) == 1 else "series"
@@ -63,6 +70,10 @@ def _chosen_series(name: str) -> Series:
 
 def open_all(location: str) -> Iterator[tuple[Volume, str]]:
     """Each series and, if there are several, its description. One bad series stops no other."""
+    if names.path_of(location) != location:
+        series = _chosen_series(location)
+        yield _read(series, location), series.description if series.files else ""
+        return
     found, faults = list_series(location), []
     if len(found) == 1:
         yield _read(found[0], location), ""
@@ -79,7 +90,7 @@ def open_all(location: str) -> Iterator[tuple[Volume, str]]:
 
 def open_everything(locations: Sequence[str]) -> Iterator[tuple[Volume, str]]:
     """As `open_all`, for several files and folders. A folder also gives the scan files under it."""
-    found = [scan for location in locations for scan in _scans_under(location)]
+    found = [scan for location in merge_slices(locations) for scan in _scans_under(location)]
     for location in track(found, "Reading", len(found)):
         try:
             yield from open_all(location)
@@ -92,7 +103,7 @@ def open_everything(locations: Sequence[str]) -> Iterator[tuple[Volume, str]]:
 def _scans_under(location: str) -> list[str]:
     """The scan files under a folder, and the folder itself for its DICOM series."""
     single = (".nii", ".nii.gz", ".hdr", ".mgz", ".mgh", ".mnc", ".par", *names.ITK_SUFFIXES)
-    files = sorted(filter(Path.is_file, Path(location).rglob("[!.]*")))
+    files = sorted(filter(os.path.isfile, Path(location).rglob("[!.]*")))
     scans = [str(file) for file in files if names.suffix(file.name) in single]
     return [*scans, location] if not scans or any(map(has_dicom_mark, files)) else scans
 
@@ -100,27 +111,41 @@ def _scans_under(location: str) -> list[str]:
 def _read(series: Series, name: str) -> Volume:
     with _refusing(name):
         volume = series.read()
-    metadata = {**volume.metadata, "path": os.path.abspath(os.path.expanduser(name))}
-    file = Path(names.split_choice(metadata["path"])[0])
+    path = os.path.abspath(os.path.expanduser(name))
+    asked = names.Location.parse(path)
+    file, affine = Path(asked.path), volume.affine
     thickness = volume.slice_thickness or (sidecar.slice_thickness(file) if file.name else None)
-    return real_valued(replace(volume, name=name, metadata=metadata, slice_thickness=thickness))
+    if asked.voxel_size:
+        affine = affine @ np.diag([*asked.voxel_size / volume.spacing, 1])
+    metadata = {**volume.metadata, "path": path}
+    return real_valued(
+        Volume(volume.data, affine, name=name, metadata=metadata, slice_thickness=thickness)
+    )
 
 
-def list_series(location: PathLike) -> list[Series]:
-    """The volumes in a file or folder, from their headers alone."""
+def list_series(location: PathLike, form: str | None = None) -> list[Series]:
+    """List the volumes in a file or folder, from their headers alone.
+
+    Args:
+        location: The file or folder. A file's content tells its format, where it can.
+        form: Which geometry of a NIfTI header to use: "sform" or "qform".
+
+    Returns:
+        At least one series.
+    """
     path = Path(location).expanduser()
-    ending = names.suffix(path.name)
     with _refusing(os.fspath(location)):
         if not path.exists():
             raise WeenieError(f"{path} does not exist. Check the name and the folder.")
         if path.is_file() and not path.stat().st_size:
             raise WeenieError(f"{path} is empty. Copy or export it again.")
         # Each reader is imported on demand: their libraries are slow to load.
-        if path.is_file() and ending in names.NIBABEL_SUFFIXES and not has_dicom_mark(path):
+        kind = file_format(path) if path.is_file() else "dicom"
+        if kind in ("nifti", "nibabel"):
             from napari_weenie.io import nibabel_formats
 
-            return nibabel_formats.list_series(path)
-        if path.is_file() and ending in names.ITK_SUFFIXES:
+            return nibabel_formats.list_series(path, form)
+        if kind in ("nrrd", "metaimage"):
             from napari_weenie.io import itk_formats
 
             return itk_formats.list_series(path)
@@ -129,10 +154,36 @@ def list_series(location: PathLike) -> list[Series]:
         return stacking.list_series(path)
 
 
-def has_dicom_mark(path: Path) -> bool:
-    """Whether the file at `path` starts as DICOM files do."""
-    with path.open("rb") as file:
-        return file.read(132)[128:] == b"DICM"
+def merge_slices(scans: Sequence[str]) -> list[str]:
+    """Let one name stand for the files of a DICOM series that were named one by one.
+
+    Args:
+        scans: Names of files and folders.
+
+    Returns:
+        The same, but with the folder, or 'folder::n', in place of several files of one series.
+    """
+    slices = [scan for scan in scans if os.path.isfile(scan) and has_dicom_mark(Path(scan))]
+    renamed: dict[str, str] = {}
+    for folder, count in Counter(Path(scan).absolute().parent for scan in slices).items():
+        named = {Path(scan).absolute(): scan for scan in slices}
+        for name, series in series_in(folder).items() if count > 1 else ():
+            if len(own := series.files & named.keys()) > 1:
+                renamed |= {named[file]: name for file in own}
+                if len(own) < len(series.files):
+                    warn(f"{len(own)} files of the series {name} were named. All of it is used.")
+    return list(dict.fromkeys(renamed.get(scan, scan) for scan in scans))
+
+
+def series_in(folder: Path) -> dict[str, Series]:
+    """The DICOM series under `folder`, by the names that open them; empty if it has none."""
+    try:
+        found = list_series(folder)
+    except WeenieError:
+        return {}
+    if len(found) == 1:
+        return {str(folder): found[0]}
+    return {f"{folder}::{number}": series for number, series in enumerate(found, 1)}
 
 
 @contextmanager

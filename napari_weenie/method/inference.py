@@ -14,6 +14,7 @@ from napari_weenie.imaging.resampling import (
     gaussian_weights,
     span,
 )
+from napari_weenie.imaging.resolution import measured_share
 from napari_weenie.imaging.statistics import ScanStatistics, scan_statistics
 from napari_weenie.method.coding import whole
 from napari_weenie.method.grid import FRAMES, natural_frame
@@ -30,6 +31,7 @@ from napari_weenie.volume import (
     Frame,
     Volume,
     apply_orientation,
+    blank,
     canonical,
     check_size,
     crop,
@@ -107,6 +109,11 @@ class Synthesis:
             np.sqrt(excess)
         )
 
+    def zero_filling(self) -> float:
+        """By how much the scan was interpolated along the axes that the model makes finer."""
+        finer = np.flatnonzero(np.greater(self._variant.grid.factors, 1)).tolist()
+        return 1 / min((measured_share(self._source.data, axis) for axis in finer), default=1)
+
     @property
     def blank(self) -> Volume:
         """The result's grid, holding zeros that take no memory."""
@@ -169,5 +176,5 @@ class Synthesis:
         return np.maximum(data, 0, out=data)
 
     def _as_given(self, data: Array, box: Box) -> Volume:
-        grid = crop(Volume(np.broadcast_to(np.float32(0), self._shape), self._affine), box)
+        grid = crop(blank(self._shape, self._affine), box)
         return apply_orientation(replace(grid, data=data), invert_orientation(self._turn))

@@ -15,10 +15,13 @@ from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.bias import bias_field
 from napari_weenie.imaging.brain import brain_mask
 from napari_weenie.imaging.intensity import sanitize
-from napari_weenie.imaging.masks import bounding_box, core_mask, filled, head_mask, tissue_level
+from napari_weenie.imaging.masks import bounding_box, core_mask, head_mask, tissue_level
+from napari_weenie.imaging.morphology import filled
 from napari_weenie.imaging.registration import Motion, apply_transform, register
 from napari_weenie.imaging.resampling import blur, downsample_bicubic, resample, resize_volume
+from napari_weenie.imaging.resolution import hides_thick_slices
 from napari_weenie.method.grid import Grid, natural_frame
+from napari_weenie.progress import warn
 from napari_weenie.settings import Settings
 from napari_weenie.subject import Subject
 from napari_weenie.volume import (
@@ -78,6 +81,12 @@ def preprocess(
     Returns:
         The scans, and what each step found.
     """
+    for volume in filter(hides_thick_slices, [*subject.volumes, *filter(None, [target])]):
+        warn(
+            f"{volume.name} has a header that claims voxels of 1 mm, but its slices look thicker. "
+            "To use its true voxel size, add that to its name, as in scan.nii::0.9x0.9x3 "
+            "(in napari, press Geometry; in Slicer, set Voxel size)."
+        )
     scans = [sanitize(volume) for volume in subject.volumes]
     axes = frame(scans[0]) if callable(frame) else frame
     scans = [downsample_bicubic(scan, downsample) for scan in scans]

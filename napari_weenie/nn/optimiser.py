@@ -5,6 +5,7 @@ It costs half as much again per step, and reaches in one pass what AdamW needs s
 
 from __future__ import annotations
 
+from napari_weenie.parallel import in_threads
 from collections.abc import Callable, Iterator
 from typing import Protocol
 
@@ -57,6 +58,39 @@ def learn(
         yield step
 
 
+def fine_tune(
+    network: Trainable, batch: Callable[[np.random.Generator], Batch], steps: int, rate: float, seed: int = 0
+) -> Iterator[int]:
+    """Adjust a trained network in place, by plain Adam: there are too few steps for SOAP to pay.
+
+    Each step sums the gradients of two batches, on two threads where there are two cores.
+
+    Args:
+        network: The network.
+        batch: Draws a batch from a random generator.
+        steps: The number of steps.
+        rate: The peak learning rate.
+        seed: For the generators.
+
+    Yields:
+        The number of each step that is done.
+    """
+    averages = [(np.zeros_like(weights), np.zeros_like(weights)) for weights in network.parameters]
+    generators = np.random.default_rng(seed).spawn(2)
+    for step in range(1, steps + 1):
+        halves = list(in_threads(lambda random: network.gradients(*batch(random)), generators))
+        now = rate * min(step / 8, (steps + 1 - step) / (0.7 * steps), 1) * _bias_correction(step)
+        for weights, moments, *parts in zip(network.parameters, averages, *halves, strict=True):
+            change = parts[0] + parts[1]
+            _adam(change, *moments, np.float32(now))
+            weights -= change
+        yield step
+
+
+def _bias_correction(step: int) -> float:
+    return float(np.sqrt(1 - 0.99**step) / (1 - 0.9**step))
+
+
 class Soap:
     """Updates one weight matrix in place."""
 
@@ -75,7 +109,7 @@ class Soap:
         if self._steps in (2, 10, 30) or self._steps % 100 == 0:
             self._turn()
         direction = self._left.T @ gradient @ self._right
-        correction = np.sqrt(1 - 0.99**self._steps) / (1 - 0.9**self._steps)
+        correction = _bias_correction(self._steps)
         _adam(direction, self._momentum, self._variance, np.float32(rate * correction))
         self._weights *= np.float32(1 - rate * decay)
         self._weights -= self._left @ direction @ self._right.T

@@ -8,7 +8,9 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from napari_weenie import __version__
 from napari_weenie.settings import Settings, Tuning, specs
 
-PAIRS = 3
+HARDEN = "Harden any parent transform of an input first: Slicer passes volumes without it."
+VOXEL_SIZE_HELP = "Only if the input's is wrong: the true one in mm, such as 0.9x0.9x3."
+PAIRS = 3  # more would not fit the panel; a cohort table takes any number
 TRAINING_SETTINGS = (
     *("method", "downsample", "register", "correct_bias", "strip_skull"),
     *("filters", "effort", "seed"),
@@ -16,11 +18,19 @@ TRAINING_SETTINGS = (
 
 
 def synthesize_xml(models: Iterable[str]) -> str:
+    """The panel of WEENIE Synthesize, which offers these `models`."""
     root = _executable("Synthesize", "Makes a sharp scan of another contrast from a coarse one.")
     scans = _group(root, "Scans")
     _image(scans, "scan", "Input", "The scan to start from.", "input")
-    _image(scans, "result", "Result", "The synthetic scan.", "output")
-    _image(scans, "error_map", "Expected error", "Where not to trust the result.", "output")
+    _image(scans, "result", "Synthetic result", "The synthetic scan.", "output")
+    _image(
+        scans,
+        "error_map",
+        "Synthetic result, expected error",
+        "Where not to trust the result.",
+        "output",
+    )
+    _parameter(scans, "string", "voxel_size", "Voxel size", VOXEL_SIZE_HELP)
     choice = _group(root, "Model")
     model = _parameter(choice, "string-enumeration", "model", "Model", "A bundled or saved model.")
     names = list(models)
@@ -29,10 +39,12 @@ def synthesize_xml(models: Iterable[str]) -> str:
         _children(model, element=name)
     _file(choice, "model_file", "Or a model file", "Used in place of the model above.", "input")
     _declared(_group(root, "Settings"), Tuning, specs(Tuning))
+    _warnings(root)
     return _text(root)
 
 
 def train_xml() -> str:
+    """The panel of WEENIE Train."""
     root = _executable("Train", "Learns a model from pairs of scans, and any unpaired ones.")
     scans = _group(root, "Scans")
     for number in range(1, PAIRS + 1):
@@ -41,11 +53,15 @@ def train_xml() -> str:
             _image(scans, f"{role}{number}", label, f"The {role} of pair {number}.", "input")
     table = _parameter(scans, "file", "cohort", "More scans", "A cohort table: source, target.")
     _children(table, channel="input")
+    for role in ("source", "target"):
+        help = f"What the {role}s are, such as T1. Slicer's file names do not tell."
+        _parameter(scans, "string", f"{role}_contrast", f"{role.title()} contrast", help)
     output = _group(root, "Model")
     _file(output, "model_file", "Model file", "Where to save the model.", "output")
     replace = _parameter(output, "boolean", "overwrite", "Replace it", "If the file exists.")
     _children(replace, default="false")
     _declared(_group(root, "Settings"), Settings, TRAINING_SETTINGS)
+    _warnings(root)
     return _text(root)
 
 
@@ -55,12 +71,20 @@ def _executable(title: str, purpose: str) -> Element:
         root,
         category="WEENIE",
         title=f"WEENIE {title}",
-        description=f"{purpose} For research, not diagnosis: lesions may fade or vanish.",
+        description=f"{purpose} {HARDEN} For research, not diagnosis: lesions may fade or vanish, "
+        "and others appear.",
         version=__version__,
         license="BSD-3-Clause",
         contributor="The napari-weenie developers",
     )
     return root
+
+
+def _warnings(root: Element) -> None:
+    """Slicer shows standard error only after a failure. An output without a flag comes back."""
+    output = SubElement(_group(root, "Warnings"), "string")
+    help = "What deserves a second look, after a run."
+    _children(output, name="warnings", label="Warnings", description=help, channel="output")
 
 
 def _children(parent: Element, **texts: object) -> None:
@@ -81,6 +105,7 @@ def _parameter(group: Element, tag: str, name: str, label: str, help: str) -> El
 
 
 def _image(group: Element, name: str, label: str, help: str, channel: str) -> None:
+    help = f"{help} {HARDEN}" if channel == "input" else help
     image = _parameter(group, "image", name, label, help)
     image.set("fileExtensions", ".nii")
     _children(image, channel=channel)

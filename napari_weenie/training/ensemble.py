@@ -43,8 +43,8 @@ def augmentations(context: TrainingContext) -> tuple[AugmentationConfig, Augment
     # Context and depth tell where a voxel lies. The fewer the subjects, the sooner a network
     # memorises the answer for each place, so the more noise they get.
     extra = 0.1 / context.subjects**2
-    weak = AugmentationConfig(0.03, context_noise=0.03 + extra, depth_noise=0.02 + 1.4 * extra)
-    strong = AugmentationConfig(0.14, 0.1, 0.01, 0.08 + extra, 0.05 + 1.4 * extra)
+    weak = AugmentationConfig(0.02, context_noise=0.03 + extra, depth_noise=0.02 + 1.4 * extra)
+    strong = AugmentationConfig(0.1, 0.05, 0.005, 0.06 + extra, 0.05 + 1.4 * extra)
     return weak, strong
 
 

@@ -10,16 +10,16 @@ from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
 
-from napari_weenie.errors import Cancelled, explain
+from napari_weenie.errors import Cancelled, WeenieError, explain
 from napari_weenie.imaging.metrics import Score
 from napari_weenie.io import bids
 from napari_weenie.io.cohort import Entry
 from napari_weenie.io.files import check_output
-from napari_weenie.io.provenance import is_done, make_record
+from napari_weenie.io.provenance import input_hash, is_done, make_record
 from napari_weenie.io.reading import load_volume
 from napari_weenie.io.writing import save_volume, stored_record
 from napari_weenie.method.model import Model
-from napari_weenie.names import split_choice, stem
+from napari_weenie.names import path_of, stem, suffix
 from napari_weenie.parallel import per_scan
 from napari_weenie.progress import Monitor, track, warn
 from napari_weenie.settings import Tuning
@@ -72,12 +72,16 @@ def plan(
     """Where each source's result goes. A scan that is named twice is done once."""
     sources = {_absolute(entry.source): entry for entry in entries if entry.source}
     scans = [scan for entry in entries for scan in (entry.source, entry.target) if scan]
-    inputs = {_identity(split_choice(scan)[0]): scan for scan in scans}
-    items = []
+    inputs = {_identity(path_of(scan)): scan for scan in scans}
+    items, ending = [], output_file_ending(folder) if folder else ""
+    if ending and len(sources) > 1:
+        warn(f"{folder} is taken for a folder, since there are several scans.")
     for (scan, entry), name in zip(sources.items(), _distinct_stems(list(sources)), strict=True):
         paths: list[Path] = []
         if folder and entry.bids_folder:
             paths = bids.derivative_paths(entry, model.contrasts[1], folder, ENDINGS[kind])
+        elif folder and ending and len(sources) == 1:
+            paths = [folder, folder.with_name(f"{stem(folder.name)}_error{ending}")]
         elif folder:
             paths = [folder / f"{name}_{what}{ENDINGS[kind]}" for what in ("synth", "error")]
         items.append(
@@ -92,6 +96,14 @@ def plan(
             )
         )
     return items
+
+
+def output_file_ending(output: Path) -> str:
+    """The ending by which `output` names one result and not a folder of results, or ''."""
+    ending = suffix(output.name)
+    return ending * (
+        ending == ".dcm" or (ending in (".nii", *ENDINGS.values()) and not output.is_dir())
+    )
 
 
 def _absolute(scan: str) -> str:
@@ -110,7 +122,7 @@ def _identity(path: str | Path) -> object:
 def _distinct_stems(scans: list[str]) -> list[str]:
     """Where stems collide, folders' names go before them, as many as it takes."""
     names = [stem(scan) for scan in scans]
-    folders = [list(Path(split_choice(scan)[0]).parent.parts[1:]) for scan in scans]
+    folders = [list(Path(path_of(scan)).parent.parts[1:]) for scan in scans]
     while True:
         taken = Counter(name.casefold() for name in names)
         clashing = [n for n, name in enumerate(names) if taken[name.casefold()] > 1]
@@ -134,8 +146,12 @@ def run(
     if executor is None and len(items) == 1:
         return [work(items[0])]  # with the scan's own progress
     # One scan at a time, on all cores: memory then does not grow with the machine.
-    outcomes = per_scan(work, items, executor, at_once=1)
+    outcomes = per_scan(work, items, executor, at_once=1, on_crash=_crashed)
     return list(track(outcomes, "Scans", len(items)))
+
+
+def _crashed(item: Item, reason: str) -> ScanResult:
+    return ScanResult(item, failure=f"{item.scan} {reason}")
 
 
 def _attempt(item: Item, options: Options) -> ScanResult:
@@ -170,8 +186,14 @@ def _process(item: Item, options: Options, outcome: ScanResult) -> None:
         result = load_volume(paths[0])
         outcome.warnings += result.metadata["synthesis"].get("warnings", [])
     panels = {"input": scan, "synthetic": result}
-    if item.truth:
-        found = evaluate(scan, result, load_volume(item.truth), align=options.align)
+    truth = load_volume(item.truth) if item.truth else None
+    if truth and input_hash([truth]) == input_hash([scan]):
+        message = f"{item.scan} is its own true scan, so it is not scored. Give a sharper one."
+        if not item.result:
+            raise WeenieError(message)
+        warn(message)
+    elif truth:
+        found = evaluate(scan, result, truth, align=options.align)
         outcome.score, outcome.interpolation = found.result.score(), found.interpolation.score()
         panels["true"] = found.truth
     if options.thumbnails:

@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, InvalidStateError
+from contextlib import suppress
+from functools import partial
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -10,6 +15,7 @@ from typing import Any
 from napari_weenie.errors import WeenieError, first_line
 
 CONNECT_SECONDS = 10  # Dask's own 30 s is a long wait for a mistyped address
+FETCH_ATTEMPTS = 20  # a second apart: time for the scheduler to notice a dead worker
 
 
 @contextmanager
@@ -32,4 +38,32 @@ def connected(address: str | None) -> Iterator[Executor | None]:
             f"No scheduler answers at {address} ({first_line(error)}). Check the address."
         ) from error
     with client:
-        yield client.get_executor(pure=False)
+        yield _ClusterExecutor(client)
+
+
+class _ClusterExecutor(Executor):
+    """Dask's own executor waits forever if a worker dies while its result is being fetched."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+
+    def submit(self, work: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future[Any]:
+        local: Future[Any] = Future()
+        remote = self._client.submit(partial(work, *arguments, **options), pure=False)
+        remote.add_done_callback(partial(_deliver, local))
+        local.add_done_callback(lambda _: remote.release())  # which also stops a cancelled job
+        return local
+
+
+def _deliver(local: Future[Any], remote: Any) -> None:
+    with suppress(InvalidStateError):  # it was cancelled meanwhile
+        for left in reversed(range(FETCH_ATTEMPTS)):
+            try:
+                result = remote.result()
+            except BaseException as error:
+                if remote.status in ("error", "cancelled") or not left:
+                    return local.set_exception(error)
+                time.sleep(1)
+            else:
+                return local.set_result(result)
+    return None

@@ -35,6 +35,11 @@ def input_warnings(model: Model, synthesis: Synthesis) -> Iterator[str]:
             f"has {has} skull, but the model {model.name} expects scans {expects} "
             f"skull. {_suggestion(statistics, model)}"
         )
+    if variant.same_contrast and (factor := synthesis.zero_filling()) > 1:
+        yield (
+            f"was interpolated (zero-filled) to about {factor:.1f} times its measured matrix, so "
+            "sharpening gains little. Export it from the scanner without interpolation."
+        )
     # A slice-wise model serves thinner slices as they are.
     mismatch = np.maximum(fit.mismatch, [0 if grid.factors[0] == 1 else -np.inf, -np.inf, -np.inf])
     if np.abs(mismatch).max() > FAR:

@@ -17,9 +17,14 @@ from napari_weenie.training.pair_info import describe_pair
 
 def readable(entries: Sequence[Entry], executor: Executor | None) -> tuple[list[Entry], list[str]]:
     """The entries that can be learned from, and why the others cannot."""
-    faults = list(track(per_scan(_fault, entries, executor), "Checking the cohort", len(entries)))
+    checks = per_scan(_fault, entries, executor, on_crash=_crashed)
+    faults = list(track(checks, "Checking the cohort", len(entries)))
     usable = [entry for entry, fault in zip(entries, faults, strict=True) if not fault]
     return usable, list(filter(None, faults))
+
+
+def _crashed(entry: Entry, reason: str) -> str:
+    return f"{entry.source or entry.target} {reason}"
 
 
 def _fault(entry: Entry) -> str:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.io.provenance import make_record
+from napari_weenie.io.provenance import ERROR_MAP, INHERITED, make_record
 from napari_weenie.method.inference import Synthesis
 from napari_weenie.method.model import Model, describe_variant, source_contrasts
 from napari_weenie.names import counted, stem
@@ -67,7 +67,7 @@ def synthesize_with_error(
     synthesis, labels = _prepare(scan, model, tuning)
     image, error = synthesis.image_and_error(tuning)
     image = replace(image, **labels)
-    made = {**image.metadata["synthesis"], "contrast": "expected error"}
+    made = {**image.metadata["synthesis"], "contrast": ERROR_MAP}
     metadata = {**image.metadata, "synthesis": made}
     return image, replace(error, name=f"{image.name}, expected error", metadata=metadata)
 
@@ -92,7 +92,7 @@ def _prepare(scans: Scans, model: Model, tuning: Tuning) -> tuple[Synthesis, dic
         "skull_stripped": model.settings.strip_skull or not synthesis.statistics.skull,
         "warnings": [f"The input {message}" for message in warnings],
     }
-    inherited = {key: scan.metadata[key] for key in ("dicom", "path") if key in scan.metadata}
+    inherited = {key: scan.metadata[key] for key in INHERITED if key in scan.metadata}
     name = stem(scan.name) if "path" in scan.metadata else scan.name
     return synthesis, {
         "name": f"{name} (synthetic {model.contrasts[1]})",

@@ -80,6 +80,19 @@ def test_inputs_that_share_a_stem_both_survive(apply, scans):
     assert sorted(os.listdir("out")) == ["a_t1_synth.nii.gz", "b_t1_synth.nii.gz"]
 
 
+@pytest.mark.parametrize("name", ["made.nii.gz", "made.nrrd"])
+def test_for_one_scan_the_output_may_be_a_file(weenie, model_file, name):
+    weenie("synthesize", SCAN, "--model", model_file, "--output", name, "--error-map", "--report")
+    assert psnr(load_volume(name), pair(3)[1]) > 18
+    assert os.path.isfile(name.replace("made", "made_error"))
+
+
+def test_a_scan_is_never_scored_against_itself(weenie, model_file):
+    shutil.copy(SCAN, "copy.nii.gz")
+    printed = weenie("evaluate", "--pair", SCAN, "copy.nii.gz", "--model", model_file, code=1)
+    assert "its own true scan" in printed
+
+
 def test_an_input_is_never_an_output(weenie, apply, scans):
     (scans / "out").mkdir()
     os.link("sub-02_T1w.nii.gz", "out/sub-03_T1w_synth.nii.gz")

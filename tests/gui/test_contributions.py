@@ -3,8 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pooch
 import pytest
+import SimpleITK
 from dicom_files import slices, write
 from helpers import marked, marker_position, pair, rigid, stored_as
+from qtpy.QtWidgets import QInputDialog, QPushButton
 
 from napari_weenie import WeenieError, load_volume, save_volume
 from napari_weenie.gui import contributions
@@ -24,6 +26,53 @@ def test_the_marker_keeps_its_place_from_file_to_layer_to_file(viewer, tmp_path,
     saved = load_volume(tmp_path / "out.nii.gz")
     np.testing.assert_array_equal(saved.data, scan.data)
     np.testing.assert_allclose(saved.affine, scan.affine, atol=1e-4)
+
+
+TILTED = marked(affine=rigid((0.3, 0.1, -0.2), (5, 6, 7)) @ marked().affine)
+
+
+def test_a_cropped_scaled_or_moved_layer_is_saved_where_it_lies(add, tmp_path):
+    def saved():
+        layer.save(str(tmp_path / "out.nii"), plugin="napari-weenie")
+        return load_volume(tmp_path / "out.nii")
+
+    layer = add(TILTED)
+    layer.data = layer.data[1:, 2:, 3:]
+    layer.translate = layer.translate + layer.scale * [1, 2, 3]
+    np.testing.assert_allclose(marker_position(saved()), marker_position(TILTED), atol=1e-3)
+    np.testing.assert_allclose(saved().affine[:3, :3], TILTED.affine[:3, :3], atol=1e-5)
+    layer.translate = layer.translate + np.array([6, 0, 0])  # two slices down
+    expected = marker_position(TILTED) - 2 * TILTED.affine[:3, 2]
+    np.testing.assert_allclose(marker_position(saved()), expected, atol=1e-3)
+    layer.scale = layer.scale * [2, 1, 1]
+    np.testing.assert_allclose(saved().spacing, [1.5, 2, 6], atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["mask.nii.gz", "mask.nrrd"])
+def test_a_mask_drawn_on_a_tilted_scan_is_saved_on_it(viewer, add, tmp_path, name):
+    scan = add(TILTED)
+    mask = viewer.add_labels(3 * (scan.data > 500), scale=scan.scale, translate=scan.translate)
+    mask.save(str(tmp_path / name), plugin="napari-weenie")
+    image = SimpleITK.ReadImage(tmp_path / name)
+    assert image.GetPixelID() == SimpleITK.sitkUInt8
+    saved = load_volume(tmp_path / name)
+    np.testing.assert_allclose(saved.affine, TILTED.affine, atol=1e-4)
+    np.testing.assert_array_equal(saved.data, 3 * (TILTED.data > 500))
+
+
+def test_the_files_of_a_series_dropped_together_become_one_layer(viewer, tmp_path):
+    viewer.open(sorted(write(tmp_path, slices(marked())).iterdir()), plugin="napari-weenie")
+    assert [layer.data.shape for layer in viewer.layers] == [(6, 14, 12)]
+
+
+def test_geometry_opens_the_scan_again_as_chosen(viewer, dock, wait, tmp_path, monkeypatch):
+    save_volume(marked(), tmp_path / "in.nii")
+    viewer.open(tmp_path / "in.nii", plugin="napari-weenie")
+    monkeypatch.setattr(QInputDialog, "getItem", lambda *_, **__: ("1 x 2 x 5 mm", True))
+    buttons = dock("Synthesize").native.findChildren(QPushButton)
+    next(button for button in buttons if button.text() == "Geometry…").click()
+    wait(lambda: len(viewer.layers) == 2)
+    np.testing.assert_allclose(viewer.layers[1].scale, [5, 2, 1])
 
 
 def test_each_echo_becomes_a_layer(viewer, tmp_path):

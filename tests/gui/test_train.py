@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 from app_model import Application
 from helpers import pair
@@ -8,6 +7,7 @@ from napari_weenie.gui import marks
 from napari_weenie.gui.marks import ScanRole
 from napari_weenie.gui.model_choice import ModelChoice
 from napari_weenie.io import library
+from napari_weenie.workflows.pairing import ScanInfo
 
 
 @pytest.fixture
@@ -24,7 +24,7 @@ def roles(trainer):
 
 def test_marks_and_partners_are_guessed_from_names():
     names = ["sub-10_T2w", "sub-01_T1w", "sub-10_T1w", "sub-01_T2w", "sub-03_T1w", "p4_t2", "mask"]
-    scans = [ScanRole(name, None, np.ones(3)) for name in names]
+    scans = [ScanRole(ScanInfo.of(name), None) for name in names]
     marks.guess(scans)
     assert [(a.name, b.name) for a, b in marks.pairs(scans)] == [
         ("sub-01_T1w", "sub-01_T2w"),

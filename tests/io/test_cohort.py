@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from napari_weenie import WeenieError
-from napari_weenie.io.bids import read_bids
 from napari_weenie.io.cohort import Entry, read_table
 from napari_weenie.io.tables import write_csv
+from napari_weenie.workflows.cohorts import read_cohort
 
 
 @given(
@@ -67,7 +67,9 @@ def test_bids_pairs_scans_of_one_session(tmp_path):
     ):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).touch()
-    found = [(e.subject, bool(e.source), bool(e.target)) for e in read_bids(tmp_path, ("T1", "T2"))]
+    found = [
+        (e.subject, bool(e.source), bool(e.target)) for e in read_cohort(tmp_path, ("T1", "T2"))
+    ]
     assert found == [
         ("sub-1_ses-a", True, True),
         ("sub-1_ses-b", True, False),

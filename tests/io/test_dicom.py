@@ -86,7 +86,7 @@ def test_what_shares_a_folder_is_listed_and_never_stacked(tmp_path, second, word
     [
         (None, "missing slice"),
         ({"ImagePositionPatient": [0, 0, 90]}, "uneven spacing"),
-        ({"ImageOrientationPatient": [0, 1, 0, 0, 0, -1]}, "different orientations"),
+        ({"ImageOrientationPatient": [-1, 0, 0, 0, -0.96, 0.28]}, "different orientations"),
         ({"PixelSpacing": [3, 3]}, "different sizes"),
         ({"ImageType": ["ORIGINAL", "PRIMARY", "", "", "MOSAIC"]}, "mosaic"),
     ],

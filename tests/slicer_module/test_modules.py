@@ -21,12 +21,12 @@ def run(scans):
         with open(f"modules/{name}.xml", "rb") as description:
             parameters = list(CLIModule(stream=description).parameters())
         assert set(chosen) <= {parameter.name for parameter in parameters}
-        words = []
+        words = ["--returnparameterfile", "returned.params"]
         for parameter in parameters:
             value = chosen.get(parameter.name, parameter.default)
             if parameter.typ == "boolean":
                 words += [parameter.longflag] * bool(value)
-            elif value is not None:
+            elif value is not None and parameter.longflag:
                 text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
                 words += [parameter.longflag, text]
         (scans / "slicers").mkdir(exist_ok=True)
@@ -74,10 +74,22 @@ def test_slicers_own_reader_finds_the_result_on_its_input(oblique):
 def test_train(run):
     scans = {"source1": "sub-01_T1w.nii.gz", "target1": "sub-01_T2w.nii.gz"}
     options = {"source2": "sub-02_T1w.nii.gz", "filters": 4, "method": "paper", "register": False}
+    options |= {"source_contrast": "PD", "target_contrast": "FLAIR"}
     done = run("WeenieTrain", **scans, **options, model_file="m.weenie", effort=0.01)
     assert done.returncode == 0, done.stderr
     model = load_model("m.weenie")
+    assert model.contrasts == ("PD", "FLAIR")
     assert (model.settings.register, model.variants[0].report.sources) == (False, 1)
+
+
+def test_warnings_come_back_in_an_output_parameter(run, model_file, scans):
+    chosen = {"scan": "sub-03_T1w.nii.gz", "result": "out.nii", "model_file": model_file}
+    assert run("WeenieSynthesize", **chosen, voxel_size="9, 9, 2").returncode == 0
+    assert (scans / "returned.params").read_text("utf-8").startswith("warnings = The input has vox")
+    with open("modules/WeenieSynthesize.xml", "rb") as description:
+        module = CLIModule(stream=description)
+    assert [output.name for output in module.classifyParameters()[2]] == ["warnings"]
+    assert "Harden" in module.description
 
 
 def test_errors_are_plain(run):

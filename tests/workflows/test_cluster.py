@@ -1,6 +1,7 @@
 import inspect
 import os
 
+import dask
 import pytest
 from distributed import Client, LocalCluster
 from helpers import TINY_FLAGS, psnr
@@ -9,6 +10,7 @@ from napari_weenie import load_model, load_volume, synthesize
 from napari_weenie.cli import main
 from napari_weenie.io.cohort import Entry
 from napari_weenie.io.model_file import fingerprint
+from napari_weenie.parallel import CRASH, per_scan
 from napari_weenie.workflows import batch, cluster
 
 SCANS = [f"sub-0{n}_T1w.nii.gz" for n in (1, 2, 3)]
@@ -65,3 +67,24 @@ def test_a_killed_worker_loses_nothing(local, scans, model):
     assert not any(outcome.failure for outcome in outcomes)
     for item in items:
         assert psnr(load_volume(item.result), synthesize(load_volume(item.scan), model)) > 60
+
+
+def fatal_for_two(number):
+    if number == 2:
+        os.kill(os.getpid(), 9)
+    return number
+
+
+def test_a_scan_that_kills_every_worker_fails_alone():
+    names = {"os": os, "__name__": "__main__"}  # so that it travels by value
+    exec(inspect.getsource(fatal_for_two), names)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(n_workers=1, threads_per_worker=2, **options) as running,
+        cluster.connected(running.scheduler_address) as executor,
+    ):
+        done = list(
+            per_scan(names["fatal_for_two"], range(4), executor, on_crash=lambda _, why: why)
+        )
+    assert done == [0, 1, CRASH, 3]

@@ -26,12 +26,17 @@ warnings.filterwarnings("ignore", category=UserWarning, module=r"pydicom\.")
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """Positions are in LPS mm. `directions` holds the way along a row, then down a column."""
+    """Positions are in LPS mm. `directions` holds the way along a row, then down a column.
+
+    `order` is the temporal index and identifier, the acquisition, the instance and the frame.
+    """
 
     path: Path
     index: int
     identity: tuple[str, int]
     series: tuple[int, str]
+    patient: str
+    study: str
     description: str
     echo_time: float
     flavour: str
@@ -117,6 +122,8 @@ def _frame(file: Path, index: int, header: Dataset, tags: _Tags) -> Frame:
         index=index,
         identity=(str(header.get("SOPInstanceUID", file)), index),
         series=(int(header.get("SeriesNumber") or 0), str(header.get("SeriesInstanceUID", ""))),
+        patient=str(header.get("PatientID") or header.get("PatientName") or ""),
+        study=str(header.get("StudyInstanceUID", "")),
         description=" ".join(
             str(tags.get("SeriesDescription", "ProtocolName", default="")).split()
         ),

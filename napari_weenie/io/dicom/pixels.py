@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ from pydicom import Dataset, FileMetaDataset, uid
 from pydicom.pixels.decoders.base import get_decoder
 
 from napari_weenie.errors import WeenieError
+from napari_weenie.io.itk_paths import ascii_folder
 from napari_weenie.volume import Array
 
 _PIXEL_MODULE = (
@@ -39,6 +39,15 @@ def stored_values(dataset: Dataset, path: Path) -> Array:
     return np.reshape(values, (-1, dataset.Rows, dataset.Columns))
 
 
+def padding_mask(dataset: Dataset, values: Array) -> Array:
+    """Which of the stored `values` of `dataset` it declares to be padding, and no image."""
+    if not isinstance(first := dataset.get("PixelPaddingValue"), int):
+        return np.zeros(values.shape, bool)
+    # Some scanners write a negative value as an unsigned one.
+    ends = np.array([first, dataset.get("PixelPaddingRangeLimit", first)]).astype(values.dtype)
+    return np.asarray((values >= ends.min()) & (values <= ends.max()))
+
+
 def _decode_with_gdcm(dataset: Dataset, syntax: uid.UID) -> Array:
     """ITK would rescale and invert by its own rules, so it gets a file of the pixels alone."""
     from napari_weenie.imaging.itk import sitk
@@ -50,8 +59,8 @@ def _decode_with_gdcm(dataset: Dataset, syntax: uid.UID) -> Array:
     bare.SOPInstanceUID = uid.generate_uid()
     bare.file_meta = FileMetaDataset()
     bare.file_meta.TransferSyntaxUID = syntax
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "pixels.dcm")
+    with ascii_folder() as folder:
+        file = folder / "pixels.dcm"
         bare.save_as(file, enforce_file_format=True)
         try:
             return np.asarray(sitk.GetArrayFromImage(sitk.ReadImage(str(file))))

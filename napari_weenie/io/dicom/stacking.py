@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -12,12 +11,13 @@ import pydicom
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.dicom.frames import Frame, find_frames
-from napari_weenie.io.dicom.pixels import stored_values
+from napari_weenie.io.dicom.pixels import padding_mask, stored_values
+from napari_weenie.io.dicom.repeats import grouped, split_repeats
 from napari_weenie.io.dicom.writing import inherited_metadata
 from napari_weenie.io.series import Series
 from napari_weenie.names import counted
-from napari_weenie.progress import checkpoint
-from napari_weenie.volume import RAS_TO_LPS, Array, Volume, check_size
+from napari_weenie.progress import checkpoint, warn
+from napari_weenie.volume import RAS_TO_LPS, Array, Volume, blank, check_size
 
 
 def list_series(path: Path) -> list[Series]:
@@ -28,13 +28,14 @@ def list_series(path: Path) -> list[Series]:
             f"{path} holds no scan that can be read. Give a DICOM folder whose images have "
             "positions, or a NIfTI, NRRD, MHA, MGZ, MINC, Analyze or PAR/REC file."
         )
-    all_series = _grouped(frames, lambda frame: frame.series)
+    all_series = grouped(frames, lambda frame: frame.series)
     found = []
-    for series in all_series:
-        echoes = _grouped(series, lambda frame: frame.echo_time)
+    for series in map(_without_reference_images, all_series):
+        echoes = grouped(series, lambda frame: frame.echo_time)
         kind = "series" if len(all_series) > 1 else "echoes" if len(echoes) > 1 else "volumes"
         for echo in echoes:
-            volumes = [v for part in _grouped(echo, lambda f: f.flavour) for v in _repeats(part)]
+            parts = grouped(echo, lambda frame: frame.flavour)
+            volumes = [volume for part in parts for volume in split_repeats(part) or [part]]
             for number, volume in enumerate(volumes, 1):
                 first = volume[0]
                 words = [
@@ -43,52 +44,76 @@ def list_series(path: Path) -> list[Series]:
                     f"volume {number}" if len(volumes) > 1 else "",
                     f"{counted(len(volume), 'slice')} in {_plane(first)} orientation",
                 ]
+                read, files = partial(_read, volume, path), frozenset(f.path for f in volume)
                 description = ", ".join(filter(None, words))
-                found.append(Series(description, partial(_read, volume, path), kind))
+                found.append(Series(description, read, kind, _header(volume, path), files))
     return found
+
+
+def _without_reference_images(frames: list[Frame]) -> list[Frame]:
+    """Scanners put a picture of where the slices lie among them. It stands across the stack."""
+
+    def is_across(frame: Frame, normal: Array) -> bool:
+        return bool(abs(np.cross(*frame.directions) @ normal) < 0.7)
+
+    stack = max(grouped(frames, _plane), key=len)
+    others = [frame for frame in frames if is_across(frame, np.cross(*stack[0].directions))]
+    if not others or len(others) > min(3, len(stack) // 3):
+        return frames
+    for frame in others:
+        warn(
+            f"{frame.path} is set apart from its series: it is a reference image across the stack."
+        )
+    return [frame for frame in frames if frame not in others]
+
+
+def _header(frames: list[Frame], path: Path) -> Volume | None:
+    first = frames[0]
+    try:
+        grid = blank((*first.shape[::-1], len(frames)), _affine(_by_position(frames), path))
+    except WeenieError:  # reading it will say why
+        return None
+    tags = {"PatientID": first.patient, "StudyInstanceUID": first.study}
+    return replace(grid, metadata={"dicom": tags, "description": first.description})
+
+
+def _by_position(frames: list[Frame]) -> list[Frame]:
+    normal = np.cross(*frames[0].directions)
+    return sorted(frames, key=lambda frame: float(frame.position @ normal))
 
 
 def _plane(frame: Frame) -> str:
     return ("sagittal", "coronal", "axial")[int(np.abs(np.cross(*frame.directions)).argmax())]
 
 
-def _grouped(frames: list[Frame], key: Callable[[Frame], Hashable]) -> list[list[Frame]]:
-    groups = defaultdict(list)
-    for frame in frames:
-        groups[key(frame)].append(frame)
-    return list(groups.values())
-
-
-def _repeats(frames: list[Frame]) -> list[list[Frame]]:
-    """Where positions recur, the nth visit to each belongs to the nth volume."""
-    visits: Counter[Hashable] = Counter()
-
-    def visit(frame: Frame) -> int:
-        place = (*frame.position.round(1), *frame.directions.round(2).ravel())
-        visits[place] += 1
-        return visits[place]
-
-    return _grouped(frames, visit)
-
-
 def _read(frames: list[Frame], path: Path) -> Volume:
-    normal = np.cross(*frames[0].directions)
-    frames = sorted(frames, key=lambda frame: float(frame.position @ normal))
-    affine = RAS_TO_LPS @ _lps_affine(frames, path)
+    if split_repeats(frames) is None:
+        raise WeenieError(
+            f"{path} repeats its slices, and one repeat has a missing slice. Nothing tells which. "
+            "Copy or export the whole series again."
+        )
+    frames = _by_position(frames)
+    affine = _affine(frames, path)
     check_size((len(frames), *frames[0].shape), str(path))
     data = np.empty((len(frames), *frames[0].shape), np.float32)
-    slot = {frame: n for n, frame in enumerate(frames)}
-    for same_file in _grouped(frames, lambda frame: frame.path):
+    padding, slot = np.zeros(data.shape, bool), {frame: n for n, frame in enumerate(frames)}
+    for same_file in grouped(frames, lambda frame: frame.path):
         checkpoint()
         dataset = pydicom.dcmread(same_file[0].path, force=True)
         values = stored_values(dataset, same_file[0].path)
         for frame in same_file:
             data[slot[frame]] = values[frame.index] * frame.slope + frame.intercept
-    metadata, thickness = inherited_metadata(dataset), frames[0].thickness
+            padding[slot[frame]] = padding_mask(dataset, values[frame.index])
+    if not padding.all():
+        if dataset.PhotometricInterpretation == "MONOCHROME1":  # its lowest value is white
+            data = data[~padding].max() - data
+        data[padding] = min(data[~padding].min(), 0)
+    metadata = {**inherited_metadata(dataset), "description": frames[0].description}
+    thickness = frames[0].thickness
     return Volume(data.T, affine, name=str(path), metadata=metadata, slice_thickness=thickness)
 
 
-def _lps_affine(frames: list[Frame], path: Path) -> Array:
+def _affine(frames: list[Frame], path: Path) -> Array:
     first = frames[0]
     if any(np.abs(frame.directions - first.directions).max() > 2e-3 for frame in frames):
         raise WeenieError(
@@ -103,7 +128,7 @@ def _lps_affine(frames: list[Frame], path: Path) -> Array:
     affine[:3, :2] = first.directions.T * first.pixel_spacing[::-1]
     affine[:3, 2] = _slice_step(frames, path)
     affine[:3, 3] = first.position
-    return affine
+    return RAS_TO_LPS @ affine
 
 
 def _slice_step(frames: list[Frame], path: Path) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import uuid
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,9 @@ from pydicom.valuerep import format_number_as_ds
 
 from napari_weenie import __version__
 from napari_weenie.errors import WeenieError
+from napari_weenie.imaging.intensity import display_range
+from napari_weenie.io import labels
+from napari_weenie.io.provenance import ERROR_MAP, input_hash
 from napari_weenie.progress import checkpoint
 from napari_weenie.volume import RAS_TO_LPS, Array, Volume, orientation, reorient
 
@@ -29,7 +33,7 @@ _REQUIRED = (
 _INHERITED = (
     *_REQUIRED,
     *("StudyInstanceUID", "FrameOfReferenceUID", "SeriesNumber", "StudyDescription"),
-    *("IssuerOfPatientID", "BodyPartExamined"),
+    *("IssuerOfPatientID", "BodyPartExamined", "Modality"),
 )
 # A synthetic contrast was never acquired, so it has no timing.
 _UNKNOWN = ("ScanOptions", "MRAcquisitionType", "RepetitionTime", "EchoTime", "EchoTrainLength")
@@ -66,8 +70,7 @@ def write_series(volume: Volume, folder: Path) -> None:
     directions = (affine[:3, :2] / volume.spacing[:2]).T
     if abs(directions[0] @ directions[1]) > 1e-3:
         raise WeenieError(f"{volume.name} has sheared slices, which DICOM cannot hold. Use NIfTI.")
-    low = float(format_number_as_ds(min(float(volume.data.min()), 0.0)))
-    slope = float(format_number_as_ds((float(volume.data.max()) - low) / 65535 or 1.0))
+    low, slope = _rescaling(volume)
     across = abs(float(affine[:3, 2] @ np.cross(*directions)))
 
     dataset = _series_header(volume)
@@ -77,8 +80,11 @@ def write_series(volume: Volume, folder: Path) -> None:
     dataset.SliceThickness = dataset.SpacingBetweenSlices = format_number_as_ds(across)
     dataset.RescaleIntercept, dataset.RescaleSlope = _decimals(np.array([low, slope]))
     dataset.RescaleType = "US"
-    span = 65535 * slope
-    dataset.WindowCenter, dataset.WindowWidth = _decimals(np.array([low + span / 2, max(span, 1)]))
+    # Many viewers ignore an MR image's rescaling. A window suits both kinds only without one;
+    # where there is no window, each viewer sets its own.
+    if (low, slope) == (0, 1):
+        width = max(display_range(volume.data)[1], 2)
+        dataset.WindowCenter, dataset.WindowWidth = _decimals(np.array([width / 2, width]))
     folder.mkdir()
     for index, values in enumerate(volume.data.T):
         checkpoint()
@@ -88,6 +94,27 @@ def write_series(volume: Volume, folder: Path) -> None:
         stored = np.clip(np.rint((values.astype(float) - low) / slope), 0, 65535)
         dataset.PixelData = stored.astype("<u2").tobytes()
         dataset.save_as(folder / f"{index + 1:04}.dcm", enforce_file_format=True)
+
+
+def _rescaling(volume: Volume) -> tuple[float, float]:
+    """The intercept and the slope that fit the values into 16 bits."""
+    low, high = min(float(volume.data.min()), 0.0), float(volume.data.max())
+    if low == 0 and high <= 65535 and not (volume.data % 1).any():
+        return 0, 1
+    low = float(format_number_as_ds(low))
+    return low, float(format_number_as_ds((high - low) / 65535 or 1.0))
+
+
+def _new_study(volume: Volume) -> dict[str, str]:
+    """For a scan that did not come from DICOM. All that is made of one input gets the same."""
+    digest = volume.metadata.get("synthesis", {}).get("input_hash") or input_hash([volume])
+    return {
+        **dict.fromkeys(("PatientID", "PatientName"), f"WEENIE-{digest[:12]}"),
+        **{
+            word: f"2.25.{uuid.uuid5(uuid.NAMESPACE_OID, f'{MAKER} {word} {digest}').int}"
+            for word in ("StudyInstanceUID", "FrameOfReferenceUID")
+        },
+    }
 
 
 def _as_viewers_expect(volume: Volume) -> Volume:
@@ -100,20 +127,24 @@ def _series_header(volume: Volume) -> Dataset:
     dataset = Dataset()
     dataset.file_meta = FileMetaDataset()
     dataset.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
-    record, now = volume.metadata.get("synthesis"), datetime.now().astimezone()
+    record, now = volume.metadata.get("synthesis", {}), datetime.now().astimezone()
     inherited = volume.metadata.get("dicom", {})
     label = f"SYNTHETIC {record.get('contrast', '')}" if record else "DERIVED"
+    is_error_map = bool(record) and record.get("contrast") == ERROR_MAP
     tags = {
         "SpecificCharacterSet": "ISO_IR 192",
         **dict.fromkeys((*_REQUIRED, *_UNKNOWN)),
-        "StudyInstanceUID": uid.generate_uid(None),
-        "FrameOfReferenceUID": uid.generate_uid(None),
+        **_new_study(volume),
+        # A DICOM patient keeps what identified them, even if that was nothing.
+        **dict.fromkeys(("PatientID", "PatientName") if inherited else ()),
+        "BodyPartExamined": "BRAIN",
         **inherited,
         "SOPClassUID": uid.MRImageStorage,
         "Modality": "MR",
         "ImageType": ["DERIVED", "SECONDARY", "OTHER", *(["SYNTHETIC"] if record else [])],
         "SeriesInstanceUID": uid.generate_uid(None),
-        "SeriesNumber": int(inherited.get("SeriesNumber", 0)) % 10**6 + 9000,
+        "SeriesNumber": int(inherited.get("SeriesNumber", 0)) % 10**6
+        + (19000 if is_error_map else 9000),
         "SeriesDescription": label.replace("\\", " ")[:40].strip() + " not for diagnosis",
         "DerivationDescription": f"{label}, by {MAKER}. For research, not diagnosis.",
         "ImageComments": json.dumps(record) if record else "",

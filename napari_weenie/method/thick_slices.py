@@ -1,0 +1,138 @@
+"""From thick slices to thin ones: the grids, and the slice network applied across the slices."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from napari_weenie.imaging.acquisition import Acquisition, SliceGeometry
+from napari_weenie.imaging.masks import bounding_box, core_mask, head_mask, tissue_level
+from napari_weenie.imaging.resampling import coarsen
+from napari_weenie.method.slice_features import SliceFeatures, detail_and_variance
+from napari_weenie.nn.convolution import ConvNet
+from napari_weenie.parallel import in_threads
+from napari_weenie.progress import track
+from napari_weenie.volume import Array, Box, Volume, crop, rescale_affine
+
+MOST_FACTOR = 8  # the most thin slices to one thick one that the network has seen
+LEAST_FACTOR = 1.25  # below this, there is nothing to gain
+PLANES_AT_ONCE = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Thick slices along axis 0, and the `length` thin ones that fill the same field of view."""
+
+    slices: Volume
+    thickness: float
+    length: int
+
+    @classmethod
+    def of(cls, slices: Volume, voxel: float, thickness: float | None = None) -> Stack:
+        """`slices`, for thin ones of about `voxel` mm. `thickness` overrides their own."""
+        count, spacing = len(slices.data), slices.spacing[0]
+        length = max(count, int(count * spacing / voxel + 1e-3))
+        return cls(slices, thickness or slices.slice_thickness or spacing, length)
+
+    @property
+    def geometry(self) -> SliceGeometry:
+        """In units of thin slices."""
+        fill = self.thickness / self.slices.spacing[0]
+        return SliceGeometry.covering(len(self.slices.data), self.length, fill)
+
+    @property
+    def acquisition(self) -> Acquisition:
+        """From thin slices to the thick ones."""
+        return self.geometry.acquisition(self.length)
+
+    def on_thin_grid(self, data: Array) -> Volume:
+        """`data`, which has the thin slices' shape, in its place."""
+        affine = rescale_affine(self.slices.affine, self.slices.data.shape, data.shape)
+        return replace(self.slices, data=data, affine=affine, slice_thickness=None)
+
+    def smooth(self) -> Volume:
+        """U s: the smoothest thin slices that give the thick ones."""
+        return self.on_thin_grid(self.acquisition.inverse(self.slices.data))
+
+
+@dataclass(frozen=True, eq=False)
+class WorkingStack:
+    """A stack as the network wants it: about cubic voxels, cut to the `head`, with tissue at 1.
+
+    `box` is where it lies in the uncut `shape`, and `level` was its tissue's intensity.
+    """
+
+    stack: Stack
+    head: Array
+    box: Box
+    shape: tuple[int, ...]
+    level: float
+
+    @classmethod
+    def of(cls, stack: Stack) -> WorkingStack:
+        """From a sanitized `stack`."""
+        spacing = stack.slices.spacing
+        thin = spacing[0] * len(stack.slices.data) / stack.length
+        voxel = max(thin, spacing[0] / MOST_FACTOR, min(*spacing[1:], spacing[0] / 1.5))
+        pixels = np.where(spacing[1:] < voxel / LEAST_FACTOR, voxel, spacing[1:])
+        slices = coarsen(stack.slices, np.array([spacing[0], *pixels]))
+        head = head_mask(slices)
+        box = (slice(0, len(head)), *bounding_box(head, 6)[1:])
+        level = tissue_level(slices.data, core_mask(head, slices.spacing))
+        cut = replace(crop(slices, box), data=slices.data[box] / np.float32(level))
+        working = Stack.of(cut, voxel, stack.thickness)
+        return cls(working, head[box], box, (working.length, *head.shape[1:]), level)
+
+
+def predict_detail(
+    network: ConvNet, stack: Stack, smooth: Array, guides: Sequence[Array | None]
+) -> tuple[Array, Array]:
+    """Apply the network in both planes that cut across the slices, with each guide, and average.
+
+    Args:
+        network: The slice network.
+        stack: A working stack.
+        smooth: Its U s.
+        guides: Each on the grid of `smooth`, and NaN where unknown. None stands for no guide.
+
+    Returns:
+        What `smooth` lacks, and the expected squared error of that.
+    """
+    # Each guess counts by its precision, so a guide counts where it knows something.
+    weighted, squares, precision = np.zeros((3, *smooth.shape), np.float32)
+    tissue = np.abs(smooth) > 0.1
+    for guide in guides:
+        features = SliceFeatures(smooth, stack.geometry, guide)
+        for axis in (1, 2):
+            sums = [np.moveaxis(total, axis, 0) for total in (weighted, squares, precision)]
+            _add_planes(network, features, axis, np.moveaxis(tissue, axis, 0), sums)
+    np.maximum(precision, 1e-6, out=precision)
+    detail = np.divide(weighted, precision, out=weighted)
+    disagreement = np.maximum(squares / precision - detail**2, 0)
+    return detail, (2 * len(guides) / precision + disagreement) * (precision > 1e-3)
+
+
+def _add_planes(
+    network: ConvNet, features: SliceFeatures, axis: int, tissue: Array, sums: list[Array]
+) -> None:
+    def add(planes: slice) -> None:  # Threads write to different planes.
+        box = (planes, *bounding_box(tissue[planes], 6)[1:])
+        inputs = features.planes(axis, range(len(tissue))[planes])[:, *box[1:]]
+        detail, variance = detail_and_variance(network(inputs))
+        for power, total in zip((1, 2, 0), sums, strict=True):
+            total[box] += detail**power / (variance + 1e-5)
+
+    groups = (slice(n, n + PLANES_AT_ONCE) for n in range(0, len(tissue), PLANES_AT_ONCE))
+    used = [planes for planes in groups if tissue[planes].any()]
+    list(track(in_threads(add, used), "Sharpening", len(used)))
+
+
+def make_consistent(thin: Array, acquisition: Acquisition, slices: Array) -> Array:
+    """Back-project, so that `thin` gives `slices` under `acquisition`, and is never darker."""
+    floor = min(float(slices.min()), 0.0)
+    for _ in range(4):  # The two constraints meet after a few turns.
+        thin = acquisition.back_project(thin, slices)
+        np.maximum(thin, floor, out=thin)
+    return thin

@@ -1,0 +1,180 @@
+"""A residual convolutional network in two or three dimensions, with backpropagation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from napari_weenie.compiled import kernel
+from napari_weenie.csc.lanes import LANES, add_scaled, load, store
+from napari_weenie.progress import checkpoint
+from napari_weenie.volume import Array
+
+
+@dataclass(frozen=True, eq=False)
+class ConvNet:
+    """Convolutions of width 3 with zero padding. Each hidden layer adds conv(relu(h)) to h.
+
+    Images are (batch, *axes, channels). Blocks of `fold` pixels along each axis become channels
+    first (space to depth), which doubles the receptive field at no cost. A layer is a matrix of
+    (taps × input channels + 1, output channels), whose last row is the bias.
+    """
+
+    layers: tuple[Array, ...]
+    dilations: tuple[int, ...]
+    fold: int = 2
+
+    @classmethod
+    def untrained(
+        cls, channels: tuple[int, int, int], dilations: Sequence[int], ndim: int = 2, seed: int = 0
+    ) -> ConvNet:
+        """A network that answers 0.
+
+        Args:
+            channels: Of the input, the hidden layers and the output.
+            dilations: One for each hidden layer.
+            ndim: The images' number of axes.
+            seed: For the starting weights.
+
+        Returns:
+            The network.
+        """
+        random, (inputs, hidden, outputs) = np.random.default_rng(seed), channels
+
+        def layer(below: int, above: int, gain: float) -> Array:
+            taps = 3**ndim * below
+            return random.normal(0, gain / np.sqrt(taps), (taps + 1, above)).astype(np.float32)
+
+        first, last = layer(inputs * 2**ndim, hidden, 1), layer(hidden, outputs * 2**ndim, 0)
+        return cls((first, *(layer(hidden, hidden, 0.5) for _ in dilations), last), (*dilations,))
+
+    @property
+    def parameters(self) -> tuple[Array, ...]:
+        """The arrays that training changes."""
+        return self.layers
+
+    def __call__(self, images: Array) -> Array:
+        """The output images, of the same size."""
+        for _, features in self._forward(images):  # noqa: B007  Only the last is kept.
+            checkpoint()
+        return _unfold(features, self.fold, images.shape[1:-1])
+
+    def _forward(self, images: Array) -> Iterator[tuple[_Patches, Array]]:
+        """For each layer, what it reads and the features after it."""
+        features = _fold(images, self.fold)
+        for layer, dilation in zip(self.layers, (0, *self.dilations, 0), strict=True):
+            patches = _Patches(features, dilation or 1, rectify=dilation > 0)
+            features = patches.times(layer[:-1], layer[-1] + features if dilation else layer[-1])
+            yield patches, features
+
+    def gradients(self, images: Array, loss_gradient: Callable[[Array], Array]) -> list[Array]:
+        """Backpropagation.
+
+        Args:
+            images: A batch.
+            loss_gradient: From the outputs to the loss's gradient with respect to them.
+
+        Returns:
+            One gradient for each of `parameters`.
+        """
+        read, features = zip(*self._forward(images), strict=True)
+        outputs = _unfold(features[-1], self.fold, images.shape[1:-1])
+        slope, gradients = _fold(loss_gradient(outputs), self.fold), []
+        for n, dilation in reversed(list(enumerate((0, *self.dilations, 0)))):
+            rows = slope.reshape(-1, slope.shape[-1])
+            gradients.append(np.vstack([read[n].transposed_times(rows), rows.sum(axis=0)]))
+            if n:
+                taps = self.layers[n][:-1].reshape(-1, features[n - 1].shape[-1], rows.shape[1])
+                adjoint = taps[::-1].transpose(0, 2, 1).reshape(-1, taps.shape[1])
+                below = _Patches(slope, dilation or 1).times(adjoint)
+                slope = slope + below * (features[n - 1] > 0) if dilation else below
+        return gradients[::-1]
+
+
+class _Patches:
+    """The matrix of all patches of some images, without writing it out."""
+
+    def __init__(self, images: Array, dilation: int, *, rectify: bool = False) -> None:
+        batch, *axes, channels = images.shape
+        padded = np.zeros((batch, *(n + 2 * dilation for n in axes), channels), np.float32)
+        inner = padded[:, *[slice(dilation, -dilation)] * len(axes)]
+        np.maximum(images, np.float32(0 if rectify else -np.inf), out=inner)
+        self._values, self._shape = padded.reshape(-1), images.shape[:-1]
+        self._pixels, self._taps = _offsets(padded.shape, dilation)
+
+    def times(self, matrix: Array, start: Array | float = 0) -> Array:
+        return self._product(self._pixels, self._taps, matrix, start, self._shape)
+
+    def transposed_times(self, matrix: Array) -> Array:
+        return self._product(self._taps, self._pixels, matrix, 0, self._taps.shape)
+
+    def _product(
+        self, rows: Array, columns: Array, matrix: Array, start: Array | float, shape: Sequence[int]
+    ) -> Array:
+        width = matrix.shape[1]
+        if spare := -width % LANES:
+            matrix = np.pad(matrix, ((0, 0), (0, spare)))
+        out = np.zeros((*shape, width + spare), np.float32)
+        out[..., :width] = start
+        flat = np.ascontiguousarray(matrix, np.float32).reshape(-1)
+        _add_product(self._values, rows, columns, flat, out.reshape(-1))
+        return out[..., :width]
+
+
+@lru_cache(maxsize=32)
+def _offsets(padded: tuple[int, ...], dilation: int) -> tuple[Array, Array]:
+    """In a flat array: where each pixel's patch starts, and where each tap lies from there."""
+    axes = len(padded) - 2
+    inner = (padded[0], *(n - 2 * dilation for n in padded[1:-1]), 1)
+    pixels = np.ravel_multi_index(tuple(np.indices(inner, sparse=True)), padded)
+    *steps, channel = np.indices((1, *[3] * axes, padded[-1]), sparse=True)
+    taps = np.ravel_multi_index((*(step * dilation for step in steps), channel), padded)
+    return pixels.ravel().astype(np.uint64), taps.ravel().astype(np.uint64)
+
+
+@kernel
+def _add_product(values: Array, rows: Array, columns: Array, matrix: Array, out: Array) -> None:
+    """out[r] += Σ_k values[rows[r] + columns[k]] × matrix[k], with six rows in registers."""
+    width, last = len(out) // len(rows), len(rows) - 1
+    for first in range(0, len(columns), 192):  # a piece of the matrix that stays in cache
+        stop = np.uint64(min(first + 192, len(columns)))
+        for r0 in range(0, len(rows), 6):
+            r1, r2, r3 = min(r0 + 1, last), min(r0 + 2, last), min(r0 + 3, last)
+            r4, r5 = min(r0 + 4, last), min(r0 + 5, last)
+            v0, v1, v2 = values[rows[r0] :], values[rows[r1] :], values[rows[r2] :]
+            v3, v4, v5 = values[rows[r3] :], values[rows[r4] :], values[rows[r5] :]
+            for n in range(0, width, LANES):
+                a, b = load(out, r0 * width + n), load(out, r1 * width + n)
+                c, d = load(out, r2 * width + n), load(out, r3 * width + n)
+                e, f = load(out, r4 * width + n), load(out, r5 * width + n)
+                at = first * width + n
+                for k in range(np.uint64(first), stop):
+                    weights, column = load(matrix, at), columns[k]
+                    a, b = add_scaled(a, v0[column], weights), add_scaled(b, v1[column], weights)
+                    c, d = add_scaled(c, v2[column], weights), add_scaled(d, v3[column], weights)
+                    e, f = add_scaled(e, v4[column], weights), add_scaled(f, v5[column], weights)
+                    at += width
+                for row, total in ((r0, a), (r1, b), (r2, c), (r3, d), (r4, e), (r5, f)):
+                    store(out, row * width + n, total)
+
+
+def _fold(images: Array, fold: int) -> Array:
+    batch, *axes, _ = images.shape
+    if any(n % fold for n in axes):
+        images = np.pad(images, [(0, 0), *((0, -n % fold) for n in axes), (0, 0)])
+    blocks = [n // fold for n in images.shape[1:-1]]
+    split = images.reshape(batch, *(n for count in blocks for n in (count, fold)), -1)
+    order = (0, *range(1, split.ndim - 1, 2), *range(2, split.ndim, 2), split.ndim - 1)
+    return np.asarray(split.transpose(order).reshape(batch, *blocks, -1), np.float32)
+
+
+def _unfold(features: Array, fold: int, shape: Sequence[int]) -> Array:
+    batch, *blocks, _ = features.shape
+    axes = len(blocks)
+    split = features.reshape(batch, *blocks, *[fold] * axes, -1)
+    order = (0, *(n for axis in range(1, axes + 1) for n in (axis, axis + axes)), split.ndim - 1)
+    images = split.transpose(order).reshape(batch, *(n * fold for n in blocks), -1)
+    return images[:, *map(slice, shape)]

@@ -1,0 +1,108 @@
+"""Which scans belong together. BIDS folders, DICOM studies and napari's layers all ask here."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from napari_weenie.names import guess_contrast, stem, without_contrast
+from napari_weenie.volume import Volume, to_world
+
+# A partner that covers less of the source's field of view than this is a slab.
+LEAST_COVERAGE = 0.5
+# Fields of view differ by about this much in how much air they hold, which is no reason to choose.
+SIMILAR_COVERAGE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class ScanInfo:
+    """What is known of a scan without its voxels. `grid` may hold blank ones."""
+
+    name: str
+    contrast: str | None
+    patient: str
+    session: str = ""
+    entities: dict[str, str] = field(default_factory=dict)
+    grid: Volume | None = None
+
+    @classmethod
+    def of(cls, name: str, grid: Volume | None = None) -> ScanInfo:
+        """From DICOM tags in the metadata of `grid`; else from BIDS entities or words in `name`."""
+        metadata = grid.metadata if grid else {}
+        contrast = guess_contrast(metadata.get("description", "").replace("/", " "))
+        contrast = contrast or guess_contrast(name)
+        tags = metadata.get("dicom", {})
+        if patient := tags.get("PatientID") or tags.get("PatientName"):
+            return cls(name, contrast, patient, tags.get("StudyInstanceUID", ""), grid=grid)
+        entities = dict(re.findall(r"(?:^|_)([a-z]+)-([A-Za-z0-9+]+)(?=_)", stem(name)))
+        if "sub" in entities:
+            patient, session = f"sub-{entities.pop('sub')}", entities.pop("ses", "")
+            return cls(name, contrast, patient, session, entities, grid)
+        return cls(
+            name, contrast, tags.get("StudyInstanceUID") or without_contrast(name), grid=grid
+        )
+
+    def belongs_with(self, other: ScanInfo) -> bool:
+        """Whether `other` is another scan of this patient and session, in the same space."""
+        mine, theirs = ((s.patient, s.session, s.entities.get("space")) for s in (self, other))
+        return other is not self and mine == theirs
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A `partner`, if there is one, and a `note` for the user wherever that was not obvious."""
+
+    partner: ScanInfo | None
+    note: str = ""
+
+
+def choose_partner(source: ScanInfo, candidates: Sequence[ScanInfo]) -> Choice:
+    """Find the scan that goes with `source`.
+
+    Among those of its patient, session and space that cover it well, the one that differs in the
+    fewest BIDS entities wins, and then the sharpest.
+
+    Args:
+        source: The scan that needs a partner.
+        candidates: Scans of the wanted contrast, of any patient.
+
+    Returns:
+        The choice.
+    """
+    own = [scan for scan in candidates if source.belongs_with(scan)]
+    covered = {scan: coverage(source, scan) for scan in own}
+    best = max(covered.values(), default=0)
+    usable = [s for s in own if covered[s] >= max(LEAST_COVERAGE, best - SIMILAR_COVERAGE)]
+    if not usable:
+        slabs = ", ".join(stem(scan.name) for scan in own)
+        note = f"{stem(source.name)} has no partner: {slabs} covers only {best:.0%} of it."
+        return Choice(None, note if own else "")
+
+    def rank(scan: ScanInfo) -> tuple[bool, int, float]:
+        differing = source.entities.items() ^ scan.entities.items()
+        size = float(np.prod(scan.grid.spacing)) if scan.grid else np.inf
+        return _other_run(source, scan), len(differing), size
+
+    partner = min(usable, key=rank)
+    note = f"{stem(source.name)} is paired with {stem(partner.name)}"
+    if others := [stem(scan.name) for scan in own if scan is not partner]:
+        return Choice(partner, f"{note}, not with {', '.join(others)}, by entities and coverage.")
+    return Choice(partner, f"{note}, which is another run." if _other_run(source, partner) else "")
+
+
+def _other_run(first: ScanInfo, second: ScanInfo) -> bool:
+    runs = {scan.entities["run"].lstrip("0") for scan in (first, second) if "run" in scan.entities}
+    return len(runs) > 1
+
+
+def coverage(source: ScanInfo, other: ScanInfo) -> float:
+    """The share of the middle of `source`, where the head is, inside `other`; 1 if unknown."""
+    if not (source.grid and other.grid):
+        return 1.0
+    shares = 0.15 + 0.7 * (np.indices((9, 9, 9)).reshape(3, -1).T + 0.5) / 9
+    to_other = np.linalg.solve(other.grid.affine, source.grid.affine)
+    places = to_world(to_other, shares * source.grid.data.shape - 0.5) + 0.5
+    return float(np.mean(((places >= 0) & (places <= other.grid.data.shape)).all(axis=1)))
