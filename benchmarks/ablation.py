@@ -73,7 +73,7 @@ def codes_and_noise(data):
         with without_codes():
             plain = case.train(effort=0.15)
         coded, (scan, truth) = case.train(effort=0.15), case.tests[0]
-        trained = coded.variants[0].mapping.sparsity
+        trained = coded.variants[0].regressor.sparsity
         for share in (0, 0.1, 0.2):
             case.tests = [(noisy(scan, share), truth)]
             with without_codes():

@@ -12,6 +12,7 @@ from napari_weenie import Model, Settings, Volume, load_volume, synthesize, trai
 from napari_weenie.imaging.metrics import Score, mean_score
 from napari_weenie.imaging.resampling import downsample_bicubic
 from napari_weenie.progress import silent
+from napari_weenie.subject import as_tuple
 from napari_weenie.volume import canonical, crop, rescale_affine
 from napari_weenie.workflows.evaluation import evaluate
 
@@ -27,8 +28,9 @@ class Case:
     targets: list[Volume] = field(default_factory=list)
     lesions: np.ndarray | None = None
 
-    def train(self, **settings) -> Model:
-        return train(self.pairs, self.sources, self.targets, Settings(**settings))
+    def train(self, start_from: Model | None = None, **settings) -> Model:
+        scans = self.pairs, self.sources, self.targets
+        return train(*scans, Settings(**settings), start_from=start_from)
 
     def scores(self, model: Model, **tuning) -> tuple[Score, Score, float | None]:
         """The model's, plain interpolation's, and the share of the lesions' contrast kept."""
@@ -36,14 +38,14 @@ class Case:
         for scan, truth in self.tests:
             with silent():
                 result = synthesize(scan, model, **tuning)
-            found = evaluate(scan, result, truth)
+            found = evaluate(as_tuple(scan)[0], result, truth)
             ours.append(found.result.score())
             plain.append(found.interpolation.score())
             if self.lesions is not None:
-                kept = self._contrast(result.data) / self._contrast(truth.data)
+                kept = self.lesion_contrast(result.data) / self.lesion_contrast(truth.data)
         return mean_score(ours), mean_score(plain), kept
 
-    def _contrast(self, data: np.ndarray) -> float:
+    def lesion_contrast(self, data: np.ndarray) -> float:
         near, far = (ndimage.binary_dilation(self.lesions, iterations=n) for n in (1, 4))
         return float(np.median(data[self.lesions]) / np.median(data[far & ~near]) - 1)
 
@@ -64,11 +66,16 @@ def coarse(scan: Volume, factors: Factors) -> Volume:
 
 
 def ms(source: str, target: str, factors: Factors, data: Path) -> Case:
+    """`source` is a contrast, or several joined by +."""
     folders = [data / "ms" / f"patient{number}" for number in ("07", "19", "26")]
     pairs = [
-        (coarse(sharp(home / f"{source}.nii.gz"), factors), sharp(home / f"{target}.nii.gz"))
+        (
+            tuple(coarse(sharp(home / f"{name}.nii.gz"), factors) for name in source.split("+")),
+            sharp(home / f"{target}.nii.gz"),
+        )
         for home in folders
     ]
+    pairs = [(scans if "+" in source else scans[0], truth) for scans, truth in pairs]
     lesions = None if target == "T1" else sharp(folders[2] / "lesions.nii.gz").data > 0.5
     return Case(pairs[:2], pairs[2:], lesions=lesions)
 
@@ -111,6 +118,7 @@ CASES: dict[str, Callable[[Path], Case]] = {
     "T1 to T2": partial(ms, "T1", "T2", IN_PLANE),
     "T2 to T1": partial(ms, "T2", "T1", IN_PLANE),
     "T2 to FLAIR, from 2 mm": partial(ms, "T2", "FLAIR", ISOTROPIC),
+    "T2 and T1 to FLAIR, from 2 mm": partial(ms, "T2+T1", "FLAIR", ISOTROPIC),
     "T2, sharpened in-plane": partial(ms, "T2", "T2", IN_PLANE),
     "FLAIR, from 4 mm slices": partial(ms, "FLAIR", "FLAIR", THICK),
     "T1 to T2, clinical": partial(clinical, "T1", "T2", (1, 1, 1)),

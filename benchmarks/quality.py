@@ -5,10 +5,10 @@ from dataclasses import replace
 from cases import CASES, IN_PLANE, coarse, sharp
 from page import main
 
-from napari_weenie.imaging.brain import brain_mask
 from napari_weenie.imaging.intensity import sanitize
 from napari_weenie.imaging.resampling import resample
 from napari_weenie.method.grid import AXIAL
+from napari_weenie.method.head_network import learned_mask
 from napari_weenie.progress import silent
 from napari_weenie.volume import canonical
 from napari_weenie.workflows.evaluation import evaluate
@@ -19,15 +19,32 @@ def cell(score):
     return f"{score.psnr:.2f} / {score.ssim:.3f}"
 
 
-def quality(data):
-    yield "Case", "Interpolation", "`paper`", "Default", "Lesion contrast kept"
+def baselines(data):
+    """The paper's method without its filters is interpolation, through the best intensity curve."""
+    yield "Case", "Baseline"
     for name, build in CASES.items():
         case = build(data)
-        model = case.train()
-        score, plain, lesions = case.scores(model)
-        paper = case.scores(case.train(method="paper"))[0]
-        kept = "" if lesions is None else f"{lesions:.0%}"
-        yield name, cell(plain), cell(paper), f"**{cell(score)}**", kept
+        if not isinstance(case.pairs[0][0], tuple):
+            case.sources = case.targets = []
+            model = case.train(method="paper", filters=1, iterations=1, coupling=0, effort=0.01)
+            yield name, cell(case.scores(model)[0])
+
+
+def quality(data):
+    yield "Case", "PSNR / SSIM", "Lesion contrast kept"
+    for name, build in CASES.items():
+        case = build(data)
+        score, _, lesions = case.scores(case.train())
+        yield name, cell(score), "" if lesions is None else f"{lesions:.0%}"
+
+
+def paper_filters(data):
+    counts = (8, 32, 128, 800)
+    yield "Case", *(f"{count} filters" for count in counts)
+    for name in ("T2, sharpened in-plane", "T1 to T2, 3 slices"):
+        case = CASES[name](data)
+        models = (case.train(method="paper", filters=n, iterations=6, effort=0.05) for n in counts)
+        yield name, *(f"{case.scores(model)[0].psnr:.2f}" for model in models)
 
 
 def preparation(data):
@@ -36,7 +53,7 @@ def preparation(data):
     case = CASES["T1 to T2, clinical"](data)
     scan, truth = case.tests[0]
     upright = canonical(sanitize(scan), AXIAL)
-    brain = replace(upright, data=brain_mask(upright))
+    brain = replace(upright, data=learned_mask(upright))
     truth = replace(
         truth, data=truth.data * (resample(brain, truth.affine, truth.data.shape) > 0.5)
     )
@@ -67,4 +84,4 @@ def unpaired_volumes(data):
 
 
 if __name__ == "__main__":
-    main(quality, preparation, unpaired_volumes)
+    main(baselines, quality, paper_filters, preparation, unpaired_volumes)

@@ -4,14 +4,13 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-from cases import CASES
+from cases import CASES, THICK, coarse
 from page import main
 
-from napari_weenie import save_volume
+from napari_weenie import load_volume, save_volume
+from napari_weenie.volume import canonical
 
 # The process reports its own peak: the figure that a parent gets includes the parent's.
 MEASURED = """
@@ -25,22 +24,16 @@ print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 def memory(data):
     yield "Command", "Seconds", "Peak memory"
     case = CASES["T1 to T2"](data)
-    scan = case.tests[0][0]
+    head = load_volume(data / "heads/uts01/T1.nii.gz")
     scans = dict(zip("abcd", [*case.pairs[0], *case.pairs[1]], strict=True))
-    scans |= {"usual": scan, "tenfold": replace(scan, data=np.tile(scan.data, (2, 1, 5)))}
-    pairs = "--pair a.nii b.nii --pair c.nii d.nii "
+    scans |= {"brain": case.tests[0][0], "head": head, "thick": coarse(canonical(head), THICK)}
     commands = {
-        "Train on 2 pairs": f"train {pairs} --output two.weenie",
-        "Train on 20 pairs": f"train {pairs * 10} --output twenty.weenie",
-        "Synthesize a 1 mm brain": "synthesize usual.nii --model two.weenie --output a",
-        "Synthesize ten times the voxels": "synthesize tenfold.nii --model two.weenie --output a",
+        "Train on two 1 mm pairs": "train --pair a.nii b.nii --pair c.nii d.nii --output m.weenie",
+        "Synthesize a stripped brain with it": "synthesize brain.nii --model m.weenie --output a",
+        "The same with `t1-to-t2`": "synthesize brain.nii --model t1-to-t2 --output b",
+        "A whole 256³ head with `t1-to-t2`": "synthesize head.nii --model t1-to-t2 --output b",
+        "Sharpen that head from 4 mm slices": "sharpen thick.nii --output b",
     }
-    for method in ("paper", "default"):
-        options = f"--filters 800 --method {method} --iterations 2 --effort 0.1"
-        commands[f"Train with `{options}`"] = f"train {pairs} {options} --output {method}.weenie"
-        commands[f"Synthesize with that {method} model"] = (
-            f"synthesize usual.nii --model {method}.weenie --output {method}"
-        )
     with tempfile.TemporaryDirectory() as folder:
         for name, volume in scans.items():
             save_volume(volume, Path(folder, f"{name}.nii"))

@@ -1,84 +1,119 @@
-"""The error map and the warnings, with the bundled models: python benchmarks/trust.py DATA"""
+"""The bundled models on scans that did not train them: python benchmarks/trust.py DATA"""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
-from cases import CASES, IN_PLANE, coarse
+from cases import CASES, IN_PLANE, atlas, coarse, sharp
+from nibabel.affines import apply_affine
 from page import main
+from scipy import ndimage
 
 from napari_weenie import load_model, load_volume, synthesize_with_error
+from napari_weenie.imaging.intensity import sanitize
+from napari_weenie.imaging.metrics import Comparison
+from napari_weenie.imaging.morphology import filled
 from napari_weenie.imaging.resampling import resample
-from napari_weenie.method.inference import Synthesis
-from napari_weenie.progress import silent
-from napari_weenie.volume import to_world
-from napari_weenie.workflows.evaluation import evaluate
-from napari_weenie.workflows.input_warnings import input_warnings
+from napari_weenie.io.library import bundled_models
+from napari_weenie.method.grid import AXIAL
+from napari_weenie.method.head_network import CONTRASTS, analyse_head
+from napari_weenie.volume import canonical
 
 SPHERES_MM = ((-26, -12, 32), (24, -40, 30), (22, 30, 12))  # in white matter, in MNI space
 
 
-def worst_tenth(error, found):
-    ranks = resample(error, found.truth.affine, found.truth.data.shape)
-    return ranks >= np.percentile(ranks[found.result.head], 90)
+def applied(name, scans, truth):
+    """The comparison inside the brain, the expected error in its units, and the result."""
+    result, error = synthesize_with_error(scans, load_model(name))
+    brain = ndimage.binary_erosion(filled(truth.data.T > 0), iterations=3)
+    made, expected = (resample(each, truth.affine, truth.data.shape).T for each in (result, error))
+    found = Comparison(made, truth.data.T, brain)
+    return found, expected * found.gain / np.percentile(truth.data.T[found.head], 99.5), result
 
 
-def error_map(data):
-    yield "Case", "Squared error in the worst-ranked tenth"
-    for name, model in {
-        "T1 to T2": "t1-to-t2",
-        "T2 to T1": "t2-to-t1",
-        "T2 to FLAIR, from 2 mm": "t2-to-flair",
-        "T2, sharpened in-plane": "t2-sharpen",
-        "T1 to T2, clinical": "t1-to-t2",
-    }.items():
-        scan, truth = CASES[name](data).tests[0]
-        result, error = synthesize_with_error(scan, load_model(model))
-        found = evaluate(scan, result, truth)
-        squared = found.result.squared_error * found.result.head
-        yield name, f"{squared[worst_tenth(error, found)].sum() / squared.sum():.0%}"
+def worst_tenth(expected, found):
+    return (expected >= np.percentile(expected[found.head], 90)) & found.head
+
+
+def unseen(data):
+    yield (
+        "Model",
+        "Scan",
+        "PSNR / SSIM",
+        "Lesion contrast",
+        "Error in the worst tenth",
+        "Errors within the map",
+    )
+    sri = {c: sharp(data / f"sri24/{c}.nii.gz") for c in ("T1", "T2")}
+    patient = {c: sharp(data / f"ms/patient26/{c}.nii.gz") for c in ("T1", "T2", "FLAIR")}
+    case = CASES["T1 to T2"](data)
+    for name in bundled_models():
+        *sources, target = name.upper().replace("-AND-", "-TO-").split("-TO-")
+        for label, scans in (("Atlas", sri), ("Patient 26, halved in-plane", patient)):
+            if sources and {*sources, target} <= scans.keys():
+                inputs = [scans[c] if scans is sri else coarse(scans[c], IN_PLANE) for c in sources]
+                found, expected, result = applied(name, inputs, scans[target])
+                squared, score = found.squared_error, found.score()
+                worst = squared[worst_tenth(expected, found)].sum()
+                kept = (
+                    case.lesion_contrast(result.data) / case.lesion_contrast(scans[target].data)
+                    if scans is patient and target != "T1"
+                    else None
+                )
+                yield (
+                    f"`{name}`",
+                    label,
+                    f"{score.psnr:.2f} / {score.ssim:.3f}",
+                    "" if kept is None else f"{kept:.0%}",
+                    f"{worst / squared[found.head].sum():.0%}",
+                    f"{np.mean((squared < expected**2)[found.head]):.0%}",
+                )
 
 
 def _spheres(volume):
-    world = to_world(volume.affine, np.moveaxis(np.indices(volume.data.shape), 0, -1))
+    world = apply_affine(volume.affine, np.moveaxis(np.indices(volume.data.shape), 0, -1))
     return np.any([np.linalg.norm(world - centre, axis=-1) <= 5 for centre in SPHERES_MM], axis=0)
 
 
 def planted(data):
-    yield "10 mm spheres of", "Inside the worst-ranked tenth"
+    yield "10 mm spheres in the T1 of patient 26", "Inside the worst tenth"
     scan, truth = CASES["T1 to T2"](data).tests[0]
-    inside, model = _spheres(scan), load_model("t1-to-t2")
-    white = np.median(scan.data[inside])
-    for name, values in {
-        "1.5 times white matter": 1.5 * white,
-        "3 times white matter": 3 * white,
-        "A checkerboard, ±30%": white * (0.6 + 0.6 * (np.indices(inside.shape).sum(axis=0) % 2)),
-        "Noise, ±30%": white * np.random.default_rng(0).normal(0.9, 0.3, inside.shape),
+    inside = _spheres(scan)
+    for factor in (1.5, 3):
+        changed = replace(
+            scan, data=np.where(inside, factor * np.median(scan.data[inside]), scan.data)
+        )
+        found, expected, _ = applied("t1-to-t2", changed, truth)
+        yield (
+            f"{factor} times white matter",
+            f"{worst_tenth(expected, found)[_spheres(truth).T].mean():.0%}",
+        )
+
+
+def head_network(data):
+    yield "Scan", "Taken for", "Dice of the brain mask"
+    folders = ("heads/uts01", "ms_clinical/patient04", "ms/patient26", "sri24", "stroke")
+    for folder, contrast in product(folders, CONTRASTS):
+        if (path := data / folder / f"{contrast}.nii.gz").exists():
+            scan, dice = canonical(sanitize(load_volume(path)), AXIAL), ""
+            head = analyse_head(scan)
+            if (path := data / folder / f"{contrast}_brain.nii.gz").exists():
+                ours, theirs = head.brain_mask(scan), canonical(load_volume(path), AXIAL).data > 0.5
+                dice = f"{2 * np.sum(ours & theirs) / (ours.sum() + theirs.sum()):.3f}"
+            yield f"`{folder}/{contrast}`", head.contrast, dice
+
+
+def adaptation(data):
+    yield "T1 to T2: the back of the atlas trains, its front tests", "PSNR / SSIM"
+    case, bundled = atlas("T1", "T2", data), load_model("t1-to-t2")
+    for name, make in {
+        "`t1-to-t2` as it is": lambda: bundled,
+        "Trained from scratch": case.train,
+        "`--start-from t1-to-t2`": lambda: case.train(bundled),
     }.items():
-        changed = replace(scan, data=np.where(inside, values, scan.data))
-        result, error = synthesize_with_error(changed, model)
-        found = evaluate(scan, result, truth)
-        yield name, f"{worst_tenth(error, found)[_spheres(found.truth)].mean():.0%}"
-
-
-def wrong_input(data):
-    yield (
-        "Scans, each as stored and at half the resolution",
-        "Warned by `t1-to-t2`",
-        "by `t2-to-t1`",
-    )
-    models = [load_model(name) for name in ("t1-to-t2", "t2-to-t1")]
-    for contrast in ("T1", "T2", "FLAIR", "PD"):
-        files = [f for f in sorted(data.rglob(f"{contrast}.nii.gz")) if f.parent.name != "ixi"]
-        scans = [s for f in map(load_volume, files) for s in (f, coarse(f, IN_PLANE))]
-        with silent():
-            counts = [
-                sum(
-                    any("look like" in t for t in input_warnings(m, Synthesis(s, m))) for s in scans
-                )
-                for m in models
-            ]
-        yield contrast, *(f"{count} of {len(scans)}" for count in counts)
+        score = case.scores(make())[0]
+        yield name, f"{score.psnr:.2f} / {score.ssim:.3f}"
 
 
 if __name__ == "__main__":
-    main(error_map, planted, wrong_input)
+    main(unseen, planted, head_network, adaptation)

@@ -8,7 +8,10 @@ from pathlib import Path
 import napari
 from qtpy.QtTest import QTest
 
+from napari_weenie import load_volume
 from napari_weenie.gui import layers, views
+from napari_weenie.imaging.resampling import downsample_bicubic
+from napari_weenie.io.samples import demo_file
 
 FOLDER = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent / "pictures"
 THEME = sys.argv[2] if len(sys.argv) > 2 else "dark"
@@ -57,6 +60,14 @@ if __name__ == "__main__":
     compare.view.value = "Expected error"
     views.show_plane(viewer, "Coronal")
     shoot("expected-error")
+
+    sharpen = dock("Sharpen")
+    viewer.layers.clear()
+    thick = downsample_bicubic(load_volume(demo_file()), (1, 1, 5))
+    layers.add(viewer, layers.layer_data(thick, "demo_T1w, 5 mm slices"))
+    press(sharpen)
+    views.show_plane(viewer, "Coronal")
+    shoot("sharpen")
 
     views.show_plane(viewer, "Axial")
     train = dock("Train")

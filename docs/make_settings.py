@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from napari_weenie.cli.arguments import flag
-from napari_weenie.settings import PRESETS, Settings, Tuning, specs
+from napari_weenie.settings import PRESETS, Settings, Slicing, Tuning, specs
 
 PAGE = Path(__file__).with_name("settings.md")
 
@@ -33,6 +33,9 @@ def page():
         "\n## Synthesis\n",
         "Keywords of `synthesize`, flags of `weenie synthesize` and `evaluate`, and sliders.\n",
         *table(Tuning),
+        "\n## Sharpening\n",
+        "Keywords of `sharpen`, flags of `weenie sharpen`, and fields of the Sharpen widget.\n",
+        *table(Slicing),
         "\n## Environment\n",
         "| Variable | Meaning |\n|---|---|",
         "| `WEENIE_THREADS` | How many threads to use. By default, one for each core. |",

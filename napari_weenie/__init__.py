@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from napari_weenie.progress import Monitor
     from napari_weenie.settings import Settings
     from napari_weenie.training.trainer import train
-    from napari_weenie.workflows.sharpening import sharpen, sharpen_with_error
     from napari_weenie.volume import Volume
+    from napari_weenie.workflows.sharpening import sharpen, sharpen_with_error
     from napari_weenie.workflows.synthesis import synthesize, synthesize_with_error
 
 __version__ = "0.1.0"

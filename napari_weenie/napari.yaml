@@ -7,6 +7,9 @@ contributions:
     - id: napari-weenie.synthesize
       title: Synthesize a scan
       python_name: napari_weenie.gui.synthesize_widget:Synthesize
+    - id: napari-weenie.sharpen
+      title: Make thick slices thin
+      python_name: napari_weenie.gui.sharpen_widget:Sharpen
     - id: napari-weenie.train
       title: Train a model
       python_name: napari_weenie.gui.train_widget:Train
@@ -33,6 +36,7 @@ contributions:
       python_name: napari_weenie.gui.contributions:patients_sample
   widgets:
     - {command: napari-weenie.synthesize, display_name: Synthesize}
+    - {command: napari-weenie.sharpen, display_name: Sharpen}
     - {command: napari-weenie.train, display_name: Train}
     - {command: napari-weenie.compare, display_name: Compare}
   readers:

@@ -78,7 +78,7 @@ class Settings:
         str, choices=("default", "paper"))
     contrasts: tuple[str, str] | None = _setting(
         None, "Contrasts",
-        "What to call the source and the target, such as T1 and T2. Left out, file names tell.",
+        "Of source and target, such as T1 and T2, or T2+T1 and FLAIR. Left out, they are guessed.",
         str, count=2)
     downsample: tuple[int, int, int] = _setting(
         (1, 1, 1), "Downsample",
@@ -157,6 +157,9 @@ class Tuning:
     detail: float = _setting(
         1.0, "Detail",
         "Below 1 softens the result, above 1 sharpens it.", float, 0, 3)
+    strip_skull: bool = _setting(
+        False, "Strip skull",
+        "Set the result to 0 outside the brain.", bool)
 
     def __post_init__(self) -> None:
         _check(self)

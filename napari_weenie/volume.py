@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from nibabel import orientations
+from nibabel.affines import apply_affine
 from numpy.typing import NDArray
 
 from napari_weenie.errors import WeenieError
@@ -142,7 +143,7 @@ def reorient(volume: Volume, codes: str) -> Volume:
 def crop(volume: Volume, box: Box) -> Volume:
     """The part of `volume` inside `box`, where it lay."""
     affine = volume.affine.copy()
-    affine[:3, 3] = to_world(affine, np.array([side.start for side in box]))
+    affine[:3, 3] = apply_affine(affine, [side.start for side in box])
     return replace(volume, data=volume.data[box], affine=affine)
 
 
@@ -152,11 +153,6 @@ def rescale_affine(affine: Array, old_shape: Sequence[int], new_shape: Sequence[
     new_to_old = np.diag([*step, 1.0])
     new_to_old[:3, 3] = (step - 1) / 2
     return np.asarray(affine @ new_to_old)
-
-
-def to_world(affine: Array, voxels: Array) -> Array:
-    """The positions under `affine` of `voxels`, whose last axis holds three indices."""
-    return np.asarray(voxels @ affine[:3, :3].T + affine[:3, 3])
 
 
 def millimetres(spacing: Sequence[float] | Array) -> str:

@@ -5,6 +5,7 @@ from helpers import TINY, pair
 from hypothesis import settings
 
 from napari_weenie import Settings, save_model, save_volume, train
+from napari_weenie.training import self_supervised
 
 os.environ["NAPARI_CONFIG"] = ""  # the tests neither read nor change the user's settings
 
@@ -15,6 +16,13 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def own_model_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("WEENIE_MODELS", str(tmp_path / "own models"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def short_adaptation():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(self_supervised, "STEPS", 2)
+        yield
 
 
 @pytest.fixture(scope="session")

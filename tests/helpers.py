@@ -38,6 +38,22 @@ def pair_with_lesions(subject):
     return downsample_bicubic(t1, (2, 2, 1)), t2, lesions
 
 
+@cache
+def thin_phantom(contrast="T2", subject=1):
+    return phantom(subject, contrast, (64, 72, 60), 1.0)
+
+
+def thick(scan, axis=2, spacing=4, thickness=4):
+    """Each slice is the mean of the middle `thickness` thin ones of its `spacing`."""
+    data = np.moveaxis(scan.data, axis, 0)
+    data = data[: len(data) // spacing * spacing].reshape(-1, spacing, *data.shape[1:])
+    gap = (spacing - thickness) // 2
+    to_thin = np.eye(4)
+    to_thin[axis, [axis, 3]] = spacing, (spacing - 1) / 2
+    slices = np.moveaxis(data[:, gap : gap + thickness].mean(axis=1), 0, axis)
+    return replace(scan, data=slices, affine=scan.affine @ to_thin, slice_thickness=thickness)
+
+
 def psnr(guess, truth):
     """Over the tissue of `truth`, after fitting one gain."""
     guess, truth = (

@@ -54,12 +54,10 @@ def test_commands_parse_and_links_lead_somewhere(page):
         assert link.startswith("https:") or (page.parent / link).exists()
 
 
-def test_the_method_page_names_real_functions():
-    named = re.findall(
-        r"`((?:csc|imaging|method|nn|training)\.[\w.]+):([\w.]+)`",
-        (ROOT / "docs/method.md").read_text("utf-8"),
-    )
-    assert len(named) > 10
+@pytest.mark.parametrize("page", ["method.md", "contributing.md", "sharpening.md"])
+def test_the_pages_name_real_functions(page):
+    named = re.findall(r"`(\w+\.[\w.]+):([\w.]+)`", (ROOT / "docs" / page).read_text("utf-8"))
+    assert len(named) >= 3
     for module, path in named:
         found = importlib.import_module(f"napari_weenie.{module}")
         for name in path.split("."):

@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from napari_weenie import __version__
-from napari_weenie.settings import Settings, Spec, Tuning, specs
+from napari_weenie.settings import Settings, Slicing, Spec, Tuning, specs
+
+PATHS = {"scans", "others", "pair", "source", "target", "cohort", "output"}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -24,7 +26,7 @@ def parse(words: Sequence[str] | None) -> argparse.Namespace:
     """The command and flags in `words`. A wrong flag exits with code 2."""
     asked = parser().parse_args(words)
     if getattr(asked, "scheduler", None):  # A cluster's workers have working folders of their own.
-        for name in vars(asked).keys() & {"scans", "pair", "source", "target", "cohort", "output"}:
+        for name in vars(asked).keys() & PATHS:
             setattr(asked, name, _absolute(getattr(asked, name)))
     return asked
 
@@ -77,41 +79,22 @@ def parser() -> argparse.ArgumentParser:
         metavar="MODEL.weenie",
         help="The model file to write.",
     )
+    train.add_argument(
+        "--start-from",
+        metavar="NAME_OR_FILE",
+        help="Adapt this model, such as t1-to-t2, to the pairs.",
+    )
     _add_shared(train)
     _add_declared(train, Settings)
 
     synthesize = command("synthesize", "Apply a model to scans.")
-    synthesize.add_argument(
-        "scans",
-        nargs="*",
-        metavar="SCAN",
-        help="A file or DICOM folder. FOLDER::2 is its second series. Where a header misleads, "
-        "add ::qform, ::sform or a voxel size such as ::0.9x0.9x3.",
-    )
-    synthesize.add_argument(
-        "--output",
-        type=Path,
-        required=True,
-        metavar="DIR",
-        help="Results are DIR/<name>_synth.nii.gz. For one scan, this may be a file.",
-    )
-    synthesize.add_argument(
-        "--error-map", action="store_true", help="Also write the map of expected error."
-    )
-    synthesize.add_argument(
-        "--format",
-        choices=("nifti", "nrrd", "dicom"),
-        default="nifti",
-        help="The results' format. Default: nifti.",
-    )
-    synthesize.add_argument(
-        "--report",
-        type=Path,
-        nargs="?",
-        const=True,
-        metavar="DIR",
-        help="Write report.html and report.csv, by default beside the results.",
-    )
+    _add_scans_and_results(synthesize, "synth", "A further source, for a model that takes several.")
+
+    sharpen = command("sharpen", "Make thick slices thin. It needs no model.")
+    guide = "A sharp scan of another contrast, or a stack of the same contrast in another plane."
+    _add_scans_and_results(sharpen, "sharp", guide)
+    _add_shared(sharpen)
+    _add_declared(sharpen, Slicing)
 
     evaluate = command("evaluate", "Score a model against true scans.")
     _add_pairs(evaluate)
@@ -146,14 +129,57 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
+def _add_scans_and_results(command: argparse.ArgumentParser, word: str, other: str) -> None:
+    command.add_argument(
+        "scans",
+        nargs="*",
+        metavar="SCAN",
+        help="A file or DICOM folder. FOLDER::2 is its second series. Where a header misleads, "
+        "add ::qform, ::sform or a voxel size such as ::0.9x0.9x3.",
+    )
+    command.add_argument(
+        "--output",
+        type=Path,
+        required=True,
+        metavar="DIR",
+        help=f"Results are DIR/<name>_{word}.nii.gz. For one scan, this may be a file.",
+    )
+    command.add_argument(
+        "--error-map", action="store_true", help="Also write the map of expected error."
+    )
+    command.add_argument(
+        "--format",
+        choices=("nifti", "nrrd", "dicom"),
+        default="nifti",
+        help="The results' format. Default: nifti.",
+    )
+    command.add_argument(
+        "--report",
+        type=Path,
+        nargs="?",
+        const=True,
+        metavar="DIR",
+        help="Write report.html and report.csv, by default beside the results.",
+    )
+    command.add_argument(
+        "--with",
+        dest="others",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="OTHER",
+        help=f"{other} It is of the same head, in any grid or position. Repeats.",
+    )
+
+
 def _add_pairs(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--pair",
         action="append",
-        nargs=2,
+        nargs="+",
         default=[],
-        metavar=("SOURCE", "TARGET"),
-        help="Two scans of one head. Repeats.",
+        metavar="SCAN",
+        help="Scans of one head: the source or sources, then the target. Repeats.",
     )
 
 

@@ -226,7 +226,7 @@ class Compare(Container[Any]):
 
 
 def _true_scan(source: Any, record: dict[str, Any], real: list[Any]) -> Any:
-    infos = {Snapshot.of(s).info(): s for s in real if s.ndim <= 3 and not s.rgb}
+    infos = {info: scan for scan in real if (info := layers.info_of(scan))}
     own = next((info for info, scan in infos.items() if scan is source), None)
     if own is None:
         return None

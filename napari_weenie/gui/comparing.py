@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Shapes
+from nibabel.affines import apply_affine
 
 from napari_weenie.gui.layers import LayerData, Snapshot, restyled, world_matrix
 from napari_weenie.imaging.intensity import display_range, real_valued
 from napari_weenie.imaging.metrics import Score
 from napari_weenie.imaging.resampling import resample
-from napari_weenie.volume import Array, Volume, crop, to_world
+from napari_weenie.volume import Array, Volume, crop
 from napari_weenie.workflows.evaluation import Evaluation, evaluate
 
 CHECKER_MM = 20
@@ -99,7 +100,9 @@ def region_mask(layer: Any, compared: Compared) -> Volume:
     to_result = np.linalg.solve(result.to_world, world_matrix(layer))
     if not isinstance(layer, Shapes):
         return Volume(Snapshot.of(layer)().data > 0, result.affine @ to_result)
-    outlines = [to_world(to_result, np.pad(s, ((0, 0), (3 - layer.ndim, 0)))) for s in layer.data]
+    outlines = [
+        apply_affine(to_result, np.pad(s, ((0, 0), (3 - layer.ndim, 0)))) for s in layer.data
+    ]
     for outline in outlines:  # each lies in one slice, which must be a whole number
         flat = np.ptp(outline, axis=0) < 1e-3
         outline[:, flat] = np.round(outline[:, flat])

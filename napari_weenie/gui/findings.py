@@ -9,7 +9,7 @@ from qtpy.QtGui import QPixmap
 from qtpy.QtWidgets import QLabel, QPlainTextEdit, QScrollArea, QTabWidget
 
 from napari_weenie.gui.plot import Plot
-from napari_weenie.method.model import Model
+from napari_weenie.method.model import Model, Variant
 from napari_weenie.progress import Step
 from napari_weenie.workflows.pictures import filter_pairs
 
@@ -46,7 +46,8 @@ class Findings:
     def show(self, model: Model, sources: Sequence[str], targets: Sequence[str]) -> None:
         """The names are those of the scans that were offered for matching, in order."""
         variant, picture = model.variants[0], QPixmap()
-        picture.loadFromData(filter_pairs(variant.regressor.dictionary))
+        if isinstance(variant, Variant):
+            picture.loadFromData(filter_pairs(variant.regressor.dictionary))
         self.filters.setPixmap(picture)
         lines = [
             f"{sources[found.source]} ↔ {targets[found.target]} (kernel {found.similarity:.2f})"

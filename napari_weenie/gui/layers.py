@@ -113,7 +113,7 @@ class Snapshot:
         return np.asarray(WORLD_TO_RAS @ np.diag([*lengths[:1], *lengths, 1][-4:]) @ self.to_world)
 
     def __call__(self) -> Volume:
-        keys = (*INHERITED, "description", "synthesis")
+        keys = (*INHERITED, "contrast", "synthesis")
         kept: dict[str, Any] = {key: self.stored[key] for key in keys if key in self.stored}
         data = np.asarray(self.data).reshape(self.shape)
         volume = Volume(data, self.affine, name=self.name, metadata=kept)
@@ -123,7 +123,7 @@ class Snapshot:
 
     def info(self) -> ScanInfo:
         """What pairing goes by."""
-        keys = {"dicom", "description"} & self.stored.keys()
+        keys = {"dicom", "contrast"} & self.stored.keys()
         metadata = {key: self.stored[key] for key in keys}
         return ScanInfo.of(self.name, replace(blank(self.shape, self.affine), metadata=metadata))
 
@@ -191,6 +191,14 @@ def error_layer(source: Snapshot, error: Volume) -> LayerData:
 def record_of(layer: Any) -> dict[str, Any]:
     """How a synthetic layer was made; empty for any other."""
     return dict(layer.metadata.get(KEY, {}).get("synthesis", {}))
+
+
+def info_of(layer: Any) -> ScanInfo | None:
+    """What pairing goes by; None for a layer that is no scan."""
+    try:
+        return Snapshot.of(layer).info()
+    except WeenieError:
+        return None
 
 
 def scans_in(viewer: Any) -> list[Any]:

@@ -15,8 +15,9 @@ from napari_weenie.workflows.pairing import ScanInfo, choose_partner
 UNUSED = "not used"
 PAIRED_SOURCE, PAIRED_TARGET = "paired source", "paired target"
 UNPAIRED_SOURCE, UNPAIRED_TARGET = "unpaired source", "unpaired target"
+FURTHER_SOURCE = "further source"
 UNPAIRED = (UNPAIRED_SOURCE, UNPAIRED_TARGET)
-ROLES = (PAIRED_SOURCE, PAIRED_TARGET, UNPAIRED_SOURCE, UNPAIRED_TARGET, UNUSED)
+ROLES = (PAIRED_SOURCE, PAIRED_TARGET, UNPAIRED_SOURCE, UNPAIRED_TARGET, FURTHER_SOURCE, UNUSED)
 
 # Of the contrasts that names reveal, the earliest here is the source and the next the target.
 USUAL_ORDER = ("T1", "PD", "T2", "FLAIR", "T1GD")
@@ -90,6 +91,14 @@ def pairs(marks: list[ScanRole]) -> list[tuple[ScanRole, ScanRole]]:
     return [(mark, mark.partner) for mark in with_role(marks, PAIRED_SOURCE) if mark.partner]
 
 
+def further_sources(marks: list[ScanRole], source: ScanRole) -> list[ScanRole]:
+    """Those of the head of `source`, in one order of contrasts for all heads."""
+    further = with_role(marks, FURTHER_SOURCE)
+    if len(pairs(marks)) > 1:
+        further = [mark for mark in further if source.info.belongs_with(mark.info)]
+    return sorted(further, key=lambda mark: mark.info.contrast or "")
+
+
 def obstacle(marks: list[ScanRole], downsample: tuple[int, ...]) -> str:
     """Why training cannot start; empty if it can."""
     if not marks:
@@ -102,6 +111,12 @@ def obstacle(marks: list[ScanRole], downsample: tuple[int, ...]) -> str:
     for mark in with_role(marks, PAIRED_TARGET):
         if all(mark is not target for _, target in pairs(marks)):
             return f"{mark.name} has no partner. Mark its source, or mark it as unpaired."
+    used = {mark for source, _ in pairs(marks) for mark in further_sources(marks, source)}
+    for mark in with_role(marks, FURTHER_SOURCE):
+        if pairs(marks) and mark not in used:
+            return (
+                f"{mark.name} belongs to no pair. Name it like its head's source, or leave it out."
+            )
     return "" if pairs(marks) else "Mark at least one paired source and its paired target."
 
 

@@ -10,10 +10,9 @@ from typing import Any
 from psygnal import Signal
 from qtpy.QtWidgets import QAbstractItemView, QComboBox, QHeaderView, QTableWidget, QTableWidgetItem
 
-from napari_weenie.errors import WeenieError
 from napari_weenie.gui import marks
 from napari_weenie.gui.controls import narrow
-from napari_weenie.gui.layers import ROLE, Snapshot, record_of, scans_in
+from napari_weenie.gui.layers import ROLE, Snapshot, info_of, record_of, scans_in
 from napari_weenie.gui.marks import ScanRole
 from napari_weenie.io.reading import ScanFile
 from napari_weenie.volume import Scan
@@ -44,9 +43,7 @@ class MarksTable:
         known = {id(mark.scan): mark for mark in self.marks}
         current = []
         for layer in scans_in(self._viewer):
-            try:
-                info = Snapshot.of(layer).info()
-            except WeenieError:
+            if not (info := info_of(layer)):
                 continue
             mark = known.get(id(layer)) or ScanRole(info, layer)
             mark.info = info

@@ -13,18 +13,22 @@ from napari_weenie.method.inference import Synthesis
 from napari_weenie.method.model import Model
 from napari_weenie.settings import Tuning
 from napari_weenie.subject import Subject
+from napari_weenie.workflows.input_warnings import input_warnings
+from napari_weenie.workflows.synthesis import prepare_synthesis
 
 
 @dataclass(frozen=True)
 class PreviewInput:
-    layer: Any
+    layers: tuple[Any, ...]
     model: Model
 
 
 class Preview:
     """One job runs at a time. One that is overtaken is cancelled, and its result never shown."""
 
-    def __init__(self, viewer: Any, parent: Any, on_ready: Callable[[Synthesis], object]) -> None:
+    def __init__(
+        self, viewer: Any, parent: Any, on_ready: Callable[[Synthesis, list[str]], object]
+    ) -> None:
         self._viewer, self._on_ready = viewer, on_ready
         self.scratch, self.worker = ScratchLayer(viewer), Worker(parent)
         self._subject: PreviewInput | None = None
@@ -58,16 +62,20 @@ class Preview:
             return
         self._started = wanted
         if self._ready:
-            self._render(*self._ready, subject.layer)
+            self._render(*self._ready, subject.layers[0])
         else:
-            self._prepare(Snapshot.of(subject.layer), subject.model)
+            self._prepare([*map(Snapshot.of, subject.layers)], subject.model)
 
-    def _prepare(self, source: Snapshot, model: Model) -> None:
-        def keep(synthesis: Synthesis) -> None:
-            self._ready = source, synthesis
-            self._on_ready(synthesis)
+    def _prepare(self, sources: list[Snapshot], model: Model) -> None:
+        def job() -> tuple[Synthesis, list[str]]:
+            synthesis = prepare_synthesis(Subject.of(sources), model)
+            return synthesis, list(input_warnings(model, synthesis))
 
-        self.worker.start(lambda: Synthesis(Subject.of(source), model), keep)
+        def keep(prepared: tuple[Synthesis, list[str]]) -> None:
+            self._ready = sources[0], prepared[0]
+            self._on_ready(*prepared)
+
+        self.worker.start(job, keep)
 
     def _render(self, source: Snapshot, synthesis: Synthesis, input_layer: Any) -> None:
         axis, index = source.section_in_view(self._viewer.dims, synthesis.blank) or (0, 0)
@@ -75,7 +83,7 @@ class Preview:
 
         def job() -> LayerData:
             section = synthesis.section(axis, index, tuning)
-            return source.beside(replace(section, name="Preview (synthetic)"))
+            return source.beside(replace(section, name="Synthetic preview"))
 
         def show(content: LayerData) -> None:
             new = not self.scratch.present

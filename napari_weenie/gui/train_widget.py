@@ -13,6 +13,7 @@ from napari_weenie.gui import context_menu, dialogs, layers, marks
 from napari_weenie.gui.controls import (
     button,
     form,
+    menu,
     row,
     text_label,
     wrapped,
@@ -29,7 +30,7 @@ from napari_weenie.gui.work import Status
 from napari_weenie.imaging import itk  # noqa: F401  Loading ITK mid-run would stall the window.
 from napari_weenie.io import library
 from napari_weenie.io.files import check_output
-from napari_weenie.io.model_file import save_model
+from napari_weenie.io.model_file import load_model, save_model
 from napari_weenie.io.reading import ScanFile, open_everything
 from napari_weenie.method.model import Model, findings
 from napari_weenie.names import counted
@@ -50,6 +51,11 @@ class Train(Container[Any]):
         self.summary = text_label()
         self.model_name = LineEdit(label="Name", tooltip="The model's name in Synthesize.")
         self.model_name.native.setPlaceholderText("from the contrasts")
+        self.start_from = menu(
+            "Start from",
+            lambda _: [("scratch", ""), *((name, name) for name in library.known_models())],
+            "Adapt a model to these pairs. One or two are enough.",
+        )
         self.run_button = button("Train", self._train)
         self.inspect_button = button(
             "Show preparation",
@@ -66,7 +72,7 @@ class Train(Container[Any]):
             wrapped(self.table.native),
             self._editors,
             self.summary,
-            form(self.form.preset, self.model_name),
+            form(self.form.preset, self.start_from, self.model_name),
             self.form.panel,
             row(self.inspect_button, self.run_button),
             self.status.panel,
@@ -124,13 +130,19 @@ class Train(Container[Any]):
         unpaired = [
             marks.with_role(scans, r) for r in (marks.UNPAIRED_SOURCE, marks.UNPAIRED_TARGET)
         ]
-        pairs = [(scan_of(source), scan_of(target)) for source, target in paired]
+        pairs = [
+            ([*map(scan_of, (source, *marks.further_sources(scans, source)))], scan_of(target))
+            for source, target in paired
+        ]
+        start = self.start_from.value
         sources, targets = ([scan_of(mark) for mark in side] for side in unpaired)
         offered = [[m.name for m in unpaired[n] or [pair[n] for pair in paired]] for n in (0, 1)]
 
         def job() -> tuple[Model, Path]:
             check_output(library.free_path(name), overwrite=False)
-            model = train(pairs, sources, targets, settings)
+            model = train(
+                pairs, sources, targets, settings, start_from=load_model(start) if start else None
+            )
             path = library.free_path(name or f"my-{model.name}")
             model = replace(model, name=path.stem)
             save_model(model, path)
@@ -140,6 +152,7 @@ class Train(Container[Any]):
             model, path = saved
             self.findings.show(model, *offered)
             model_saved.emit(path)
+            self.start_from.reset_choices()
             return "\n".join([f"Saved as {model.name}.", *findings(model.variants[0].report)])
 
         self._has_trained = True

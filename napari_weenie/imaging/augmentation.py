@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from napari_weenie.imaging.acquisition import Acquisition, SliceGeometry, k_space_truncation
-from napari_weenie.imaging.resampling import along_axes, cubic_weights
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
 
-from napari_weenie.imaging.resampling import blur
+from napari_weenie.imaging.acquisition import Acquisition, SliceGeometry, k_space_truncation
+from napari_weenie.imaging.resampling import along_axes, blur, cubic_weights
 from napari_weenie.volume import Array
 
 

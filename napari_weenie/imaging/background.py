@@ -6,14 +6,13 @@ already is left exactly as it is.
 
 from __future__ import annotations
 
-from napari_weenie.imaging.morphology import IN_PLANE
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.imaging.morphology import filled
+from napari_weenie.imaging.morphology import IN_PLANE, filled
 from napari_weenie.imaging.resampling import blur
 from napari_weenie.volume import Array, Volume
 
@@ -71,8 +70,8 @@ def _inside(region: Array, voxels: int, *, beyond: bool = False) -> Array:
 
 
 def _middle(planes: Array) -> Array:
-    _, rows, columns = planes.shape
-    return planes[:, rows * 3 // 8 : rows * 5 // 8 + 1, columns * 3 // 8 : columns * 5 // 8 + 1]
+    """Where the head is: the central quarter along each axis."""
+    return planes[tuple(slice(n * 3 // 8, n * 5 // 8 + 1) for n in planes.shape)]
 
 
 def _spread(values: Array) -> float:
@@ -101,14 +100,17 @@ def _find_air(planes: Array) -> _Air | None:
     clear, border = _inside(measured, 4, beyond=True), ~_inside(np.ones_like(measured), 3)
     edge = clear & (border | ~_inside(measured, 8, beyond=True))
     low, bright = np.percentile(planes[measured] if measured.any() else planes, [0.5, 99.5])
+    constants, counts = np.unique(planes[measured & ~_inside(measured, 2)], return_counts=True)
+    if counts.size and counts.max() > 0.4 * counts.sum():  # air without noise
+        level = float(constants[counts.argmax()])
+        if np.mean(planes == level) > 0.02:
+            return _Air(level, level, 0, 0, float(bright))
     rows, columns = (np.linspace(-1, 1, n) for n in planes.shape[1:])
     corners = edge & (np.hypot(rows[:, None], columns) > 1.1)  # a head may touch the sides
     edge = corners if corners.sum() > 0.1 * edge.sum() else edge
     if edge.any():
         values, smooth = planes[edge], blur(planes, SMOOTHING)
         start, level = np.percentile(values, [1, 50]).tolist()
-        if np.mean(values == level) > 0.4 and np.mean(planes == level) > 0.02:
-            return _Air(level, level, 0, 0, float(bright))
         roughness, spread = float(np.median(_roughness(planes)[edge])), _spread(values)
         slack = 0.002 * (bright - low)
         # Air is as even as its noise allows. Anatomy varies far more than its roughness explains.
@@ -145,7 +147,7 @@ def _subtract(air: _Air, data: Array, planes: Array, volume: Volume) -> Array:
         )
     if air.low < -0.05 * span:
         return data - np.float32(air.level)
-    # Air is darker than all in the middle of the head. The even tissue of a scan without air is not.
+    # Air is darker than all in the head's middle. The even tissue of a scan without air is not.
     if np.percentile(_middle(blur(planes, SMOOTHING)), 10) < air.level + 0.02 * span:
         return data
     offset = air.low if air.low > VISIBLE_OFFSET * span + 0.3 * air.noise else 0

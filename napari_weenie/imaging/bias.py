@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from itertools import combinations_with_replacement
-from napari_weenie.imaging.resampling import blur
 from dataclasses import replace
+from itertools import combinations_with_replacement
 
 import numpy as np
 
 from napari_weenie.imaging.intensity import display_range
-from napari_weenie.imaging.resampling import coarsen, resize
+from napari_weenie.imaging.resampling import blur, coarsen, resize
 from napari_weenie.progress import checkpoint
 from napari_weenie.volume import Array, Volume
 

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from nibabel.affines import apply_affine
 from scipy import ndimage
 
 from napari_weenie.imaging.intensity import display_range
 from napari_weenie.imaging.resampling import coarsen, resample
 from napari_weenie.progress import checkpoint
-from napari_weenie.volume import RAS_TO_LPS, Array, Volume, to_world
+from napari_weenie.volume import RAS_TO_LPS, Array, Volume
 
 # Less movement than this is within the method's own error, and resampling would only blur.
 STILL_MM = 0.8
@@ -49,7 +50,7 @@ def register(fixed: Volume, moving: Volume) -> Motion:
         other = _optimise(fixed, moving, offset)
         if (score := agreement(fixed, apply_transform(moving, other))) > after:
             matrix, after = other, score
-    distance = float(np.linalg.norm(to_world(matrix, tissue) - tissue, axis=1).mean())
+    distance = float(np.linalg.norm(apply_affine(matrix, tissue) - tissue, axis=1).mean())
     return Motion(matrix, distance) if distance > STILL_MM and after > before else still
 
 
@@ -78,7 +79,7 @@ def _tissue(volume: Volume) -> Array:
 
 
 def _tissue_points(volume: Volume) -> Array:
-    return to_world(volume.affine, np.argwhere(_tissue(volume))[::7])
+    return np.asarray(apply_affine(volume.affine, np.argwhere(_tissue(volume))[::7]))
 
 
 def _optimise(fixed: Volume, moving: Volume, offset: Array) -> Array:

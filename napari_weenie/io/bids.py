@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from napari_weenie import __version__
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.cohort import Entry
 from napari_weenie.io.files import write_text
+from napari_weenie.io.provenance import mark
 from napari_weenie.names import stem
 
 SUFFIXES = {"T1": "T1w", "T2": "T2w", "PD": "PDw", "T1GD": "T1w"}
@@ -29,6 +31,11 @@ def is_bids(root: Path) -> bool:
     return (root / DESCRIPTION).exists() or bool(_anat_folders(root))
 
 
+def is_bids_file(path: Path) -> bool:
+    """Whether `path` names a scan inside a BIDS folder."""
+    return path.parent.name == "anat" and path.name.startswith("sub-")
+
+
 def _anat_folders(root: Path) -> list[Path]:
     return sorted([*root.glob("sub-*/anat"), *root.glob("sub-*/ses-*/anat")])
 
@@ -45,13 +52,26 @@ def find_scans(root: Path, contrast: str) -> list[Path]:
     ]
 
 
-def derivative_paths(entry: Entry, contrast: str, root: Path, ending: str) -> list[Path]:
-    """Under `root`: where the result of `entry` in this `contrast` goes, then its error map."""
+def derivative_paths(
+    entry: Entry, contrast: str | None, word: str, root: Path, ending: str
+) -> list[Path]:
+    """Name a result, then its error map.
+
+    Args:
+        entry: Its source.
+        contrast: The result's; None if that is the source's.
+        word: Its label after desc-.
+        root: The folder of the derivatives.
+        ending: That of its format.
+
+    Returns:
+        The two paths.
+    """
     entities, _, label = entry.subject.partition("_desc-")
     folder = root / (entry.bids_folder or "")
+    last = suffix(contrast) if contrast else stem(entry.source or "").rpartition("_")[2]
     return [
-        folder / f"{entities}_desc-{label}{what}_{suffix(contrast)}{ending}"
-        for what in ("synth", "syntherror")
+        folder / f"{entities}_desc-{label}{what}_{last}{ending}" for what in (word, f"{word}error")
     ]
 
 
@@ -78,16 +98,20 @@ def describe_derivatives(root: Path, raw: Path) -> None:
     write_text(path, json.dumps(description, indent=2))
 
 
-def write_sidecar(result: Path, source: str, record: dict[str, Any]) -> None:
-    """One that describes this result already is left as it is, with whatever was added to it."""
-    parts = Path(source).parts
-    subject = max(n for n, part in enumerate(parts[:-1]) if part.startswith("sub-"))
+def write_sidecar(result: Path, sources: Sequence[str], record: dict[str, Any]) -> None:
+    """Describe `result` by its `sources` and `record`, unless its sidecar does so already."""
+
+    def uri(source: str) -> str:
+        parts = Path(source).parts
+        subject = max(n for n, part in enumerate(parts[:-1]) if part.startswith("sub-"))
+        return "bids:raw:" + "/".join(parts[subject:])
+
     path = result.with_name(f"{stem(result.name)}.json")
     if path.exists() and path.stat().st_mtime >= result.stat().st_mtime:
         return
     sidecar: dict[str, Any] = {
-        "Description": f"Synthetic {record['contrast']}. For research, not diagnosis.",
-        "Sources": ["bids:raw:" + "/".join(parts[subject:])],
+        "Description": f"{mark(record)} {record['contrast']}. For research, not diagnosis.",
+        "Sources": list(map(uri, sources)),
         "SkullStripped": record["skull_stripped"],
         "Weenie": record,
     }

@@ -6,6 +6,7 @@ import codecs
 import csv
 import io
 import os
+import re
 import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,17 +16,27 @@ from napari_weenie.names import path_of, stem
 from napari_weenie.progress import warn
 
 COLUMNS = ("source", "target", "subject")
+FURTHER_SOURCE = re.compile(r"source[2-9]")
 NO_FILE = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 
 
 @dataclass(frozen=True)
 class Entry:
-    """With both files, a pair; with one, an unpaired scan. `bids_folder` is like sub-01/anat."""
+    """With both files, a pair; with one, an unpaired scan. `bids_folder` is like sub-01/anat.
+
+    `others` are further sources, or guides.
+    """
 
     subject: str
     source: str | None
     target: str | None = None
     bids_folder: Path | None = None
+    others: tuple[str, ...] = ()
+
+    @property
+    def scans(self) -> list[str]:
+        """All its files: the sources, then the target."""
+        return [scan for scan in (self.source, *self.others, self.target) if scan]
 
 
 def read_table(path: Path) -> list[Entry]:
@@ -63,7 +74,7 @@ def _decoded(content: bytes, path: Path) -> str:
 
 def _entries(text: str, path: Path) -> list[Entry]:
     header, rows = _split_at_header(text.rstrip("\x1a\0"), path)
-    entries = []
+    entries, further = [], sorted(filter(FURTHER_SOURCE.fullmatch, header))
     for line, row in rows:
         if any(row[len(header) :]):
             raise WeenieError(
@@ -75,7 +86,11 @@ def _entries(text: str, path: Path) -> list[Entry]:
             continue
         source, target = (_located(cells.get(side, ""), path.parent) for side in COLUMNS[:2])
         if scan := source or target:
-            entries.append(Entry(cells.get("subject") or stem(scan), source, target))
+            others = filter(
+                None, (_located(cells.get(column, ""), path.parent) for column in further)
+            )
+            subject = cells.get("subject") or stem(scan)
+            entries.append(Entry(subject, source, target, others=tuple(others) if source else ()))
     return entries
 
 
@@ -96,7 +111,8 @@ def _split_at_header(text: str, path: Path) -> tuple[list[str], list[tuple[int, 
     _, header, rows = best
     if not header:
         raise WeenieError(f"{path} has no column named source or target. Add that header row.")
-    if repeated := [column for column in COLUMNS if header.count(column) > 1]:
+    ours = (*COLUMNS, *filter(FURTHER_SOURCE.fullmatch, header))
+    if repeated := [column for column in ours if header.count(column) > 1]:
         raise WeenieError(f"{path} has two columns named {repeated[0]}. Rename one.")
     return header, rows
 

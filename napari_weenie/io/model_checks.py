@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from napari_weenie.method.conv_features import OFFSETS
 from napari_weenie.method.features import Stencil
 from napari_weenie.method.grid import FRAMES, MOST_SUBVOXELS
-from napari_weenie.method.model import Model, Variant
+from napari_weenie.method.model import ConvVariant, Model, Variant
+from napari_weenie.method.regressors import BACK_PROJECTIONS
 from napari_weenie.method.uncertainty import PATCH, feature_count
 from napari_weenie.nn.mlp import MLP
 from napari_weenie.nn.patches import Window
@@ -17,7 +19,12 @@ def check_consistent(model: Model) -> None:
     """Raise a ValueError that names the first part of `model` that does not fit."""
     _require(bool(model.variants), "variants")
     for variant in model.variants:
-        _check_variant(variant, model.settings)
+        if isinstance(variant, Variant):
+            _check_variant(variant, model.settings)
+        else:
+            _require(len(model.variants) == 1, "variants")
+            _check_conv_variant(variant)
+    _require(len({variant.channels for variant in model.variants}) == 1, "variants")
 
 
 def _require(holds: bool | np.bool_, part: str) -> None:
@@ -39,6 +46,7 @@ def _check_variant(variant: Variant, settings: Settings) -> None:
         "filters",
     )
     _require(1 <= regressor.channels <= 64 and 0 < regressor.sparsity <= 1, "settings")
+    _require(regressor.back_project in ("", *BACK_PROJECTIONS), "settings")
     _require(curve is None or (curve.ndim == 2 and len(curve) == 3 and curve.size > 0), "knots")
     _require(
         variant.target_scale > 0 and uncertainty.brightest > 0 and uncertainty.guess >= 0, "levels"
@@ -65,3 +73,15 @@ def _check_network(network: MLP, inputs: int, outputs: int) -> None:
         ),
         "networks",
     )
+
+
+def _check_conv_variant(variant: ConvVariant) -> None:
+    _require(variant.filters.ndim == 5 and variant.filters.shape[1:3] == (1, 1), "filters")
+    _require(variant.filters.size > 0 and 0 < variant.sparsity <= 1, "filters")
+    _require(len(variant.error_weights) == 2 and min(variant.error_weights) >= 0, "levels")
+    _require(variant.target_scale > 0 and variant.channels >= 1, "levels")
+    for network in filter(None, (variant.network, variant.scalp)):
+        hidden, inputs = network.layers[0].shape[-1], 4 * (1 + variant.channels * len(OFFSETS))
+        shapes = [(inputs, hidden), *[(hidden, hidden)] * len(network.dilations), (hidden, 8)]
+        fits = [layer.shape for layer in network.layers] == [(9 * a + 1, b) for a, b in shapes]
+        _require(fits and all(1 <= dilation <= 32 for dilation in network.dilations), "networks")

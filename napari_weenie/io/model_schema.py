@@ -5,25 +5,22 @@ Renaming anything in the code changes no key here. docs/model-file.md describes 
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
-from typing import Any, TypeAlias, TypeVar
-
-import numpy as np
+from typing import Any, TypeAlias
 
 from napari_weenie.imaging.metrics import Score
 from napari_weenie.imaging.statistics import ScanStatistics
+from napari_weenie.io import json_values as read
 from napari_weenie.method.grid import Grid
-from napari_weenie.method.model import Model, Report, Variant
+from napari_weenie.method.model import ConvVariant, Model, Report, Variant
 from napari_weenie.method.paper.alignment import Match
 from napari_weenie.method.paper.joint import Dictionary
 from napari_weenie.method.regressors import EnsembleMember, Regressor
 from napari_weenie.method.uncertainty import Uncertainty
+from napari_weenie.nn.convolution import ConvNet
 from napari_weenie.nn.mlp import MLP
 from napari_weenie.settings import Settings
-from napari_weenie.volume import Array
 
-T = TypeVar("T")
 # JSON, in which arrays may stand as values.
 Document: TypeAlias = dict[str, Any]
 
@@ -42,7 +39,11 @@ def to_document(model: Model) -> Document:
         "contrasts": model.contrasts,
         "credit": model.credit,
         "settings": {key: getattr(model.settings, key) for key in SETTINGS},
-        "variants": [_variant_document(variant) for variant in model.variants],
+        "morphological_mask": model.morphological_mask,
+        "variants": [
+            _variant_document(each) if isinstance(each, Variant) else _conv_document(each)
+            for each in model.variants
+        ],
     }
 
 
@@ -50,13 +51,14 @@ def from_document(document: Document, version: int) -> Model:
     """The model in a `document` of format `version`. A fault raises some built-in exception."""
     if version == 1:
         document = _migrate_format_1(document)
-    source, target = _each(_text, document["contrasts"])
+    source, target = read.each(read.text, document["contrasts"])
     return Model(
-        name=_text(document["name"]),
+        name=read.text(document["name"]),
         contrasts=(source, target),
-        credit=_text(document["credit"]),
+        credit=read.text(document["credit"]),
         settings=Settings(**{key: document["settings"][key] for key in SETTINGS}),
-        variants=_each(_variant, document["variants"]),
+        morphological_mask=read.flag(document["morphological_mask"]),
+        variants=read.each(lambda each: KINDS[each["kind"]](each), document["variants"]),
     )
 
 
@@ -64,27 +66,31 @@ def _migrate_format_1(old: Document) -> Document:
     def variant(old: Document) -> Document:
         mapping, grid = old["mapping"], old["mapping"]["grid"]
         return {
+            "kind": "patches",
             "grid": {**grid, "single_slice": grid["flat"]},
             **mapping["dictionary"],
             "intensity_curve": mapping["curve"],
             "sparsity": mapping["sparsity"],
             "channels": 1,
             "ensemble": [{**m, "n_sqrt_features": m["rooted"]} for m in mapping["members"]],
-            "back_project": mapping["projects"],
+            "back_project": "bicubic" if read.flag(mapping["projects"]) else "",
             "average_mirrored": bool(grid["flat"] and mapping["members"]),
             "uncertainty": {**old["uncertainty"], "novel_variance": old["uncertainty"]["guess"]},
             "statistics": old["appearance"],
+            "looks_like": [],
             "noise": old["noise"],
             "target_scale": old["level"],
-            "report": {**old["report"], "contrast_guess": ""},
+            "report": {**old["report"], "note": ""},
         }
 
-    return {**old, "variants": [variant(each) for each in old["variants"]]}
+    variants = [variant(each) for each in old["variants"]]
+    return {**old, "morphological_mask": True, "variants": variants}
 
 
 def _variant_document(variant: Variant) -> Document:
     regressor, grid, uncertainty = variant.regressor, variant.grid, variant.uncertainty
     return {
+        "kind": "patches",
         "grid": {
             "axes": grid.axes,
             "source_spacing": grid.source_spacing,
@@ -114,6 +120,7 @@ def _variant_document(variant: Variant) -> Document:
             "novel_variance": uncertainty.guess,
         },
         "statistics": {"skew": variant.statistics.skew, "skull": variant.statistics.skull},
+        "looks_like": variant.looks_like,
         "noise": variant.noise,
         "target_scale": variant.target_scale,
         "report": _report_document(variant.report),
@@ -124,38 +131,80 @@ def _variant(stored: Document) -> Variant:
     grid, uncertainty, statistics = stored["grid"], stored["uncertainty"], stored["statistics"]
     regressor = Regressor(
         grid=Grid(
-            axes=_each(_count, grid["axes"]),
-            source_spacing=_each(_number, grid["source_spacing"]),
-            target_spacing=_each(_number, grid["target_spacing"]),
-            single_slice=_flag(grid["single_slice"]),
+            axes=read.each(read.count, grid["axes"]),
+            source_spacing=read.each(read.number, grid["source_spacing"]),
+            target_spacing=read.each(read.number, grid["target_spacing"]),
+            single_slice=read.flag(grid["single_slice"]),
         ),
         dictionary=Dictionary(
-            *(_array(stored[key]) for key in ("source_filters", "target_filters", "mapping"))
+            *(read.array(stored[key]) for key in ("source_filters", "target_filters", "mapping"))
         ),
-        curve=_optional(_array, stored["intensity_curve"]),
-        sparsity=_number(stored["sparsity"]),
-        channels=_count(stored["channels"]),
-        members=_each(_member, stored["ensemble"]),
-        back_project=_flag(stored["back_project"]),
-        average_mirrored=_flag(stored["average_mirrored"]),
+        curve=read.optional(read.array, stored["intensity_curve"]),
+        sparsity=read.number(stored["sparsity"]),
+        channels=read.count(stored["channels"]),
+        members=read.each(_member, stored["ensemble"]),
+        back_project=read.text(stored["back_project"]),
+        average_mirrored=read.flag(stored["average_mirrored"]),
     )
     return Variant(
         regressor=regressor,
         uncertainty=Uncertainty(
             network=_mlp(uncertainty["network"]),
-            whitening=_array(uncertainty["whitening"]),
-            brightest=_number(uncertainty["brightest"]),
-            guess=_number(uncertainty["novel_variance"]),
+            whitening=read.array(uncertainty["whitening"]),
+            brightest=read.number(uncertainty["brightest"]),
+            guess=read.number(uncertainty["novel_variance"]),
         ),
-        statistics=ScanStatistics(_number(statistics["skew"]), _flag(statistics["skull"])),
-        noise=_number(stored["noise"]),
-        target_scale=_number(stored["target_scale"]),
+        statistics=ScanStatistics(read.number(statistics["skew"]), read.flag(statistics["skull"])),
+        noise=read.number(stored["noise"]),
+        target_scale=read.number(stored["target_scale"]),
+        report=_report(stored["report"]),
+        looks_like=read.each(read.text, stored["looks_like"]),
+    )
+
+
+def _conv_document(variant: ConvVariant) -> Document:
+    def network(value: ConvNet | None) -> Document | None:
+        return {"layers": value.layers, "dilations": value.dilations} if value else None
+
+    return {
+        "kind": "convolutional",
+        "filters": variant.filters,
+        "sparsity": variant.sparsity,
+        "noise": variant.noise,
+        "network": network(variant.network),
+        "scalp": network(variant.scalp),
+        "error_weights": variant.error_weights,
+        "target_scale": variant.target_scale,
+        "report": _report_document(variant.report),
+    }
+
+
+def _conv_variant(stored: Document) -> ConvVariant:
+    def network(value: Document) -> ConvNet:
+        return ConvNet(
+            read.each(read.array, value["layers"]), read.each(read.count, value["dilations"])
+        )
+
+    return ConvVariant(
+        filters=read.array(stored["filters"]),
+        sparsity=read.number(stored["sparsity"]),
+        noise=read.number(stored["noise"]),
+        network=network(stored["network"]),
+        scalp=read.optional(network, stored["scalp"]),
+        error_weights=read.each(read.number, stored["error_weights"]),
+        target_scale=read.number(stored["target_scale"]),
         report=_report(stored["report"]),
     )
 
 
+KINDS: dict[str, Callable[[Document], Variant | ConvVariant]] = {
+    "patches": _variant,
+    "convolutional": _conv_variant,
+}
+
+
 def _member(stored: Document) -> EnsembleMember:
-    count, share = _count(stored["n_sqrt_features"]), _number(stored["share"])
+    count, share = read.count(stored["n_sqrt_features"]), read.number(stored["share"])
     return EnsembleMember(_mlp(stored["network"]), count, share)
 
 
@@ -164,8 +213,8 @@ def _mlp_document(mlp: MLP) -> Document:
 
 
 def _mlp(stored: Document) -> MLP:
-    mean, scale, linear = (_array(stored[key]) for key in ("mean", "scale", "linear"))
-    return MLP(mean, scale, _each(_array, stored["layers"]), linear)
+    mean, scale, linear = (read.array(stored[key]) for key in ("mean", "scale", "linear"))
+    return MLP(mean, scale, read.each(read.array, stored["layers"]), linear)
 
 
 def _report_document(report: Report) -> Document:
@@ -186,61 +235,31 @@ def _report_document(report: Report) -> Document:
         ],
         "unpaired_gain": score(report.unpaired_gain),
         "unpaired_used": report.unpaired_used,
-        "contrast_guess": report.contrast_guess,
+        "note": report.note,
     }
 
 
 def _report(stored: Document) -> Report:
     def score(value: Document) -> Score:
-        return Score(_number(value["psnr"]), _number(value["ssim"]))
+        return Score(read.number(value["psnr"]), read.number(value["ssim"]))
 
     def match(value: Document) -> Match:
-        return Match(_count(value["source"]), _count(value["target"]), _number(value["similarity"]))
+        return Match(
+            read.count(value["source"]),
+            read.count(value["target"]),
+            read.number(value["similarity"]),
+        )
 
     return Report(
-        pairs=_count(stored["pairs"]),
-        sources=_count(stored["sources"]),
-        targets=_count(stored["targets"]),
+        pairs=read.count(stored["pairs"]),
+        sources=read.count(stored["sources"]),
+        targets=read.count(stored["targets"]),
         score=score(stored["score"]),
         interpolation=score(stored["interpolation"]),
-        held_out=_text(stored["held_out"]),
-        objective=_each(_number, stored["objective"]),
-        matches=_each(match, stored["matches"]),
-        unpaired_gain=_optional(score, stored["unpaired_gain"]),
-        unpaired_used=_flag(stored["unpaired_used"]),
-        contrast_guess=_text(stored["contrast_guess"]),
+        held_out=read.text(stored["held_out"]),
+        objective=read.each(read.number, stored["objective"]),
+        matches=read.each(match, stored["matches"]),
+        unpaired_gain=read.optional(score, stored["unpaired_gain"]),
+        unpaired_used=read.flag(stored["unpaired_used"]),
+        note=read.text(stored["note"]),
     )
-
-
-def _checked(value: T, fits: bool) -> T:
-    if not fits:
-        raise TypeError(f"{value!r:.40} is out of place")
-    return value
-
-
-def _text(value: str) -> str:
-    return _checked(value, type(value) is str)
-
-
-def _flag(value: bool) -> bool:
-    return _checked(value, type(value) is bool)
-
-
-def _count(value: int) -> int:
-    return _checked(value, type(value) is int and value >= 0)
-
-
-def _number(value: float) -> float:
-    return _checked(value, type(value) in (int, float) and math.isfinite(value))
-
-
-def _array(value: Array) -> Array:
-    return _checked(value, isinstance(value, np.ndarray) and bool(np.isfinite(value).all()))
-
-
-def _each(read: Callable[[Any], T], values: list[Any]) -> tuple[T, ...]:
-    return tuple(map(read, _checked(values, type(values) is list)))
-
-
-def _optional(read: Callable[[Any], T], value: Any) -> T | None:
-    return None if value is None else read(value)

@@ -17,6 +17,7 @@ from napari_weenie import names
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.labels import stored_voxels
 from napari_weenie.io.nifti_geometry import form_codes, nifti_affine, set_geometry
+from napari_weenie.io.provenance import mark
 from napari_weenie.io.series import Series
 from napari_weenie.io.sniffing import file_format, is_gzipped
 from napari_weenie.progress import checkpoint, warn
@@ -125,7 +126,9 @@ def write_nifti(volume: Volume, path: Path, *, compressed: bool) -> None:
     image.header.set_xyzt_units("mm")
     set_geometry(image.header, volume)
     if record := volume.metadata.get("synthesis"):
-        image.header["descrip"] = b"SYNTHETIC, by napari-weenie. For research, not diagnosis."
+        image.header["descrip"] = (
+            f"{mark(record).upper()}, by {RECORD_KEY}. For research, not diagnosis."
+        )
         text = json.dumps({RECORD_KEY: record}).encode()
         image.header.extensions.append(nib.nifti1.Nifti1Extension("comment", text))
     with path.open("wb") as file:

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from nibabel.affines import apply_affine
 from nibabel.spatialimages import HeaderDataError
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.progress import warn
-from napari_weenie.volume import Array, Volume, is_usable, millimetres, to_world
+from napari_weenie.volume import Array, Volume, is_usable, millimetres
 
 SCANNER = 1  # the form code of the scanner's own coordinates
 
@@ -65,7 +66,7 @@ def _reconciled(forms: dict[str, Array], header: Any, path: Path) -> Array:
         return forms.get("qform", sform @ np.diag([*sizes, 1]))
     if "qform" in forms:
         corners = np.array(list(np.ndindex(2, 2, 2))) * (*header.get_data_shape(), 1)[:3]
-        if np.abs(to_world(sform - forms["qform"], corners)).max() > 0.25 * own.min():
+        if np.abs(apply_affine(sform - forms["qform"], corners)).max() > 0.25 * own.min():
             warn(
                 f"{path} has a header whose qform and sform disagree. The sform is used. "
                 + _choice("qform")

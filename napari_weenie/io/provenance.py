@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-from napari_weenie.method.pretrained import pretrained
-from napari_weenie.names import guess_contrast, stem
-from napari_weenie.settings import Slicing
-from dataclasses import replace
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,7 +12,9 @@ import numpy as np
 from napari_weenie import __version__
 from napari_weenie.io.model_file import fingerprint, format_1_fingerprint
 from napari_weenie.method.model import Model
-from napari_weenie.settings import Tuning
+from napari_weenie.method.pretrained import pretrained
+from napari_weenie.names import guess_contrast, stem
+from napari_weenie.settings import Slicing, Tuning
 from napari_weenie.volume import Volume
 
 Record: TypeAlias = dict[str, Any]
@@ -26,7 +24,7 @@ SHARPEN = "sharpen"  # stands as the model in the record of `sharpen`
 # What a result takes over from its input's metadata.
 INHERITED = ("dicom", "path", "form_codes")
 # Keys that describe a result, but do not decide whether it is done.
-LABELS = {"contrast", "model", "version"}
+LABELS = {"contrast", "model", "sharpened", "version"}
 
 
 def make_record(scans: Sequence[Volume], model: Model, tuning: Tuning) -> Record:
@@ -46,6 +44,7 @@ def make_record(scans: Sequence[Volume], model: Model, tuning: Tuning) -> Record
         "model_hash": fingerprint(model),
         "input_hash": input_hash(scans),
         "version": __version__,
+        "sharpened": model.variants[0].same_contrast,
         **asdict(tuning),
     }
 
@@ -54,7 +53,7 @@ def sharpening_record(scans: Sequence[Volume], slicing: Slicing) -> Record:
     """As `make_record`, for the first of `scans` in thin slices, under this `slicing`."""
     scan, weights = scans[0], b"".join(layer.tobytes() for layer in pretrained("slices").layers)
     return {
-        "contrast": guess_contrast(scan.metadata.get("description") or scan.name) or "scan",
+        "contrast": scan.metadata.get("contrast") or guess_contrast(scan.name) or "scan",
         "model": SHARPEN,
         "model_hash": hashlib.sha256(weights).hexdigest()[:16],
         "input_hash": input_hash(scans),
@@ -116,4 +115,5 @@ def is_done(stored: Mapping[str, Any] | None, wanted: Record, model: Model | Non
     is_old = "version" not in stored
     if model and is_old and stored.get("model_hash") == format_1_fingerprint(model):
         stored = {**stored, "model_hash": wanted["model_hash"]}
+    stored = {"strip_skull": False, **stored}  # which the first release could not do
     return all(stored.get(key) == wanted[key] for key in wanted.keys() - LABELS)

@@ -29,8 +29,8 @@ PATIENT_HASHES = {
 }
 
 
-def demo_scan() -> Volume:
-    """The ICBM152 T1 template that nilearn carries, made coarse."""
+def demo_file() -> Path:
+    """The ICBM152 T1 template that nilearn carries."""
     spec = find_spec("nilearn")  # found, not imported: importing it takes seconds
     folder = Path(spec.origin).parent / "datasets" / "data" if spec and spec.origin else None
     files = sorted(folder.glob("mni_icbm152_t1_*.nii.gz")) if folder else []
@@ -38,7 +38,13 @@ def demo_scan() -> Volume:
         raise WeenieError(
             "The demo scan comes with nilearn, which is missing. Install it, or the extra 'all'."
         )
-    return replace(downsample_bicubic(load_volume(files[0]), COARSE), name="demo_T1w", metadata={})
+    return files[0]
+
+
+def demo_scan() -> Volume:
+    """The template, made coarse."""
+    coarse = downsample_bicubic(load_volume(demo_file()), COARSE)
+    return replace(coarse, name="demo_T1w", metadata={})
 
 
 def phantom_cohort() -> dict[str, list[Volume]]:

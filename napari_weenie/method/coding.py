@@ -28,6 +28,26 @@ def detail(data: Array, support: tuple[int, ...]) -> Array:
     return np.asarray(data - blur(data, [HIGH_PASS_SIGMA * (n > 1) for n in support]))
 
 
+def coding_residual(plane: Array, filters: Array, sparsity: float, iterations: int) -> Array:
+    """What the sparse codes leave unexplained of one slice.
+
+    Args:
+        plane: The slice, with tissue at 1.
+        filters: Slice-wise ones.
+        sparsity: λ.
+        iterations: Steps of ADMM.
+
+    Returns:
+        The slice less its reconstruction: mostly noise.
+    """
+    shape = (1, fast_length(plane.shape[0], 2), fast_length(plane.shape[1], 16))
+    signal = cut(detail(plane[None], filters.shape[2:]), (0, 0, 0), shape)
+    noise = decompose(signal, filters, sparsity, choose_penalty(sparsity, DETAIL_RMS), iterations)[
+        1
+    ]
+    return noise[0, : plane.shape[0], : plane.shape[1]]
+
+
 @dataclass(frozen=True)
 class Coded:
     """For each channel of a block: its codes (z, x, K, y), what they reconstruct, and the rest."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from nibabel.affines import from_matvec
+from nibabel.affines import apply_affine, from_matvec
 from scipy.spatial.transform import Rotation
 
 from napari_weenie.imaging.masks import core_mask, tissue_level
@@ -14,7 +14,7 @@ from napari_weenie.imaging.registration import apply_transform
 from napari_weenie.imaging.resampling import blur, coarsen, resample
 from napari_weenie.method.thick_slices import Stack, WorkingStack
 from napari_weenie.progress import warn
-from napari_weenie.volume import Array, Volume, to_world
+from napari_weenie.volume import Array, Volume
 
 SAME_CONTRAST_CORRELATION = 0.9  # of two stacks, once each has been cut as the other was
 THICK = 1.8  # slices further apart than this many thin ones make a stack
@@ -50,7 +50,9 @@ def as_guide(other: Volume, working: WorkingStack, smooth: Volume) -> Guide | No
     across = int(other.spacing.argmax())
     if other.spacing[across] > THICK * voxel and other.data.shape[across] > 1:
         order = [across, *(axis for axis in range(3) if axis != across)]
-        turned = replace(other, data=other.data.transpose(order), affine=other.affine[:, [*order, 3]])
+        turned = replace(
+            other, data=other.data.transpose(order), affine=other.affine[:, [*order, 3]]
+        )
         stack = Stack.of(turned, voxel)
         other = stack.smooth()
     image, matrix = _refine_registration(other, working, smooth)
@@ -59,7 +61,9 @@ def as_guide(other: Volume, working: WorkingStack, smooth: Volume) -> Guide | No
     if shared.sum() < 0.03 * working.head.sum():
         warn(f"{other.name} is left out: it hardly overlaps {slices.name}. Check its header.")
         return None
-    if likeness(slices.data, cut, shared) < UNRELATED:
+    # All heads have much the same outline, so the slices at the ends of one say nothing.
+    inner = blur(working.head, [6 / slices.spacing[0], 0, 0]) > 0.97
+    if likeness(slices.data, cut, shared & inner if (shared & inner).any() else shared) < UNRELATED:
         warn(f"{other.name} is left out: it does not match {slices.name}. Is it another patient's?")
         return None
     level = np.float32(tissue_level(cut, core_mask(shared, slices.spacing)))
@@ -72,13 +76,15 @@ def as_guide(other: Volume, working: WorkingStack, smooth: Volume) -> Guide | No
     return Guide(image / level)
 
 
-def _refine_registration(other: Volume, working: WorkingStack, smooth: Volume) -> tuple[Array, Array]:
+def _refine_registration(
+    other: Volume, working: WorkingStack, smooth: Volume
+) -> tuple[Array, Array]:
     """Gauss-Newton steps on the local regression of the slices' detail on the other scan's.
 
     Mutual information leaves up to a millimetre, and a guide's detail is about that fine.
     """
     slices, cut, matrix = working.stack.slices, working.stack.acquisition.forward, np.eye(4)
-    points = to_world(slices.affine, np.moveaxis(np.indices(slices.data.shape), 0, -1))
+    points = apply_affine(slices.affine, np.moveaxis(np.indices(slices.data.shape), 0, -1))
     centre = points[working.head].mean(axis=0)
 
     def high_pass(data: Array) -> Array:

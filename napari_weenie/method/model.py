@@ -6,13 +6,15 @@ from dataclasses import dataclass, field
 
 from napari_weenie.imaging.metrics import Score
 from napari_weenie.imaging.statistics import ScanStatistics
+from napari_weenie.method.conv_features import OFFSETS
 from napari_weenie.method.grid import Grid
 from napari_weenie.method.paper.alignment import Match
 from napari_weenie.method.regressors import Regressor
 from napari_weenie.method.uncertainty import Uncertainty
 from napari_weenie.names import counted
+from napari_weenie.nn.convolution import ConvNet
 from napari_weenie.settings import Settings
-from napari_weenie.volume import millimetres
+from napari_weenie.volume import Array, millimetres
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class Report:
     """What training was given and what it found. `held_out` says what the scores are of.
 
     `unpaired_gain` is the change in `score`, and None if unpaired scans were not tried.
-    `contrast_guess` says how training decided whether the contrast changes, if nobody told it.
+    `note` says what else a user should know, such as that the change of contrast was guessed.
     """
 
     pairs: int
@@ -33,7 +35,7 @@ class Report:
     matches: tuple[Match, ...] = ()
     unpaired_gain: Score | None = None
     unpaired_used: bool = False
-    contrast_guess: str = ""
+    note: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,7 @@ class Variant:
     """What was learned for one kind of input: its voxel size, and with or without skull.
 
     `noise` is the training sources' noise, and `target_scale` the targets' tissue intensity.
+    `looks_like` has the contrasts that the contrast check took its training sources for.
     """
 
     regressor: Regressor
@@ -49,6 +52,7 @@ class Variant:
     noise: float
     target_scale: float
     report: Report
+    looks_like: tuple[str, ...] = ()
 
     @property
     def grid(self) -> Grid:
@@ -59,6 +63,46 @@ class Variant:
     def same_contrast(self) -> bool:
         """Whether it sharpens, and keeps the contrast."""
         return self.regressor.curve is None
+
+    @property
+    def channels(self) -> int:
+        """The number of sources."""
+        return self.regressor.channels
+
+
+@dataclass(frozen=True, eq=False)
+class ConvVariant:
+    """Convolutional networks that serve any voxel size, with or without skull.
+
+    Attributes:
+        filters: For the sparse codes, whose reconstruction the networks read.
+        sparsity: λ for a scan that has no more than this `noise`.
+        noise: See `sparsity`.
+        network: Makes the brain or, where the contrast stays, what interpolation lacks.
+        scalp: Makes the rest of the head; None where the contrast stays.
+        error_weights: Of the network's own variance, and of its disagreement with its mirror image.
+        target_scale: White matter's intensity in a result.
+        report: What training found.
+    """
+
+    filters: Array
+    sparsity: float
+    noise: float
+    network: ConvNet
+    scalp: ConvNet | None
+    error_weights: tuple[float, ...]
+    target_scale: float
+    report: Report
+
+    @property
+    def same_contrast(self) -> bool:
+        """Whether it sharpens, and keeps the contrast."""
+        return self.scalp is None
+
+    @property
+    def channels(self) -> int:
+        """The number of sources."""
+        return (self.network.input_channels - 1) // len(OFFSETS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +115,15 @@ class Model:
         settings: Those that it was trained with.
         variants: What was learned. This one is not public.
         credit: For the data that it learned from.
+        morphological_mask: It strips the skull as format 1 did. Not public either.
     """
 
     name: str
     contrasts: tuple[str, str]
     settings: Settings
-    variants: tuple[Variant, ...] = field(repr=False)
+    variants: tuple[Variant | ConvVariant, ...] = field(repr=False)
     credit: str = ""
+    morphological_mask: bool = field(default=False, repr=False)
 
     def __str__(self) -> str:
         return "\n".join(card(self))
@@ -85,7 +131,7 @@ class Model:
 
 def source_contrasts(model: Model) -> tuple[str, ...]:
     """The contrast of each scan that `model` needs: ("T2", "T1") for "T2+T1"."""
-    count = model.variants[0].regressor.channels
+    count = model.variants[0].channels
     named = model.contrasts[0].split("+", count - 1)
     return (*named, *["source"] * (count - len(named)))
 
@@ -109,8 +155,10 @@ def voxel_sizes(grid: Grid) -> str:
     return " to ".join(millimetres(grid.in_ras_order(spacing)) for spacing in sizes)
 
 
-def describe_variant(variant: Variant) -> str:
+def describe_variant(variant: Variant | ConvVariant) -> str:
     """What tells `variant` from a model's others: '2 mm to 1 mm, without skull'."""
+    if isinstance(variant, ConvVariant):
+        return "any voxel size, with or without skull"
     return f"{voxel_sizes(variant.grid)}, {'with' if variant.statistics.skull else 'without'} skull"
 
 
@@ -120,7 +168,7 @@ def findings(report: Report) -> list[str]:
     if gain := report.unpaired_gain:
         verdict = "" if report.unpaired_used else ", so the mapping learned from the pairs alone"
         lines.append(f"Unpaired scans gave {gain.psnr:+.2f} dB, SSIM {gain.ssim:+.3f}{verdict}")
-    return [*lines, *filter(None, [report.contrast_guess])]
+    return [*lines, *filter(None, [report.note])]
 
 
 def card(model: Model) -> list[str]:

@@ -7,10 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_weenie.imaging.acquisition import SliceGeometry, k_space_truncation
 from napari_weenie.imaging.resampling import along_axes, columns, cubic_weights, resize, span
 from napari_weenie.method import features
 from napari_weenie.method.coding import BlockCoder, Coded, voxels_in
-from napari_weenie.method.paper.low_frequency import baseline, enlarging
+from napari_weenie.method.paper.low_frequency import baseline
 from napari_weenie.method.preprocessing import Source
 from napari_weenie.method.regressors import Regressor
 from napari_weenie.nn.patches import Window
@@ -84,10 +85,11 @@ class TiledPredictor:
         source, regressor = self._source, self._regressor
         if not regressor.back_project:
             return self._predicted(box, sparsity, iterations)
-        up = enlarging(source, regressor.grid, box)
+        sides = zip(range(3), source.data.shape, regressor.grid.factors, strict=True)
+        steps = [_down_and_up(regressor.back_project, *side) for side in sides]
+        up = [matrix[side] for (_, matrix), side in zip(steps, box, strict=True)]
         coarse = tuple(span(matrix.any(axis=0)) for matrix in up)
-        sides = zip(source.data.shape, regressor.grid.factors, coarse, strict=True)
-        down = [cubic_weights(n * factor, n)[side] for n, factor, side in sides]
+        down = [matrix[side] for (matrix, _), side in zip(steps, coarse, strict=True)]
         wider = tuple(span(matrix.any(axis=0)) for matrix in down)
         fine = self._predicted(wider, sparsity, iterations)
         lack = source.data[coarse] - along_axes(fine, columns(down, wider))
@@ -139,3 +141,15 @@ class TiledPredictor:
             )
             own.add(piece, origin, voxels, own.read(noise, voxels - coded.start))
         return origin, piece
+
+
+def _down_and_up(kind: str, axis: int, count: int, factor: int) -> tuple[Array, Array]:
+    """Along one axis: the acquisition that back-projection assumes, and its way back."""
+    length = count * factor
+    if kind == "bicubic" or factor == 1:
+        return cubic_weights(length, count), cubic_weights(count, length)
+    if axis == 0:
+        acquisition = SliceGeometry.covering(count, length, 1).acquisition(length)
+    else:
+        acquisition = k_space_truncation(count, length)
+    return acquisition.matrix, acquisition.inverse_matrix

@@ -21,6 +21,7 @@ from napari_weenie.imaging.registration import Motion, apply_transform, register
 from napari_weenie.imaging.resampling import blur, downsample_bicubic, resample, resize_volume
 from napari_weenie.imaging.resolution import hides_thick_slices
 from napari_weenie.method.grid import Grid, natural_frame
+from napari_weenie.method.head_network import learned_mask
 from napari_weenie.progress import warn
 from napari_weenie.settings import Settings
 from napari_weenie.subject import Subject
@@ -52,11 +53,14 @@ class Preprocessed:
 
     def stripped(self, volume: Volume) -> Volume:
         """One of these scans, without what lies outside `brain`."""
-        if self.brain is None:
-            return volume
-        brain = replace(self.sources.reference, data=self.brain)
-        inside = resample(brain, volume.affine, volume.data.shape) > 0.5
-        return replace(volume, data=volume.data * inside)
+        return _masked(volume, self.sources.reference, self.brain)
+
+
+def _masked(volume: Volume, grid: Volume, mask: Array | None) -> Volume:
+    if mask is None:
+        return volume
+    inside = resample(replace(grid, data=mask), volume.affine, volume.data.shape) > 0.5
+    return replace(volume, data=volume.data * inside)
 
 
 def preprocess(
@@ -67,8 +71,9 @@ def preprocess(
     target: Volume | None = None,
     downsample: Sequence[int] = (1, 1, 1),
     motions: Sequence[Motion] | None = None,
+    morphological: bool = False,
 ) -> Preprocessed:
-    """Sanitize, downsample, reorient, register, correct the bias field and find the brain.
+    """Sanitize, downsample, reorient, register, find the brain and correct the bias field.
 
     Args:
         subject: The sources.
@@ -77,6 +82,7 @@ def preprocess(
         target: A true scan of the same head, in training and evaluation.
         downsample: Factors that make the sources coarser, in training.
         motions: Those of an earlier call, to spare the registration.
+        morphological: As format 1 did, correct the whole head, then find the brain by morphology.
 
     Returns:
         The scans, and what each step found.
@@ -95,11 +101,14 @@ def preprocess(
     if motions is None:
         motions = [register(first, other) if settings.register else Motion() for other in others]
     others = [apply_transform(o, motion.matrix) for o, motion in zip(others, motions, strict=True)]
-    bias = bias_field(first) if settings.correct_bias else None
-    if bias is not None:
+    brain = learned_mask(first) if settings.strip_skull and not morphological else None
+    bias = None
+    if settings.correct_bias:  # Inside the brain, if there is a mask, so that the skull has no say.
+        bias, *fields = (bias_field(_masked(scan, first, brain)) for scan in (first, *others))
         first = replace(first, data=first.data / bias)
-        others = [replace(other, data=other.data / bias_field(other)) for other in others]
-    brain = brain_mask(first) if settings.strip_skull else None
+        others = [replace(o, data=o.data / field) for o, field in zip(others, fields, strict=True)]
+    if settings.strip_skull and morphological:
+        brain = brain_mask(first)
     target = others.pop() if target else None
     return Preprocessed(subject.with_volumes([first, *others]), target, (*motions,), bias, brain)
 
@@ -160,7 +169,7 @@ def as_source(scans: Preprocessed, grid: Grid) -> Source:
     box = bounding_box(head, 3 + np.ceil(3 / spacing).astype(int))
     coarse, head = crop(coarse, box), head[box].copy()
     core = core_mask(head, spacing)
-    channels = np.stack([coarse.data, *(_on_grid(other, coarse, core) for other in others)])
+    channels = np.stack([coarse.data, *(on_grid(other, coarse, core) for other in others)])
     levels = [tissue_level(channel, core) for channel in channels]
     channels /= np.array(levels, np.float32).reshape(-1, 1, 1, 1)
     # Fluid around a skull-stripped T1 is nearly black, yet bright in T2.
@@ -171,7 +180,8 @@ def as_source(scans: Preprocessed, grid: Grid) -> Source:
     return Source(channels, head, region, coarse.affine, spacing, box, levels[0], peak, stride)
 
 
-def _on_grid(other: Volume, first: Volume, core: Array) -> Array:
+def on_grid(other: Volume, first: Volume, core: Array) -> Array:
+    """The source `other` on the grid of `first`, or a refusal if it misses most of its `core`."""
     data = resample(other, first.affine, first.data.shape)
     if np.mean(data[core] > 0) < 0.5:
         raise WeenieError(

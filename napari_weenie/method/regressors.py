@@ -11,6 +11,8 @@ from napari_weenie.method.paper.joint import Dictionary
 from napari_weenie.nn.mlp import MLP
 from napari_weenie.volume import Array
 
+BACK_PROJECTIONS = ("bicubic", "scanner")
+
 
 @dataclass(frozen=True, eq=False)
 class EnsembleMember:
@@ -46,7 +48,8 @@ class Regressor:
         sparsity: The λ that it learned with.
         channels: The number of sources.
         members: The networks. Without any, this is the paper's linear mapping.
-        back_project: One back-projection step makes the downsampled result match the input.
+        back_project: One step of back-projection under this acquisition makes the downsampled
+            result match the input: one of BACK_PROJECTIONS, or '' for none.
         average_mirrored: Average with the result for the mirror image. Only format 1 sets this.
     """
 
@@ -56,5 +59,5 @@ class Regressor:
     sparsity: float
     channels: int = 1
     members: tuple[EnsembleMember, ...] = ()
-    back_project: bool = False
+    back_project: str = ""
     average_mirrored: bool = False

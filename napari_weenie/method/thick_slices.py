@@ -4,21 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
 from napari_weenie.imaging.acquisition import Acquisition, SliceGeometry
 from napari_weenie.imaging.masks import bounding_box, core_mask, head_mask, tissue_level
-from napari_weenie.imaging.resampling import coarsen
+from napari_weenie.imaging.resampling import coarsen, resize
+from napari_weenie.method.grid import FRAMES
 from napari_weenie.method.slice_features import SliceFeatures, detail_and_variance
 from napari_weenie.nn.convolution import ConvNet
 from napari_weenie.parallel import in_threads
-from napari_weenie.progress import track
-from napari_weenie.volume import Array, Box, Volume, crop, rescale_affine
+from napari_weenie.progress import track, warn
+from napari_weenie.volume import Array, Box, Frame, Volume, canonical, crop, rescale_affine
 
 MOST_FACTOR = 8  # the most thin slices to one thick one that the network has seen
+THINNEST_MM = 1.0  # by default: thinner slices would hold no more than interpolation gives
 LEAST_FACTOR = 1.25  # below this, there is nothing to gain
-PLANES_AT_ONCE = 4
+PLANES_AT_ONCE = 4  # their activations stay in cache
+FLIPS = ((), (0, 1, 2))  # the scan, and its mirror image
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,12 @@ class Stack:
         """`slices`, for thin ones of about `voxel` mm. `thickness` overrides their own."""
         count, spacing = len(slices.data), slices.spacing[0]
         length = max(count, int(count * spacing / voxel + 1e-3))
+        if not thickness and not 0.2 < (slices.slice_thickness or spacing) / spacing < 2.5:
+            warn(
+                f"{slices.name} claims slices of {slices.slice_thickness:g} mm, though they are "
+                f"{spacing:.2g} mm apart. That spacing is used; --thickness sets another."
+            )
+            thickness = spacing
         return cls(slices, thickness or slices.slice_thickness or spacing, length)
 
     @property
@@ -55,6 +65,16 @@ class Stack:
     def smooth(self) -> Volume:
         """U s: the smoothest thin slices that give the thick ones."""
         return self.on_thin_grid(self.acquisition.inverse(self.slices.data))
+
+    def with_detail(self, detail: Array) -> Array:
+        """U s plus `detail`, back-projected to give the thick slices, and no darker than they."""
+        slices, acquisition = self.slices.data, self.acquisition
+        floor = min(float(slices.min()), 0.0)
+        thin = acquisition.inverse(slices) + detail
+        for _ in range(4):  # The two constraints meet after a few turns.
+            thin = acquisition.back_project(thin, slices)
+            np.maximum(thin, floor, out=thin)
+        return thin
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,11 +105,30 @@ class WorkingStack:
         working = Stack.of(cut, voxel, stack.thickness)
         return cls(working, head[box], box, (working.length, *head.shape[1:]), level)
 
+    def placed(self, data: Array, stack: Stack) -> Array:
+        """`data`, from the working grid to the thin grid of `stack`, in the scan's units."""
+        uncut = np.zeros(self.shape, np.float32)
+        uncut[:, *self.box[1:]] = data * np.float32(self.level)
+        return resize(uncut, (stack.length, *stack.slices.data.shape[1:]))
+
+
+def slices_first(scan: Volume) -> Frame:
+    """The frame that puts the axis first along which the voxels of `scan` are largest."""
+    across = canonical(scan).spacing.argmax()
+    return next(frame for frame in FRAMES if frame[0] == across)
+
+
+def thinner_voxel(scan: Volume, wanted: float | None = None) -> float | None:
+    """How thin the slices of `scan` get, in mm, unless that is `wanted`; None if they are thin."""
+    *pixel, spacing = np.sort(scan.spacing)
+    voxel = wanted or max(float(np.mean(pixel)), THINNEST_MM)
+    return voxel if spacing > LEAST_FACTOR * voxel and min(scan.data.shape) > 1 else None
+
 
 def predict_detail(
     network: ConvNet, stack: Stack, smooth: Array, guides: Sequence[Array | None]
 ) -> tuple[Array, Array]:
-    """Apply the network in both planes that cut across the slices, with each guide, and average.
+    """Apply the network in both planes across the slices, mirrored too, with each guide.
 
     Args:
         network: The slice network.
@@ -103,15 +142,21 @@ def predict_detail(
     # Each guess counts by its precision, so a guide counts where it knows something.
     weighted, squares, precision = np.zeros((3, *smooth.shape), np.float32)
     tissue = np.abs(smooth) > 0.1
-    for guide in guides:
-        features = SliceFeatures(smooth, stack.geometry, guide)
+    for guide, flips in product(guides, FLIPS):
+        # The slices lie symmetrically in the field of view, so a mirror image has their geometry.
+        flipped = None if guide is None else np.flip(guide, flips)
+        features = SliceFeatures(np.flip(smooth, flips), stack.geometry, flipped)
         for axis in (1, 2):
-            sums = [np.moveaxis(total, axis, 0) for total in (weighted, squares, precision)]
-            _add_planes(network, features, axis, np.moveaxis(tissue, axis, 0), sums)
+            arrays = (tissue, weighted, squares, precision)
+            mask, *sums = (np.moveaxis(np.flip(array, flips), axis, 0) for array in arrays)
+            _add_planes(network, features, axis, mask, sums)
     np.maximum(precision, 1e-6, out=precision)
     detail = np.divide(weighted, precision, out=weighted)
-    disagreement = np.maximum(squares / precision - detail**2, 0)
-    return detail, (2 * len(guides) / precision + disagreement) * (precision > 1e-3)
+    disagreement, guesses = (
+        np.maximum(squares / precision - detail**2, 0),
+        2 * len(FLIPS) * len(guides),
+    )
+    return detail, (guesses / precision + disagreement) * (precision > 1e-3)
 
 
 def _add_planes(
@@ -127,12 +172,3 @@ def _add_planes(
     groups = (slice(n, n + PLANES_AT_ONCE) for n in range(0, len(tissue), PLANES_AT_ONCE))
     used = [planes for planes in groups if tissue[planes].any()]
     list(track(in_threads(add, used), "Sharpening", len(used)))
-
-
-def make_consistent(thin: Array, acquisition: Acquisition, slices: Array) -> Array:
-    """Back-project, so that `thin` gives `slices` under `acquisition`, and is never darker."""
-    floor = min(float(slices.min()), 0.0)
-    for _ in range(4):  # The two constraints meet after a few turns.
-        thin = acquisition.back_project(thin, slices)
-        np.maximum(thin, floor, out=thin)
-    return thin

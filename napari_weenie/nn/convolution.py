@@ -1,4 +1,4 @@
-"""A residual convolutional network in two or three dimensions, with backpropagation."""
+"""A residual convolutional network for 2D images, with backpropagation."""
 
 from __future__ import annotations
 
@@ -13,30 +13,30 @@ from napari_weenie.csc.lanes import LANES, add_scaled, load, store
 from napari_weenie.progress import checkpoint
 from napari_weenie.volume import Array
 
+FOLD = 2  # a larger one would leave too few channels for each pixel
+
 
 @dataclass(frozen=True, eq=False)
 class ConvNet:
     """Convolutions of width 3 with zero padding. Each hidden layer adds conv(relu(h)) to h.
 
-    Images are (batch, *axes, channels). Blocks of `fold` pixels along each axis become channels
+    Images are (batch, rows, columns, channels). Blocks of FOLD × FOLD pixels become channels
     first (space to depth), which doubles the receptive field at no cost. A layer is a matrix of
     (taps × input channels + 1, output channels), whose last row is the bias.
     """
 
     layers: tuple[Array, ...]
     dilations: tuple[int, ...]
-    fold: int = 2
 
     @classmethod
     def untrained(
-        cls, channels: tuple[int, int, int], dilations: Sequence[int], ndim: int = 2, seed: int = 0
+        cls, channels: tuple[int, int, int], dilations: Sequence[int], seed: int = 0
     ) -> ConvNet:
         """A network that answers 0.
 
         Args:
             channels: Of the input, the hidden layers and the output.
             dilations: One for each hidden layer.
-            ndim: The images' number of axes.
             seed: For the starting weights.
 
         Returns:
@@ -45,10 +45,10 @@ class ConvNet:
         random, (inputs, hidden, outputs) = np.random.default_rng(seed), channels
 
         def layer(below: int, above: int, gain: float) -> Array:
-            taps = 3**ndim * below
+            taps = 9 * below
             return random.normal(0, gain / np.sqrt(taps), (taps + 1, above)).astype(np.float32)
 
-        first, last = layer(inputs * 2**ndim, hidden, 1), layer(hidden, outputs * 2**ndim, 0)
+        first, last = layer(inputs * FOLD**2, hidden, 1), layer(hidden, outputs * FOLD**2, 0)
         return cls((first, *(layer(hidden, hidden, 0.5) for _ in dilations), last), (*dilations,))
 
     @property
@@ -56,15 +56,20 @@ class ConvNet:
         """The arrays that training changes."""
         return self.layers
 
+    @property
+    def input_channels(self) -> int:
+        """Of its images."""
+        return (len(self.layers[0]) - 1) // (3 * FOLD) ** 2
+
     def __call__(self, images: Array) -> Array:
         """The output images, of the same size."""
         for _, features in self._forward(images):  # noqa: B007  Only the last is kept.
             checkpoint()
-        return _unfold(features, self.fold, images.shape[1:-1])
+        return _unfold(features, images.shape[1:-1])
 
     def _forward(self, images: Array) -> Iterator[tuple[_Patches, Array]]:
         """For each layer, what it reads and the features after it."""
-        features = _fold(images, self.fold)
+        features = _fold(images)
         for layer, dilation in zip(self.layers, (0, *self.dilations, 0), strict=True):
             patches = _Patches(features, dilation or 1, rectify=dilation > 0)
             features = patches.times(layer[:-1], layer[-1] + features if dilation else layer[-1])
@@ -81,8 +86,8 @@ class ConvNet:
             One gradient for each of `parameters`.
         """
         read, features = zip(*self._forward(images), strict=True)
-        outputs = _unfold(features[-1], self.fold, images.shape[1:-1])
-        slope, gradients = _fold(loss_gradient(outputs), self.fold), []
+        outputs = _unfold(features[-1], images.shape[1:-1])
+        slope, gradients = _fold(loss_gradient(outputs)), []
         for n, dilation in reversed(list(enumerate((0, *self.dilations, 0)))):
             rows = slope.reshape(-1, slope.shape[-1])
             gradients.append(np.vstack([read[n].transposed_times(rows), rows.sum(axis=0)]))
@@ -161,20 +166,16 @@ def _add_product(values: Array, rows: Array, columns: Array, matrix: Array, out:
                     store(out, row * width + n, total)
 
 
-def _fold(images: Array, fold: int) -> Array:
-    batch, *axes, _ = images.shape
-    if any(n % fold for n in axes):
-        images = np.pad(images, [(0, 0), *((0, -n % fold) for n in axes), (0, 0)])
-    blocks = [n // fold for n in images.shape[1:-1]]
-    split = images.reshape(batch, *(n for count in blocks for n in (count, fold)), -1)
-    order = (0, *range(1, split.ndim - 1, 2), *range(2, split.ndim, 2), split.ndim - 1)
-    return np.asarray(split.transpose(order).reshape(batch, *blocks, -1), np.float32)
+def _fold(images: Array) -> Array:
+    batch, rows, columns, _ = images.shape
+    if rows % FOLD or columns % FOLD:
+        images = np.pad(images, [(0, 0), (0, -rows % FOLD), (0, -columns % FOLD), (0, 0)])
+    rows, columns = images.shape[1] // FOLD, images.shape[2] // FOLD
+    blocks = images.reshape(batch, rows, FOLD, columns, FOLD, -1).swapaxes(2, 3)
+    return np.asarray(blocks.reshape(batch, rows, columns, -1), np.float32)
 
 
-def _unfold(features: Array, fold: int, shape: Sequence[int]) -> Array:
-    batch, *blocks, _ = features.shape
-    axes = len(blocks)
-    split = features.reshape(batch, *blocks, *[fold] * axes, -1)
-    order = (0, *(n for axis in range(1, axes + 1) for n in (axis, axis + axes)), split.ndim - 1)
-    images = split.transpose(order).reshape(batch, *(n * fold for n in blocks), -1)
-    return images[:, *map(slice, shape)]
+def _unfold(features: Array, shape: Sequence[int]) -> Array:
+    batch, rows, columns, _ = features.shape
+    blocks = features.reshape(batch, rows, columns, FOLD, FOLD, -1).swapaxes(2, 3)
+    return blocks.reshape(batch, rows * FOLD, columns * FOLD, -1)[:, : shape[0], : shape[1]]

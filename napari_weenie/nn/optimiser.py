@@ -5,13 +5,13 @@ It costs half as much again per step, and reaches in one pass what AdamW needs s
 
 from __future__ import annotations
 
-from napari_weenie.parallel import in_threads
 from collections.abc import Callable, Iterator
 from typing import Protocol
 
 import numpy as np
 
 from napari_weenie.compiled import kernel
+from napari_weenie.parallel import in_threads
 from napari_weenie.progress import checkpoint
 from napari_weenie.volume import Array
 
@@ -59,7 +59,11 @@ def learn(
 
 
 def fine_tune(
-    network: Trainable, batch: Callable[[np.random.Generator], Batch], steps: int, rate: float, seed: int = 0
+    network: Trainable,
+    batch: Callable[[np.random.Generator], Batch],
+    steps: int,
+    rate: float,
+    seed: int = 0,
 ) -> Iterator[int]:
     """Adjust a trained network in place, by plain Adam: there are too few steps for SOAP to pay.
 
@@ -80,9 +84,9 @@ def fine_tune(
     for step in range(1, steps + 1):
         halves = list(in_threads(lambda random: network.gradients(*batch(random)), generators))
         now = rate * min(step / 8, (steps + 1 - step) / (0.7 * steps), 1) * _bias_correction(step)
-        for weights, moments, *parts in zip(network.parameters, averages, *halves, strict=True):
-            change = parts[0] + parts[1]
-            _adam(change, *moments, np.float32(now))
+        changes = map(np.add, *halves)
+        for weights, moments, change in zip(network.parameters, averages, changes, strict=True):
+            _adam(change, moments[0], moments[1], np.float32(now))
             weights -= change
         yield step
 

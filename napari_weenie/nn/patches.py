@@ -59,10 +59,12 @@ class Window:
         _scatter(canvas, np.ascontiguousarray(voxels * self.factors - origin), self.taps, values)
 
 
-def neighbouring_slices(data: Array, indices: Sequence[int] | Array, offsets: Sequence[int]) -> Array:
+def neighbouring_slices(
+    data: Array, indices: Sequence[int] | Array, offsets: Sequence[int]
+) -> Array:
     """The slices of `data` at `indices`, with those `offsets` away as channels. Its ends repeat."""
     chosen = np.clip(np.add.outer(indices, offsets), 0, len(data) - 1)
-    return np.moveaxis(data[chosen], 1, -1)
+    return np.asarray(np.moveaxis(data[chosen], 1, -1))
 
 
 def cut(data: Array, start: Sequence[int] | Array, shape: Sequence[int] | Array) -> Array:

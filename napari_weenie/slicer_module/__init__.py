@@ -1,1 +1,1 @@
-"""Two scripted CLI modules for 3D Slicer."""
+"""Three scripted CLI modules for 3D Slicer."""

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from napari_weenie.cli import commands
 from napari_weenie.cli.arguments import flag, parse
@@ -16,9 +17,9 @@ from napari_weenie.io.model_file import load_model
 from napari_weenie.io.reading import load_volume
 from napari_weenie.io.writing import save_volume
 from napari_weenie.names import with_voxel_size
-from napari_weenie.settings import Settings, Tuning, specs
+from napari_weenie.settings import Settings, Slicing, Tuning, specs
 from napari_weenie.slicer_module.description import PAIRS, TRAINING_SETTINGS
-from napari_weenie.workflows import synthesis
+from napari_weenie.workflows.jobs import Job, SharpeningJob, SynthesisJob
 
 CONTRASTS = ("source_contrast", "target_contrast")
 
@@ -29,7 +30,7 @@ def main(job: str, words: Sequence[str]) -> int:
     parser.add_argument("--returnparameterfile", type=Path)
     asked, rest = parser.parse_known_args(words)
     with watching(for_slicer=True) as warnings:
-        code = {"synthesize": _synthesize, "train": _train}[job](rest)
+        code = {"synthesize": _synthesize, "sharpen": _sharpen, "train": _train}[job](rest)
     if asked.returnparameterfile:
         text = " ".join(" ".join(warnings).split()) or "None."
         asked.returnparameterfile.write_text(f"warnings = {text}\n", "utf-8")
@@ -37,33 +38,52 @@ def main(job: str, words: Sequence[str]) -> int:
 
 
 def _synthesize(words: Sequence[str]) -> int:
-    parser = argparse.ArgumentParser(prog="WeenieSynthesize")
-    for name in ("scan", "result", "error_map", "model", "model_file", "voxel_size"):
+    asked, tuning = _parse(words, Tuning, "model", "model_file")
+    model = load_model(asked.model_file or asked.model or "t1-to-t2")
+    return _run(SynthesisJob(model, Tuning(**tuning)), asked)
+
+
+def _sharpen(words: Sequence[str]) -> int:
+    asked, slicing = _parse(words, Slicing)
+    return _run(SharpeningJob(Slicing(**slicing)), asked)
+
+
+def _parse(
+    words: Sequence[str], declaration: type, *more: str
+) -> tuple[argparse.Namespace, dict[str, Any]]:
+    """Also returns the declared settings. In Slicer, 0 stands for one that is left out."""
+    parser, defaults = argparse.ArgumentParser(), vars(declaration())
+    for name in ("scan", "other1", "other2", "result", "error_map", "voxel_size", *more):
         parser.add_argument(f"--{name}")
-    for name, spec in specs(Tuning).items():
-        parser.add_argument(f"--{name}", type=spec.kind, default=getattr(Tuning, name))
+    for name, spec in specs(declaration).items():
+        form: dict[str, Any] = (
+            {"action": "store_true"} if spec.kind is bool else {"type": spec.kind}
+        )
+        parser.add_argument(f"--{name}", default=defaults[name], **form)
     asked = parser.parse_args(words)
+    values = {name: getattr(asked, name) for name in defaults}
+    return asked, {n: v for n, v in values.items() if v or defaults[n] is not None}
+
+
+def _run(job: Job, asked: argparse.Namespace) -> int:
     if not (asked.scan and asked.result):
         raise WeenieError("Choose an input volume, and a volume for the result.")
-    tuning = {"noise": asked.noise or None, "iterations": asked.iterations, "detail": asked.detail}
-    model = load_model(asked.model_file or asked.model or "t1-to-t2")
-    name = with_voxel_size(asked.scan, asked.voxel_size) if asked.voxel_size else asked.scan
-    scan = replace(load_volume(name), name="The input")
+    first = with_voxel_size(asked.scan, asked.voxel_size) if asked.voxel_size else asked.scan
+    files = {"The input": first, "The second scan": asked.other1, "The third scan": asked.other2}
+    scans = [replace(load_volume(file), name=name) for name, file in files.items() if file]
+    result, error = job.run(scans, error_map=bool(asked.error_map))
     # The outputs are Slicer's own scratch files, which it may have used before.
-    if asked.error_map:
-        result, error = synthesis.synthesize_with_error(scan, model, **tuning)
+    if error:
         save_volume(error, asked.error_map, overwrite=True)
-    else:
-        result = synthesis.synthesize(scan, model, **tuning)
     save_volume(result, asked.result, overwrite=True)
     return 0
 
 
 def _train(words: Sequence[str]) -> int:
     parser = argparse.ArgumentParser(prog="WeenieTrain")
-    slots = [(f"source{n}", f"target{n}") for n in range(1, PAIRS + 1)]
+    slots = [(f"source{n}", f"other{n}", f"target{n}") for n in range(1, PAIRS + 1)]
     switches = [name for name in TRAINING_SETTINGS if specs(Settings)[name].kind is bool]
-    values = [name for name in (*TRAINING_SETTINGS, "cohort") if name not in switches]
+    values = [name for name in (*TRAINING_SETTINGS, "cohort", "start_from") if name not in switches]
     for name in (*(name for slot in slots for name in slot), "model_file", *CONTRASTS, *values):
         parser.add_argument(f"--{name}")
     for name in (*switches, "overwrite"):
@@ -72,10 +92,10 @@ def _train(words: Sequence[str]) -> int:
     if not asked["model_file"]:
         raise WeenieError("Choose a file for the model.")
     command = ["train", f"--output={Path(asked['model_file'])}"]
-    for source, target in ((asked[first], asked[second]) for first, second in slots):
+    for source, other, target in ([asked[name] for name in slot] for slot in slots):
         if source or target:  # Half a pair is an unpaired scan.
             role = "--pair" if source and target else "--source" if source else "--target"
-            command += [role, *filter(None, (source, target))]
+            command += [role, *filter(None, (source, other if source and target else None, target))]
     command += [f"{flag(name)}={asked[name]}" for name in values if asked[name]]
     command += [flag(name if asked[name] else f"no_{name}") for name in switches]
     if any(asked[name] for name in CONTRASTS):

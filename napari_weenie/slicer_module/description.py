@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from napari_weenie import __version__
-from napari_weenie.settings import Settings, Tuning, specs
+from napari_weenie.settings import Settings, Slicing, Tuning, specs
 
 HARDEN = "Harden any parent transform of an input first: Slicer passes volumes without it."
 VOXEL_SIZE_HELP = "Only if the input's is wrong: the true one in mm, such as 0.9x0.9x3."
@@ -22,6 +22,7 @@ def synthesize_xml(models: Iterable[str]) -> str:
     root = _executable("Synthesize", "Makes a sharp scan of another contrast from a coarse one.")
     scans = _group(root, "Scans")
     _image(scans, "scan", "Input", "The scan to start from.", "input")
+    _image(scans, "other1", "Second source", "For a model that takes two.", "input")
     _image(scans, "result", "Synthetic result", "The synthetic scan.", "output")
     _image(
         scans,
@@ -43,6 +44,24 @@ def synthesize_xml(models: Iterable[str]) -> str:
     return _text(root)
 
 
+def sharpen_xml() -> str:
+    """The panel of WEENIE Sharpen."""
+    root = _executable("Sharpen", "Makes thick slices thin, helped by the patient's other scans.")
+    scans = _group(root, "Scans")
+    _image(scans, "scan", "Input", "The scan with thick slices.", "input")
+    for number in (1, 2):
+        help = "Optional: a sharp scan of another contrast, or a stack in another plane."
+        _image(scans, f"other{number}", f"Guide {number}", help, "input")
+    _image(scans, "result", "Sharpened result", "The scan in thin slices.", "output")
+    _image(
+        scans, "error_map", "Sharpened result, expected error", "Where not to trust it.", "output"
+    )
+    _parameter(scans, "string", "voxel_size", "Voxel size", VOXEL_SIZE_HELP)
+    _declared(_group(root, "Settings"), Slicing, specs(Slicing))
+    _warnings(root)
+    return _text(root)
+
+
 def train_xml() -> str:
     """The panel of WEENIE Train."""
     root = _executable("Train", "Learns a model from pairs of scans, and any unpaired ones.")
@@ -51,12 +70,15 @@ def train_xml() -> str:
         for role in ("source", "target"):
             label = f"{role.title()} {number}"
             _image(scans, f"{role}{number}", label, f"The {role} of pair {number}.", "input")
+        help = f"Optional: a second source of pair {number}."
+        _image(scans, f"other{number}", f"Second source {number}", help, "input")
     table = _parameter(scans, "file", "cohort", "More scans", "A cohort table: source, target.")
     _children(table, channel="input")
     for role in ("source", "target"):
         help = f"What the {role}s are, such as T1. Slicer's file names do not tell."
         _parameter(scans, "string", f"{role}_contrast", f"{role.title()} contrast", help)
     output = _group(root, "Model")
+    _parameter(output, "string", "start_from", "Start from", "A model to adapt, such as t1-to-t2.")
     _file(output, "model_file", "Model file", "Where to save the model.", "output")
     replace = _parameter(output, "boolean", "overwrite", "Replace it", "If the file exists.")
     _children(replace, default="false")

@@ -10,7 +10,7 @@ from platformdirs import user_data_path
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.files import write_text
 from napari_weenie.io.library import known_models
-from napari_weenie.slicer_module.description import synthesize_xml, train_xml
+from napari_weenie.slicer_module.description import sharpen_xml, synthesize_xml, train_xml
 
 # Slicer's own Python runs this, and needs nothing installed: the work happens in ours.
 SCRIPT = '''#!/usr/bin/env python-real
@@ -41,7 +41,12 @@ else:
 def lay_out(folder: Path | None) -> Path:
     """Write the modules to `folder`, by default in the user's data, and return where."""
     folder = (folder or user_data_path("napari-weenie", False) / "slicer").absolute()
-    for job, xml in (("synthesize", synthesize_xml(known_models())), ("train", train_xml())):
+    panels = {
+        "synthesize": synthesize_xml(known_models()),
+        "sharpen": sharpen_xml(),
+        "train": train_xml(),
+    }
+    for job, xml in panels.items():
         script = folder / f"Weenie{job.title()}.py"
         if script.exists() and b"weenie slicer" not in script.read_bytes():
             raise WeenieError(f"{script} exists and is not ours. Choose another --output.")

@@ -23,13 +23,17 @@ from napari_weenie.volume import Array, Frame, Scan, Volume, load_scan
 
 @dataclass(frozen=True)
 class TrainingContext:
-    """What the first look at the pairs settled, and all later steps share."""
+    """What the first look at the pairs settled, and all later steps share.
+
+    `start` has the filters and the networks to go on from, if there are any.
+    """
 
     settings: Settings
     grid: Grid
     same_contrast: bool
     subjects: int
     channels: int = 1
+    start: Regressor | None = None
 
     def regressor(self, dictionary: Dictionary, curve: Array | None) -> Regressor:
         """The linear regressor with this `dictionary` and intensity `curve`."""

@@ -14,6 +14,7 @@ from napari_weenie.imaging.registration import Motion, apply_transform
 from napari_weenie.imaging.resampling import coarsen, resample
 from napari_weenie.imaging.statistics import ScanStatistics, scan_statistics
 from napari_weenie.method.grid import MOST_SUBVOXELS, Grid, natural_frame
+from napari_weenie.method.head_network import analyse_head
 from napari_weenie.method.preprocessing import preprocess
 from napari_weenie.names import commonest_contrast
 from napari_weenie.progress import warn
@@ -38,6 +39,7 @@ class PairInfo:
     motions: tuple[Motion, ...]
     correlation: float
     statistics: ScanStatistics
+    looks_like: str
 
 
 def describe_pair(pair: tuple[Scans, Scan], settings: Settings) -> PairInfo:
@@ -86,6 +88,7 @@ def describe_pair(pair: tuple[Scans, Scan], settings: Settings) -> PairInfo:
         motions=scans.motions,
         correlation=correlation(small.data[shared], seen[shared]),
         statistics=scan_statistics(source),
+        looks_like=analyse_head(source, quick=True).contrast,
     )
 
 

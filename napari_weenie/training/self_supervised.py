@@ -12,7 +12,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_weenie.imaging.acquisition import SliceGeometry
 from napari_weenie.method.slice_features import SliceFeatures, loss_gradient
 from napari_weenie.method.thick_slices import Stack
 from napari_weenie.nn.convolution import ConvNet
@@ -23,7 +22,7 @@ from napari_weenie.volume import Array
 
 BLOCK = np.array([48, 48, 7])  # along the axis that is cut, the other in-plane one, and across
 BLOCKS_PER_BATCH = 3
-STEPS, LEARNING_RATE = 80, 1e-4
+STEPS, LEARNING_RATE = 60, 1.5e-4  # more of either gained nothing
 
 
 def adapt(network: ConvNet, stack: Stack, smooth: Array, guides: Sequence[Array | None]) -> ConvNet:
@@ -51,17 +50,21 @@ def adapt(network: ConvNet, stack: Stack, smooth: Array, guides: Sequence[Array 
     def example(random: np.random.Generator) -> tuple[Array, Array]:
         order = [*random.permutation([1, 2]), 0]
         start = centres[random.integers(len(centres))][order] - BLOCK // 2
-        flips = [axis for axis in range(3) if random.random() < 0.5]
-        truth, guide = (
-            None if data is None else np.flip(cut(data.transpose(order), start, BLOCK), flips)
-            for data in (smooth, sliced[random.integers(len(sliced))])
-        )
+        flips = tuple(axis for axis in range(3) if random.random() < 0.5)
+
+        def block(data: Array) -> Array:
+            return np.flip(cut(data.transpose(order), start, BLOCK), flips)
+
+        truth, whole = block(smooth), sliced[random.integers(len(sliced))]
+        guide = None if whole is None else block(whole)
         first = random.uniform(0, geometry.spacing - 0.5)
         count = int((BLOCK[0] - 1 - first) / geometry.spacing) + 1
         slices = replace(geometry, count=count, first=first)
         blurred = slices.acquisition(BLOCK[0]).retained(truth)
         middle = BLOCK[2] // 2
-        return SliceFeatures(blurred, slices, guide).planes(2, [middle])[0], (truth - blurred)[..., middle]
+        return SliceFeatures(blurred, slices, guide).planes(2, [middle])[0], (truth - blurred)[
+            ..., middle
+        ]
 
     def batch(random: np.random.Generator) -> Batch:
         examples = [example(random) for _ in range(BLOCKS_PER_BATCH)]

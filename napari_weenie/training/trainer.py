@@ -13,20 +13,21 @@ from functools import partial
 
 import numpy as np
 
-from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.metrics import Score
 from napari_weenie.imaging.statistics import typical
-from napari_weenie.method.model import Model, Report, Variant
-from napari_weenie.method.regressors import Regressor
+from napari_weenie.method.model import ConvVariant, Model, Report, Variant
+from napari_weenie.method.regressors import BACK_PROJECTIONS, Regressor
 from napari_weenie.method.uncertainty import fit_uncertainty
 from napari_weenie.names import counted
 from napari_weenie.parallel import per_scan, serial_blas
 from napari_weenie.progress import track, warn
 from napari_weenie.settings import Settings
 from napari_weenie.subject import Scans, as_tuple
+from napari_weenie.training.adaptation import adapt_to_pairs
 from napari_weenie.training.back_translation import back_translate, is_worth_it, usable
 from napari_weenie.training.dataset import RealPair, TrainingContext
 from napari_weenie.training.ensemble import EnsembleTrainer, Samples
+from napari_weenie.training.input_checks import count_sources, starting_variant
 from napari_weenie.training.pair_info import PairInfo, common_grid, describe_pair, settle_contrasts
 from napari_weenie.training.training_data import TrainingData, ValidationResult, VirtualPair
 from napari_weenie.volume import Array, Scan
@@ -63,6 +64,7 @@ def train(
     settings: Settings | None = None,
     *,
     executor: Executor | None = None,
+    start_from: Model | None = None,
 ) -> Model:
     """Learn to make targets from sources.
 
@@ -74,47 +76,47 @@ def train(
         targets: Unpaired scans like the targets.
         settings: How to train; by default, `Settings()`.
         executor: Does the work on each scan; by default, local threads do.
+        start_from: A model to adapt to these scans. Without one, they are all that is learned from.
 
     Returns:
         The model. Its card, `str(model)`, has the held-out score.
     """
     pairs, sources, targets = list(pairs), list(sources), list(targets)
     settings = settings or Settings()
-    channels = _count_sources(pairs, settings)
-    if channels > 1 and (sources or targets):
-        warn("The unpaired scans are left out: they serve only models with one source.")
+    channels = count_sources(pairs, settings)
+    start = starting_variant(start_from, channels, settings) if start_from else None
+    if (sources or targets) and (channels > 1 or isinstance(start, ConvVariant)):
+        kind = "with several sources" if channels > 1 else "that starts from a bundled one"
+        warn(f"The unpaired scans are left out: a model {kind} learns from pairs alone.")
         sources, targets = [], []
     with serial_blas:
         described = per_scan(partial(describe_pair, settings=settings), pairs, executor)
         infos = list(track(described, "Checking the pairs", len(pairs)))
-        contrasts = settle_contrasts(infos, settings.contrasts)
-        context = TrainingContext(
-            settings, common_grid(infos), contrasts.same, len(pairs), channels
-        )
+        named = settings.contrasts or (start_from.contrasts if start_from else None)
+        contrasts = settle_contrasts(infos, named)
         real = [RealPair(*pair, info.motions) for pair, info in zip(pairs, infos, strict=True)]
-        variant = _learn_variant(TrainingData(context, executor), real, sources, targets, infos)
-    variant = replace(variant, report=replace(variant.report, contrast_guess=contrasts.guess))
+        variant: Variant | ConvVariant
+        if isinstance(start, ConvVariant):
+            settings = replace(settings, correct_bias=False, strip_skull=False)  # it does its own
+            variant = adapt_to_pairs(start, real, settings)
+        else:
+            grid, same = (
+                (start.grid, start.same_contrast) if start else (common_grid(infos), contrasts.same)
+            )
+            if start:
+                count, *_, size = start.regressor.dictionary.source_filters.shape
+                settings = replace(settings, filters=count, filter_size=size)
+            context = TrainingContext(
+                settings, grid, same, len(pairs), channels, start.regressor if start else None
+            )
+            variant = _learn_variant(TrainingData(context, executor), real, sources, targets, infos)
+    started = f"Adapted from the model {start_from.name}" if start_from else ""
+    notes = filter(None, [contrasts.guess, started, variant.report.note])
+    variant = replace(variant, report=replace(variant.report, note=". ".join(notes)))
     name = "-to-".join(contrasts.names).replace("+", "-and-" if channels > 1 else "+").lower()
-    return Model(name, contrasts.names, settings, (variant,))
-
-
-def _count_sources(pairs: list[tuple[Scans, Scan]], settings: Settings) -> int:
-    if not pairs or not all(isinstance(pair, Sequence) and len(pair) == 2 for pair in pairs):
-        raise WeenieError("Training needs pairs. Give at least one source with its target.")
-    count, *others = sorted({len(as_tuple(sources)) for sources, _ in pairs})
-    if others:
-        raise WeenieError(
-            f"Some pairs have {counted(count, 'source')} and some {others[-1]}. "
-            "Give every pair the same contrasts, in the same order."
-        )
-    if count > 1 and settings.method == "paper":
-        raise WeenieError("The paper's method takes one source. Use the default method.")
-    if count > 1 and settings.contrasts and settings.contrasts[0].count("+") != count - 1:
-        raise WeenieError(
-            f"Each pair has {count} sources, but their contrasts are {settings.contrasts[0]}. "
-            "Name each, joined by +, as in T2+T1."
-        )
-    return count
+    return Model(
+        name, contrasts.names, settings, (variant,), start_from.credit if start_from else ""
+    )
 
 
 def _learn_variant(
@@ -155,6 +157,7 @@ def _learn_variant(
         statistics=typical([info.statistics for info in infos]),
         noise=float(np.median([each.noise for each in measured])),
         target_scale=float(np.median([each.target_scale for each in measured])),
+        looks_like=tuple(sorted({info.looks_like for info in infos})),
         report=Report(
             pairs=len(pairs),
             sources=len(sources),
@@ -197,7 +200,10 @@ def _fit_linear(data: TrainingData, split: _Split) -> _Fit:
 
 def _fit_networks(data: TrainingData, split: _Split) -> _Fit:
     context, trainer = data.context, EnsembleTrainer(data.context)
-    dictionary, objective = data.dictionary(split.kept, split.virtual, split.curve)
+    if context.start:
+        dictionary, objective = context.start.dictionary, list[float]()
+    else:
+        dictionary, objective = data.dictionary(split.kept, split.virtual, split.curve)
     linear, everything = context.regressor(dictionary, split.curve), split.kept + split.held_out
     weak = bool(context.settings.back_translate and split.targets)
     room, budget = (0.65 if weak else 1) / len(everything), FIRST_FIT * context.settings.effort
@@ -205,7 +211,11 @@ def _fit_networks(data: TrainingData, split: _Split) -> _Fit:
     held_out = data.samples(split.held_out, dictionary, room * len(split.held_out))
 
     def first_fit(stage: str, *groups: Samples) -> tuple[Regressor, ValidationResult]:
-        members = trainer.fit(stage, [(group, 1) for group in groups], budget * len(groups))
+        weighted, start = (
+            [(group, 1.0) for group in groups],
+            context.start.members if context.start else (),
+        )
+        members = trainer.fit(stage, weighted, budget * len(groups), start)
         regressor = replace(linear, members=trainer.balance(members, held_out))
         return regressor, data.validate(regressor, split.held_out)
 
@@ -220,10 +230,11 @@ def _fit_networks(data: TrainingData, split: _Split) -> _Fit:
             made = back_translate(data, everything, split.sources, split.targets, other, budget)
             groups.append((made, kept.voxels + held_out.voxels))
             regressor, validation = other, result
-    if context.same_contrast:  # It helps only if the sources were made as it assumes.
-        result = data.validate(replace(regressor, back_project=True), split.held_out)
+    for kind in BACK_PROJECTIONS if context.same_contrast else ():
+        # It helps only if the sources were acquired as it assumes.
+        result = data.validate(replace(regressor, back_project=kind), split.held_out)
         if result.score.psnr > validation.score.psnr:
-            regressor, validation = replace(regressor, back_project=True), result
+            regressor, validation = replace(regressor, back_project=kind), result
     # Super-resolution gains from more steps; contrast synthesis is limited by the subjects.
     budget = FINAL_FIT * context.settings.effort * (2 if context.same_contrast else 1)
     members = trainer.fit("Learning the mapping", groups, budget, regressor.members)

@@ -1,4 +1,4 @@
-"""Many scans through one model. One bad scan stops no other, and what is done is not redone."""
+"""One job on many scans. One bad scan stops no other, and what is done is not redone."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -15,18 +15,16 @@ from napari_weenie.imaging.metrics import Score
 from napari_weenie.io import bids
 from napari_weenie.io.cohort import Entry
 from napari_weenie.io.files import check_output
-from napari_weenie.io.provenance import input_hash, is_done, make_record
+from napari_weenie.io.provenance import input_hash, is_done, mark
 from napari_weenie.io.reading import load_volume
 from napari_weenie.io.writing import save_volume, stored_record
-from napari_weenie.method.model import Model
 from napari_weenie.names import path_of, stem, suffix
 from napari_weenie.parallel import per_scan
 from napari_weenie.progress import Monitor, track, warn
-from napari_weenie.settings import Tuning
 from napari_weenie.volume import Volume
 from napari_weenie.workflows.evaluation import evaluate
+from napari_weenie.workflows.jobs import Job
 from napari_weenie.workflows.pictures import AXIAL, montage
-from napari_weenie.workflows.synthesis import synthesize, synthesize_with_error
 
 ENDINGS = {"nifti": ".nii.gz", "nrrd": ".nrrd", "dicom": ".dcm"}
 
@@ -37,6 +35,7 @@ class Item:
 
     subject: str
     scan: str
+    others: tuple[str, ...] = ()
     truth: str | None = None
     result: Path | None = None
     error_map: Path | None = None
@@ -46,8 +45,9 @@ class Item:
 
 @dataclass(frozen=True)
 class Options:
-    model: Model
-    tuning: Tuning = field(default_factory=Tuning)
+    """What to do, and whether to `overwrite`, make `thumbnails` and `align` true scans."""
+
+    job: Job
     overwrite: bool = False
     thumbnails: bool = False
     align: bool = False
@@ -64,30 +64,44 @@ class ScanResult:
     score: Score | None = None
     interpolation: Score | None = None
     thumbnail: bytes = b""
+    residual: float | None = None
 
 
 def plan(
-    entries: Sequence[Entry], model: Model, folder: Path | None, kind: str, error_maps: bool
+    entries: Sequence[Entry], job: Job, folder: Path | None, kind: str, error_maps: bool
 ) -> list[Item]:
-    """Where each source's result goes. A scan that is named twice is done once."""
+    """Decide where each result goes. A scan that is named twice is done once.
+
+    Args:
+        entries: The scans.
+        job: What is done to them.
+        folder: Holds the results, or is the result of a single scan. None saves nothing.
+        kind: The results' format: a key of ENDINGS.
+        error_maps: Save those too.
+
+    Returns:
+        One item for each source.
+    """
     sources = {_absolute(entry.source): entry for entry in entries if entry.source}
-    scans = [scan for entry in entries for scan in (entry.source, entry.target) if scan]
+    scans = [scan for entry in entries for scan in entry.scans]
     inputs = {_identity(path_of(scan)): scan for scan in scans}
+    endings = (job.word, "error" if job.model else f"{job.word}_error")
     items, ending = [], output_file_ending(folder) if folder else ""
     if ending and len(sources) > 1:
         warn(f"{folder} is taken for a folder, since there are several scans.")
     for (scan, entry), name in zip(sources.items(), _distinct_stems(list(sources)), strict=True):
         paths: list[Path] = []
         if folder and entry.bids_folder:
-            paths = bids.derivative_paths(entry, model.contrasts[1], folder, ENDINGS[kind])
+            paths = bids.derivative_paths(entry, job.contrast, job.word, folder, ENDINGS[kind])
         elif folder and ending and len(sources) == 1:
             paths = [folder, folder.with_name(f"{stem(folder.name)}_error{ending}")]
         elif folder:
-            paths = [folder / f"{name}_{what}{ENDINGS[kind]}" for what in ("synth", "error")]
+            paths = [folder / f"{name}_{what}{ENDINGS[kind]}" for what in endings]
         items.append(
             Item(
                 subject=entry.subject or name,
                 scan=entry.source or scan,
+                others=entry.others,
                 truth=entry.target,
                 result=paths[0] if paths else None,
                 error_map=paths[1] if paths and error_maps else None,
@@ -169,23 +183,27 @@ def _attempt(item: Item, options: Options) -> ScanResult:
 
 
 def _process(item: Item, options: Options, outcome: ScanResult) -> None:
-    scan = load_volume(item.scan)
+    scans = [load_volume(name) for name in (item.scan, *item.others)]
+    scan = scans[0]
     paths = [path for path in (item.result, item.error_map) if path]
-    wanted = make_record([scan], options.model, options.tuning)
-    missing = [path for path in paths if not is_done(stored_record(path), wanted, options.model)]
+    wanted = options.job.record(scans)
+    missing = [
+        path for path in paths if not is_done(stored_record(path), wanted, options.job.model)
+    ]
     for path in missing:
         check_output(path, overwrite=options.overwrite, inputs=item.inputs)
     outcome.done_before = bool(paths) and not missing
-    result = None if outcome.done_before else _make(scan, item, options, missing)
+    result = None if outcome.done_before else _make(scans, item, options, missing)
+    outcome.residual = result.metadata["synthesis"].get("residual") if result else None
     if item.sidecar:
         for path in paths:
-            bids.write_sidecar(path, item.scan, stored_record(path))
+            bids.write_sidecar(path, [item.scan, *item.others], stored_record(path))
     if not (item.truth or options.thumbnails):
         return
     if result is None:
         result = load_volume(paths[0])
         outcome.warnings += result.metadata["synthesis"].get("warnings", [])
-    panels = {"input": scan, "synthetic": result}
+    panels = {"input": scan, mark(wanted).lower(): result}
     truth = load_volume(item.truth) if item.truth else None
     if truth and input_hash([truth]) == input_hash([scan]):
         message = f"{item.scan} is its own true scan, so it is not scored. Give a sharper one."
@@ -200,13 +218,10 @@ def _process(item: Item, options: Options, outcome: ScanResult) -> None:
         outcome.thumbnail = montage(panels, [AXIAL], 180)
 
 
-def _make(scan: Volume, item: Item, options: Options, missing: list[Path]) -> Volume:
-    tuning = asdict(options.tuning)
-    if item.error_map and item.error_map in missing:
-        result, error = synthesize_with_error(scan, options.model, **tuning)
+def _make(scans: list[Volume], item: Item, options: Options, missing: list[Path]) -> Volume:
+    result, error = options.job.run(scans, error_map=item.error_map in missing)
+    if error and item.error_map:
         save_volume(error, item.error_map, overwrite=options.overwrite)
-    else:
-        result = synthesize(scan, options.model, **tuning)
     if item.result and item.result in missing:
         save_volume(result, item.result, overwrite=options.overwrite)
     return result

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from nibabel.affines import apply_affine
 
 from napari_weenie.names import guess_contrast, stem, without_contrast
-from napari_weenie.volume import Volume, to_world
+from napari_weenie.volume import Volume
 
 # A partner that covers less of the source's field of view than this is a slab.
 LEAST_COVERAGE = 0.5
@@ -32,8 +33,7 @@ class ScanInfo:
     def of(cls, name: str, grid: Volume | None = None) -> ScanInfo:
         """From DICOM tags in the metadata of `grid`; else from BIDS entities or words in `name`."""
         metadata = grid.metadata if grid else {}
-        contrast = guess_contrast(metadata.get("description", "").replace("/", " "))
-        contrast = contrast or guess_contrast(name)
+        contrast = metadata.get("contrast") or guess_contrast(name)
         tags = metadata.get("dicom", {})
         if patient := tags.get("PatientID") or tags.get("PatientName"):
             return cls(name, contrast, patient, tags.get("StudyInstanceUID", ""), grid=grid)
@@ -93,6 +93,28 @@ def choose_partner(source: ScanInfo, candidates: Sequence[ScanInfo]) -> Choice:
     return Choice(partner, f"{note}, which is another run." if _other_run(source, partner) else "")
 
 
+def choose_guides(stack: ScanInfo, candidates: Sequence[ScanInfo]) -> list[ScanInfo]:
+    """Find the scans that can help to sharpen a stack.
+
+    Args:
+        stack: A scan with thick slices.
+        candidates: Scans of any patient.
+
+    Returns:
+        Those of its session that are finer across its slices: at most two, the sharpest first.
+    """
+    if not stack.grid:
+        return []
+    across = stack.grid.affine[:3, stack.grid.spacing.argmax()]
+    finer = {
+        scan: float(np.prod(scan.grid.spacing))
+        for scan in candidates
+        if scan.grid and stack.belongs_with(scan) and coverage(stack, scan) > LEAST_COVERAGE / 2
+        if np.linalg.norm(np.linalg.solve(scan.grid.affine[:3, :3], across)) > 1.8
+    }
+    return sorted(finer, key=finer.__getitem__)[:2]
+
+
 def _other_run(first: ScanInfo, second: ScanInfo) -> bool:
     runs = {scan.entities["run"].lstrip("0") for scan in (first, second) if "run" in scan.entities}
     return len(runs) > 1
@@ -104,5 +126,5 @@ def coverage(source: ScanInfo, other: ScanInfo) -> float:
         return 1.0
     shares = 0.15 + 0.7 * (np.indices((9, 9, 9)).reshape(3, -1).T + 0.5) / 9
     to_other = np.linalg.solve(other.grid.affine, source.grid.affine)
-    places = to_world(to_other, shares * source.grid.data.shape - 0.5) + 0.5
+    places = apply_affine(to_other, shares * source.grid.data.shape - 0.5) + 0.5
     return float(np.mean(((places >= 0) & (places <= other.grid.data.shape)).all(axis=1)))

@@ -66,18 +66,22 @@ def summary(outcomes: Sequence[ScanResult]) -> str:
     return text
 
 
-def write_report(folder: Path, outcomes: Sequence[ScanResult], model: Model) -> None:
+def write_report(folder: Path, outcomes: Sequence[ScanResult], model: Model | None) -> None:
     """Write the page and the table of `outcomes` to `folder`, with the card of `model`."""
     page, table = report_paths(folder)
     ordered = sorted(outcomes, key=_worst_first)
     write_csv(table, [COLUMNS, *map(_row, ordered)])
     write_text(
         page,
-        f"{HEAD}<p>Synthetic images: for research, not diagnosis. Lesions may fade or vanish.</p>"
+        f"{HEAD}<p>Computed images: for research, not diagnosis. Lesions may vanish or appear.</p>"
         f"<p>{escape(summary(outcomes))} The worst come first.</p>"
-        f"<details><summary>Model: {escape(model.name)}</summary><pre>{escape(str(model))}</pre>"
-        f"</details><br>{''.join(map(_article, ordered))}</body></html>\n",
+        f"{_card(model) if model else ''}<br>{''.join(map(_article, ordered))}</body></html>\n",
     )
+
+
+def _card(model: Model) -> str:
+    name, card = escape(model.name), escape(str(model))
+    return f"<details><summary>Model: {name}</summary><pre>{card}</pre></details>"
 
 
 def _worst_first(outcome: ScanResult) -> tuple[bool, bool, float]:

@@ -28,13 +28,13 @@ def _crashed(entry: Entry, reason: str) -> str:
 
 
 def _fault(entry: Entry) -> str:
-    scans = [ScanFile(name) for name in (entry.source, entry.target) if name]
+    scans = [ScanFile(name) for name in entry.scans]
     try:
-        if len(scans) == 1:
+        if not (entry.source and entry.target):
             sanitize(scans[0]())
         else:
             with silent():  # training itself warns, once the pair is registered
-                describe_pair((scans[0], scans[1]), Settings(register=False))
+                describe_pair((scans[:-1], scans[-1]), Settings(register=False))
     except WeenieError as error:
         return str(error)
     return ""

@@ -3,33 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 
 from napari_weenie.errors import WeenieError
+from napari_weenie.imaging.brain import has_skull
 from napari_weenie.imaging.intensity import real_valued
-from napari_weenie.imaging.resampling import resize
 from napari_weenie.io.provenance import Record, labelled, sharpening_record
-from napari_weenie.method.grid import FRAMES
 from napari_weenie.method.guides import Guide, as_guide, project_onto
 from napari_weenie.method.preprocessing import preprocess
 from napari_weenie.method.pretrained import pretrained
 from napari_weenie.method.thick_slices import (
-    LEAST_FACTOR,
     Stack,
     WorkingStack,
-    make_consistent,
     predict_detail,
+    slices_first,
+    thinner_voxel,
 )
 from napari_weenie.parallel import serial_blas
 from napari_weenie.progress import Monitor, report, warn
 from napari_weenie.settings import Settings, Slicing
-from napari_weenie.subject import Subject, as_tuple
+from napari_weenie.subject import Subject
 from napari_weenie.training.self_supervised import adapt
 from napari_weenie.volume import (
     Array,
-    Frame,
     Volume,
     apply_orientation,
     canonical,
@@ -38,8 +36,6 @@ from napari_weenie.volume import (
     millimetres,
     orientation,
 )
-
-THINNEST_MM = 1.0  # by default: thinner slices than this hold no more than interpolation gives
 
 
 def sharpen(
@@ -86,67 +82,50 @@ def sharpen_with_error(
     subject = Subject.of([volume, *([guides] if isinstance(guides, Volume) else guides)])
     warnings: list[str] = []
     with Monitor(on_warning=warnings.append):
-        image, error, found = thin_slices(subject, slicing)
+        image, error, found = _thin_slices(subject, slicing)
     for message in warnings:
         warn(message)
     for number, scan in enumerate(subject.volumes):  # a record names no file
         name = f"Guide {number}" if number else "The input"
         warnings = [message.replace(scan.name, name) for message in warnings]
     record = {**sharpening_record(subject.volumes, slicing), **found, "warnings": warnings}
-    return labelled(subject.reference, image, record), labelled(subject.reference, error, record, error=True)
+    return labelled(subject.reference, image, record), labelled(
+        subject.reference, error, record, error=True
+    )
 
 
-def thinner_voxel(scan: Volume, slicing: Slicing) -> float | None:
-    """How thin the slices of `scan` get under this `slicing`, in mm; None if they are thin."""
-    *pixel, spacing = np.sort(scan.spacing)
-    voxel = slicing.voxel or max(float(np.mean(pixel)), THINNEST_MM)
-    return voxel if spacing > LEAST_FACTOR * voxel and min(scan.data.shape) > 1 else None
-
-
-def thin_slices(subject: Subject, slicing: Slicing) -> tuple[Volume, Volume, Record]:
-    """Sharpen the first scan of `subject`, guided by the others.
-
-    Args:
-        subject: The scans.
-        slicing: The user's settings.
-
-    Returns:
-        The result, its expected error, and what its record says of the work.
-    """
+def _thin_slices(subject: Subject, slicing: Slicing) -> tuple[Volume, Volume, Record]:
+    """The result, its expected error, and what its record says of the work."""
     scan = real_valued(subject.reference)
-    if not (voxel := thinner_voxel(scan, slicing)):
+    if not (voxel := thinner_voxel(scan, slicing.voxel)):
         problem = "is a single slice" if min(scan.data.shape) == 1 else "has thin slices already"
         raise WeenieError(
             f"{scan.name} {problem} (voxels of {millimetres(scan.spacing)}), so there is nothing "
             "to sharpen. For larger pixels, synthesize with a model such as t2-sharpen."
         )
-    frame = _slices_first(scan)
+    frame = slices_first(scan)
     stack = Stack.of(canonical(scan, frame), voxel, slicing.thickness)
-    shape = (stack.length, *stack.slices.data.shape[1:])
-    check_size(shape, f"The result for {scan.name}")
+    check_size((stack.length, *stack.slices.data.shape[1:]), f"The result for {scan.name}")
     report("Preparing the scans")
     with serial_blas:
         same_patient = [scan, *(v for v in subject.volumes[1:] if _is_same_patient(v, scan))]
         clean, *others = preprocess(Subject.of(same_patient), Settings(), frame).sources.volumes
         working = WorkingStack.of(replace(stack, slices=clean))
         detail, variance, guides = _missing_detail(working, others)
-        thin = stack.acquisition.inverse(stack.slices.data) + _placed(detail, working, shape)
-        thin = make_consistent(thin, stack.acquisition, stack.slices.data)
-        error = _placed(np.sqrt(variance), working, shape).clip(0)
+        thin = stack.with_detail(working.placed(detail, stack))
+        error = working.placed(np.sqrt(variance), stack).clip(0)
         residual = np.linalg.norm(stack.acquisition.forward(thin) - stack.slices.data)
     found = {
         "slice_thickness": round(float(stack.thickness), 3),
         "guides": ["second stack" if guide.stack else "sharp scan" for guide in guides],
+        "skull_stripped": not has_skull(
+            working.stack.slices.data, working.head, working.stack.slices.spacing
+        ),
         "residual": round(float(residual / np.linalg.norm(stack.slices.data)), 6),
     }
     back = invert_orientation(orientation(scan.affine, frame))
     image, expected = (apply_orientation(stack.on_thin_grid(data), back) for data in (thin, error))
     return image, expected, found
-
-
-def _slices_first(scan: Volume) -> Frame:
-    across = canonical(scan).spacing.argmax()
-    return next(frame for frame in FRAMES if frame[0] == across)
 
 
 def _is_same_patient(other: Volume, scan: Volume) -> bool:
@@ -156,21 +135,18 @@ def _is_same_patient(other: Volume, scan: Volume) -> bool:
     return len(patients) <= 1
 
 
-def _missing_detail(working: WorkingStack, others: Sequence[Volume]) -> tuple[Array, Array, list[Guide]]:
+def _missing_detail(
+    working: WorkingStack, others: Sequence[Volume]
+) -> tuple[Array, Array, list[Guide]]:
     stack = working.stack
     smooth = stack.smooth()
     guides = [guide for other in others if (guide := as_guide(other, working, smooth))]
     images: list[Array | None] = [guide.image for guide in guides] or [None]
     network = adapt(pretrained("slices"), stack, smooth.data, images)
     detail, variance = predict_detail(network, stack, smooth.data, images)
-    thin = replace(smooth, data=stack.acquisition.back_project(smooth.data + detail, stack.slices.data))
+    thin = replace(
+        smooth, data=stack.acquisition.back_project(smooth.data + detail, stack.slices.data)
+    )
     for second in (guide.stack for guide in guides if guide.stack):
         thin = replace(thin, data=project_onto(thin, second, stack))
     return thin.data - smooth.data, variance, guides
-
-
-def _placed(data: Array, working: WorkingStack, shape: tuple[int, ...]) -> Array:
-    """From the working grid to the result's, in the scan's units."""
-    uncut = np.zeros(working.shape, np.float32)
-    uncut[:, *working.box[1:]] = data * np.float32(working.level)
-    return resize(uncut, shape)

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.io.provenance import ERROR_MAP, INHERITED, make_record
+from napari_weenie.io.provenance import Record, labelled, make_record
+from napari_weenie.method.conv_synthesis import ConvSynthesis
 from napari_weenie.method.inference import Synthesis
-from napari_weenie.method.model import Model, describe_variant, source_contrasts
-from napari_weenie.names import counted, stem
-from napari_weenie.progress import warn
+from napari_weenie.method.model import ConvVariant, Model, describe_variant, source_contrasts
+from napari_weenie.method.patch_synthesis import PatchSynthesis
+from napari_weenie.method.sharpening_synthesis import SharpeningSynthesis
+from napari_weenie.names import counted
+from napari_weenie.parallel import serial_blas
+from napari_weenie.progress import report, warn
 from napari_weenie.settings import Tuning
 from napari_weenie.subject import Scans, Subject
 from napari_weenie.volume import Volume
-from napari_weenie.workflows.input_warnings import input_warnings
+from napari_weenie.workflows.input_warnings import input_warnings, suggestion
 
 
 def synthesize(
@@ -25,6 +27,7 @@ def synthesize(
     noise: float | None = None,
     iterations: int = Tuning.iterations,
     detail: float = Tuning.detail,
+    strip_skull: bool = False,
 ) -> Volume:
     """Make the model's target contrast.
 
@@ -34,13 +37,14 @@ def synthesize(
         noise: λ. By default it follows the noise that is measured in the scan.
         iterations: Steps of sparse coding.
         detail: Below 1 softens the result, and above 1 sharpens it.
+        strip_skull: Set the result to 0 outside the brain.
 
     Returns:
         The synthetic scan, with the first input's axes and field of view.
     """
-    tuning = Tuning(noise=noise, iterations=iterations, detail=detail)
-    synthesis, labels = _prepare(scan, model, tuning)
-    return replace(synthesis.image(tuning), **labels)
+    tuning = Tuning(noise=noise, iterations=iterations, detail=detail, strip_skull=strip_skull)
+    first, synthesis, record = _prepare(scan, model, tuning)
+    return labelled(first, synthesis.image(tuning), record)
 
 
 def synthesize_with_error(
@@ -50,6 +54,7 @@ def synthesize_with_error(
     noise: float | None = None,
     iterations: int = Tuning.iterations,
     detail: float = Tuning.detail,
+    strip_skull: bool = False,
 ) -> tuple[Volume, Volume]:
     """Make the model's target contrast, and a map of its expected error.
 
@@ -59,42 +64,60 @@ def synthesize_with_error(
         noise: λ. By default it follows the noise that is measured in the scan.
         iterations: Steps of sparse coding.
         detail: Below 1 softens the result, and above 1 sharpens it.
+        strip_skull: Set the result to 0 outside the brain.
 
     Returns:
         What `synthesize` returns, and the root of its expected squared error, in the same units.
     """
-    tuning = Tuning(noise=noise, iterations=iterations, detail=detail)
-    synthesis, labels = _prepare(scan, model, tuning)
+    tuning = Tuning(noise=noise, iterations=iterations, detail=detail, strip_skull=strip_skull)
+    first, synthesis, record = _prepare(scan, model, tuning)
     image, error = synthesis.image_and_error(tuning)
-    image = replace(image, **labels)
-    made = {**image.metadata["synthesis"], "contrast": ERROR_MAP}
-    metadata = {**image.metadata, "synthesis": made}
-    return image, replace(error, name=f"{image.name}, expected error", metadata=metadata)
+    return labelled(first, image, record), labelled(first, error, record, error=True)
 
 
-def _prepare(scans: Scans, model: Model, tuning: Tuning) -> tuple[Synthesis, dict[str, Any]]:
-    """Also returns the result's name and metadata."""
+def prepare_synthesis(subject: Subject, model: Model) -> Synthesis:
+    """Make a head ready for a model. A preview then asks for one slice after another.
+
+    Args:
+        subject: The scans, in the order of the model's sources.
+        model: The model.
+
+    Returns:
+        The synthesis of the kind that the model needs.
+    """
+    needed, given = source_contrasts(model), len(subject.scans)
+    if given < len(needed):
+        raise WeenieError(
+            f"The model {model.name} needs a {' and a '.join(needed[given:])} of this head too. "
+            f"Add that (--with), or do without it. {suggestion(needed[0], model)}"
+        )
+    if given > len(needed):
+        raise WeenieError(
+            f"The model {model.name} takes {counted(len(needed), 'scan')} ({model.contrasts[0]}), "
+            f"not {given}. Leave the others out, or choose a model such as t2-and-t1-to-flair."
+        )
+    report("Preparing the scan")
+    variant = model.variants[0]
+    with serial_blas:
+        if not isinstance(variant, ConvVariant):
+            return PatchSynthesis(subject, model)
+        if variant.same_contrast:
+            return SharpeningSynthesis(subject, variant)
+        return ConvSynthesis(subject, variant, model.settings)
+
+
+def _prepare(scans: Scans, model: Model, tuning: Tuning) -> tuple[Volume, Synthesis, Record]:
     if not isinstance(model, Model):
         raise WeenieError(f"{model!r:.60} is no model. Use load_model(name_or_path) or train(...).")
-    subject = Subject.of(scans, needed := source_contrasts(model))
-    if len(subject.scans) != len(needed):
-        raise WeenieError(
-            f"The model {model.name} takes {counted(len(needed), 'scan')} "
-            f"({model.contrasts[0]}), not {len(subject.scans)}. Give those, in that order."
-        )
-    scan, synthesis = subject.reference, Synthesis(subject, model)
+    subject = Subject.of(scans, source_contrasts(model))
+    synthesis = prepare_synthesis(subject, model)
     warnings = list(input_warnings(model, synthesis))
     for message in warnings:
-        warn(f"{scan.name} {message}")
-    made = {
+        warn(f"{subject.reference.name} {message}")
+    record = {
         **make_record(subject.volumes, model, tuning),
-        "variant": describe_variant(synthesis.choice.variant),
-        "skull_stripped": model.settings.strip_skull or not synthesis.statistics.skull,
+        "variant": describe_variant(synthesis.variant),
+        "skull_stripped": synthesis.stripped or tuning.strip_skull,
         "warnings": [f"The input {message}" for message in warnings],
     }
-    inherited = {key: scan.metadata[key] for key in INHERITED if key in scan.metadata}
-    name = stem(scan.name) if "path" in scan.metadata else scan.name
-    return synthesis, {
-        "name": f"{name} (synthetic {model.contrasts[1]})",
-        "metadata": {**inherited, "synthesis": made},
-    }
+    return subject.reference, synthesis, record

@@ -13,7 +13,7 @@ from dicom_files import slices, write
 from helpers import TINY_FLAGS, pair, psnr
 from PIL import Image
 
-from napari_weenie import load_model, load_volume, synthesize
+from napari_weenie import load_model, load_volume, save_volume, synthesize
 from napari_weenie.cli import main
 from napari_weenie.training import trainer
 
@@ -85,6 +85,17 @@ def test_for_one_scan_the_output_may_be_a_file(weenie, model_file, name):
     weenie("synthesize", SCAN, "--model", model_file, "--output", name, "--error-map", "--report")
     assert psnr(load_volume(name), pair(3)[1]) > 18
     assert os.path.isfile(name.replace("made", "made_error"))
+
+
+def test_several_sources_in_training_and_synthesis(weenie):
+    for subject in (1, 3):
+        save_volume(pair(subject, "PD")[0], f"pd{subject}.nii")
+    pairs = ["--pair", PAIR[1], "pd1.nii", PAIR[2], "--contrasts", "T1+PD", "T2"]
+    assert "T1+PD to T2" in weenie("train", *pairs, "--output", "m.weenie", *TINY_FLAGS)
+    words = ["synthesize", SCAN, "--model", "m.weenie", "--output", "out.nii"]
+    assert "needs a PD" in weenie(*words, code=1)
+    weenie(*words, "--with", "pd3.nii")
+    assert psnr(load_volume("out.nii"), pair(3)[1]) > 18
 
 
 def test_a_scan_is_never_scored_against_itself(weenie, model_file):

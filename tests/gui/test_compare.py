@@ -32,7 +32,7 @@ def visible(viewer):
 
 def test_it_finds_the_scans_scores_them_and_exports(viewer, start, tmp_path):
     compare = start()
-    assert visible(viewer) == ["sub-03_T1w", "sub-03_T1w (synthetic T2)", "sub-03_T2w"]
+    assert visible(viewer) == ["sub-03_T1w", "Synthetic T2 from sub-03_T1w", "sub-03_T2w"]
     ours, plain = compare.scores.figures.totals["volume"]
     assert ours.psnr == pytest.approx(
         psnr(compare.result.layer.data, compare.truth.layer.data), abs=0.2

@@ -31,7 +31,7 @@ def test_the_button_yields_an_aligned_layer(
     click(synthesizer.run_button)
     wait(lambda: not synthesizer.status.busy)
     result = viewer.layers[-1]
-    assert result.name == "sub-03_T1w (synthetic T2)"
+    assert result.name == "Synthetic T2 from sub-03_T1w"
     assert layers.record_of(result)["model"] == model.name
     assert "expected error" in viewer.layers[-2].name
     np.testing.assert_allclose(edges(result), edges(source), atol=1e-4)
@@ -123,7 +123,7 @@ def test_layers_may_change_mid_run(viewer, add, synthesizer, click, wait, held):
     viewer.layers.remove(source)
     held.release.set()
     wait(lambda: not synthesizer.status.busy)
-    assert viewer.layers[-1].name == "sub-03_T1w (synthetic T2)"
+    assert viewer.layers[-1].name == "Synthetic T2 from sub-03_T1w"
     assert synthesizer.scans.value == [other.unique_id]
 
 

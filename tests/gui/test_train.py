@@ -1,12 +1,16 @@
+import numpy as np
 import pytest
 from app_model import Application
 from helpers import pair
 
-from napari_weenie import load_model
+from napari_weenie import load_model, synthesize
 from napari_weenie.gui import marks
+from napari_weenie.gui.layers import Snapshot
 from napari_weenie.gui.marks import ScanRole
 from napari_weenie.gui.model_choice import ModelChoice
+from napari_weenie.imaging.phantom import phantom
 from napari_weenie.io import library
+from napari_weenie.volume import crop
 from napari_weenie.workflows.pairing import ScanInfo
 
 
@@ -96,6 +100,26 @@ def test_training_from_files_shows_its_findings_and_keeps_the_model(
     assert load_model("my-t1-to-t2").settings.filters == 8
 
 
+def test_a_further_source_and_a_model_to_start_from(viewer, add, trainer, synthesizer, click, wait):
+    def slab(contrast):
+        return crop(phantom(1, contrast, (64, 72, 24), 1.0), np.s_[0:64, 0:72, 8:14])
+
+    t2, t1, _ = (add(slab(contrast)) for contrast in ("T2", "T1", "FLAIR"))
+    for mark, role in zip(
+        trainer.table.marks, ("paired source", "further source", "paired target"), strict=True
+    ):
+        trainer.table.set_role(mark, role)
+    trainer.start_from.value = "t2-and-t1-to-flair"
+    click(trainer.run_button)
+    wait(lambda: not trainer.status.busy)
+    assert "Adapted from the model t2-and-t1-to-flair" in trainer.status.text.value
+    synthesizer.choose([t2])
+    synthesizer.run_button.native.click()
+    wait(lambda: not synthesizer.status.busy)
+    expected = synthesize([Snapshot.of(t2)(), Snapshot.of(t1)()], synthesizer.models.model)
+    np.testing.assert_array_equal(viewer.layers[-1].data, expected.data)
+
+
 def test_cancel_saves_nothing(add, trainer, click, wait):
     for scan in pair(1):
         add(scan)
@@ -120,7 +144,7 @@ def test_preparation_can_be_looked_at(viewer, add, trainer, click, wait):
     assert roles(trainer) == ["paired source", "paired target"]
 
 
-@pytest.mark.parametrize("name", ["Synthesize", "Train", "Compare"])
+@pytest.mark.parametrize("name", ["Synthesize", "Sharpen", "Train", "Compare"])
 def test_each_widget_fits_a_laptop(viewer, dock, qtbot, name):
     viewer.open_sample("napari-weenie", "phantoms")[0].name = "a very long name " * 20
     widget = dock(name)

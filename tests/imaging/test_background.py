@@ -58,6 +58,11 @@ def test_the_bright_noise_of_mp2rage_is_removed(scale, shift):
     assert np.corrcoef(found[DEEP], HEAD.data[DEEP])[0, 1] > 0.9
 
 
+def test_planes_that_miss_the_head_do_not_hide_its_air():
+    data = np.pad(phantom(1, "T1", (64, 64, 30)).data, ((0, 0), (0, 0), (15, 15)))
+    np.testing.assert_allclose(sanitized(data + 200), data, atol=0.01)
+
+
 def test_a_noise_floor_is_removed():
     found = sanitized(np.hypot(HEAD.data + noise(18), noise(18, 1)))
     assert found[AIR].mean() < 1
@@ -65,7 +70,7 @@ def test_a_noise_floor_is_removed():
 
 
 def test_a_scan_without_air_keeps_its_darkest_tissue():
-    inside = crop(BRAIN, np.s_[30:66, 30:82, 0:12])
+    inside = crop(BRAIN, np.s_[22:74, 24:88, 0:12])
     np.testing.assert_array_equal(sanitize(inside).data, inside.data)
 
 

@@ -5,6 +5,7 @@ import pytest
 from helpers import corners, marked, marker_position, rigid, stored_as
 from hypothesis import given
 from hypothesis import strategies as st
+from nibabel.affines import apply_affine
 from scipy import ndimage
 
 from napari_weenie import Volume, WeenieError
@@ -14,7 +15,6 @@ from napari_weenie.volume import (
     canonical,
     invert_orientation,
     orientation,
-    to_world,
 )
 
 codes = st.tuples(*map(st.sampled_from, ("RL", "AP", "SI"))).flatmap(st.permutations)
@@ -40,7 +40,7 @@ def test_resizing_keeps_the_field_of_view(shape):
 
 
 def ramp(affine, shape):
-    return to_world(affine, np.moveaxis(np.indices(shape), 0, -1)) @ [1.0, -2.0, 0.5]
+    return apply_affine(affine, np.moveaxis(np.indices(shape), 0, -1)) @ [1.0, -2.0, 0.5]
 
 
 @pytest.mark.parametrize("shape", [(48, 48, 48), (12, 12, 12)])

@@ -7,10 +7,18 @@ import numpy as np
 import pytest
 import SimpleITK
 from dicom_files import item, slices, write
-from helpers import heard_warnings, marked, pair, rigid
+from helpers import TINY, heard_warnings, marked, pair, rigid
 from scipy import fft
 
-from napari_weenie import Volume, WeenieError, load_model, load_volume, save_volume, synthesize
+from napari_weenie import (
+    Settings,
+    Volume,
+    WeenieError,
+    load_volume,
+    save_volume,
+    synthesize,
+    train,
+)
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.io.reading import merge_slices, open_everything
 
@@ -49,12 +57,13 @@ def test_an_identity_affine_over_thick_slices_draws_a_warning(model):
         assert any("claims voxels of 1 mm" in text for text in heard) == expected
 
 
-def test_a_zero_filled_matrix_draws_a_warning():
-    sharp = phantom(1, "T2", (96, 112, 8), 1.0)
-    filled = fft.idctn(fft.dctn(sharp.data, axes=(0, 1))[:48, :56], s=(96, 112), axes=(0, 1))
-    for data, expected in ((filled.clip(0), True), (sharp.data, False)):
+def test_a_users_sharpening_model_says_that_a_matrix_was_zero_filled():
+    model = train([pair(1, "T2", "T2")], settings=Settings(**TINY, method="paper"))
+    scan = phantom(2, "T2", (96, 112, 8), 4.0)
+    filled = fft.idctn(fft.dctn(scan.data, axes=(0, 1))[:40, :48], s=(96, 112), axes=(0, 1))
+    for data, expected in ((filled, True), (scan.data, False)):
         with heard_warnings() as heard:
-            synthesize(replace(sharp, data=data), load_model("t2-sharpen"))
+            synthesize(replace(scan, data=data), model)
         assert any("zero-filled" in text for text in heard) == expected
 
 
@@ -179,3 +188,19 @@ def test_the_slice_thickness_comes_from_the_sidecar_or_the_header(tmp_path, enco
     (tmp_path / "a.json").write_text('{"SliceThickness": 2.5}', encoding)
     assert load_volume(tmp_path / "a.nii.gz").slice_thickness == 2.5
     assert load_volume(write(tmp_path / "series", slices(SCAN))).slice_thickness == 1
+
+
+@pytest.mark.parametrize(
+    ("tags", "contrast"),
+    [
+        ({"RepetitionTime": 9000, "EchoTime": 110, "InversionTime": 2500}, "FLAIR"),
+        ({"RepetitionTime": 2300, "EchoTime": 3, "InversionTime": 900}, "T1"),
+        ({"RepetitionTime": 550, "EchoTime": 10, "ContrastBolusAgent": "Dotarem"}, "T1GD"),
+        ({"RepetitionTime": 3000, "EchoTime": 12, "SeriesDescription": "pd+t2_tse"}, "PD"),
+        ({"RepetitionTime": 3000, "EchoTime": 96, "SeriesDescription": "t2+pd_tse"}, "T2"),
+        ({"SeriesDescription": "t2_tse_dark-fluid"}, "FLAIR"),
+        ({}, None),
+    ],
+)
+def test_a_dicom_header_tells_the_contrast(tmp_path, tags, contrast):
+    assert load_volume(write(tmp_path, slices(SCAN, **tags))).metadata["contrast"] == contrast

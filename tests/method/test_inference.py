@@ -9,19 +9,17 @@ from hypothesis import strategies as st
 from napari_weenie import (
     Settings,
     WeenieError,
-    load_model,
     synthesize,
     synthesize_with_error,
     train,
 )
-from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.registration import apply_transform
 from napari_weenie.imaging.resampling import resize, resize_volume
 from napari_weenie.method import coding
-from napari_weenie.method.inference import Synthesis
 from napari_weenie.settings import Tuning
 from napari_weenie.subject import Subject
 from napari_weenie.volume import canonical, crop
+from napari_weenie.workflows.synthesis import prepare_synthesis
 
 SCAN, TRUTH = pair(3)
 
@@ -59,7 +57,7 @@ def test_tiled_agrees_with_untiled(models, kind, monkeypatch):
 @pytest.mark.parametrize("kind", ["default", "paper", "thick"])
 @pytest.mark.parametrize("tuning", [Tuning(), Tuning(noise=0.1, iterations=20, detail=1.8)])
 def test_a_section_agrees_with_the_whole_in_each_plane(models, kind, tuning):
-    synthesis = Synthesis(Subject.of(stored_as(input_for(kind), "IPL")), models[kind])
+    synthesis = prepare_synthesis(Subject.of(stored_as(input_for(kind), "IPL")), models[kind])
     whole = synthesis.image(tuning)
     for axis, length in enumerate(whole.data.shape):
         section, index = synthesis.section(axis, length // 3, tuning), length // 3
@@ -177,7 +175,10 @@ def test_what_is_no_scan_is_refused_by_name(model, data, words):
 def test_sparsity_follows_the_noise_and_that_pays(model):
     noise = np.random.default_rng(0).normal(0, 10, SCAN.data.shape) * (SCAN.data > 5)
     noisy = replace(SCAN, data=np.abs(SCAN.data + noise))
-    synthesis, clean = Synthesis(Subject.of(noisy), model), Synthesis(Subject.of(SCAN), model)
+    synthesis, clean = (
+        prepare_synthesis(Subject.of(noisy), model),
+        prepare_synthesis(Subject.of(SCAN), model),
+    )
     assert synthesis.sparsity > 2 * clean.sparsity
     followed, fixed = (synthesis.image(Tuning(noise=value)) for value in (None, 0.001))
     assert psnr(followed, TRUTH) > psnr(fixed, TRUTH)
@@ -205,9 +206,9 @@ def test_an_unfamiliar_lesion_is_flagged(model):
     assert np.mean(error[20:28, 14:22, 8:12] > np.percentile(error[TRUTH.data > 10], 90)) > 0.9
 
 
-def test_the_wrong_contrast_names_a_model_that_fits():
+def test_the_wrong_contrast_names_a_model_that_fits(model):
     with heard_warnings() as heard:
-        synthesize(phantom(1, "T2", (64, 72, 32)), load_model("t1-to-t2"))
+        synthesize(pair(3, "T2")[0], model)
     assert "does not look like T1" in heard[0]
     assert "t2-to-t1 fits" in heard[0]
 
@@ -220,8 +221,8 @@ def test_a_skull_draws_a_warning_where_none_was_learned(model):
 
 
 @pytest.mark.parametrize("skull", [False, True])
-def test_the_scan_picks_its_variant(skull):
-    fit = Synthesis(
-        Subject.of(phantom(1, "T1", (72, 84, 20), skull=skull)), load_model("t1-to-t2")
-    ).choice
-    assert fit.variant.statistics.skull == skull
+def test_the_scan_picks_its_variant(model, skull):
+    (without,) = model.variants
+    both = (without, replace(without, statistics=replace(without.statistics, skull=True)))
+    scan = pair(3, shape=(72, 84, 20), skull=skull)[0]
+    assert prepare_synthesis(Subject.of(scan), replace(model, variants=both)).variant is both[skull]

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 from ctk_cli import CLIModule
-from helpers import corners, pair, psnr, rigid, stored_as
+from helpers import corners, pair, psnr, rigid, stored_as, thick, thin_phantom
 
 from napari_weenie import load_model, load_volume, save_volume
 from napari_weenie.cli import main
@@ -80,6 +80,18 @@ def test_train(run):
     model = load_model("m.weenie")
     assert model.contrasts == ("PD", "FLAIR")
     assert (model.settings.register, model.variants[0].report.sources) == (False, 1)
+
+
+def test_sharpen(run):
+    save_volume(thick(thin_phantom()), "thick.nii")
+    save_volume(thin_phantom("T1"), "t1.nii")
+    done = run("WeenieSharpen", scan="thick.nii", other1="t1.nii", result="out.nii", voxel=2.0)
+    assert done.returncode == 0, done.stderr
+    result = load_volume("out.nii")
+    assert (result.data.shape, result.metadata["synthesis"]["guides"]) == (
+        (64, 72, 30),
+        ["sharp scan"],
+    )
 
 
 def test_warnings_come_back_in_an_output_parameter(run, model_file, scans):

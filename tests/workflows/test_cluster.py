@@ -12,6 +12,7 @@ from napari_weenie.io.cohort import Entry
 from napari_weenie.io.model_file import fingerprint
 from napari_weenie.parallel import CRASH, per_scan
 from napari_weenie.workflows import batch, cluster
+from napari_weenie.workflows.jobs import SynthesisJob
 
 SCANS = [f"sub-0{n}_T1w.nii.gz" for n in (1, 2, 3)]
 
@@ -61,8 +62,8 @@ def test_a_killed_worker_loses_nothing(local, scans, model):
         client.run(exec, source, {"os": os})
     entries = [Entry("", str(scans / scan)) for scan in SCANS]
     with cluster.connected(local.scheduler_address) as executor:
-        items = batch.plan(entries, model, scans / "out", "nifti", False)
-        outcomes = batch.run(items, batch.Options(model), executor)
+        items = batch.plan(entries, SynthesisJob(model), scans / "out", "nifti", False)
+        outcomes = batch.run(items, batch.Options(SynthesisJob(model)), executor)
     assert (scans / "died").exists()
     assert not any(outcome.failure for outcome in outcomes)
     for item in items:

@@ -15,6 +15,7 @@ import pydicom
 from pydicom import Dataset
 
 from napari_weenie.errors import WeenieError
+from napari_weenie.io.dicom.contrast import stated_contrast
 from napari_weenie.progress import checkpoint, warn
 from napari_weenie.volume import Array
 
@@ -38,6 +39,7 @@ class Frame:
     patient: str
     study: str
     description: str
+    contrast: str | None
     echo_time: float
     flavour: str
     order: tuple[float, ...]
@@ -117,6 +119,7 @@ def _frame(file: Path, index: int, header: Dataset, tags: _Tags) -> Frame:
     flavour = [*kinds[2:4], tags.get("ComplexImageComponent", default="")]
     ordering = ("TemporalPositionIndex", "TemporalPositionIdentifier", "AcquisitionNumber")
     spacing = tags.get("SpacingBetweenSlices", "SliceThickness", default=1)
+    description = " ".join(str(tags.get("SeriesDescription", "ProtocolName", default="")).split())
     return Frame(
         path=file,
         index=index,
@@ -124,9 +127,8 @@ def _frame(file: Path, index: int, header: Dataset, tags: _Tags) -> Frame:
         series=(int(header.get("SeriesNumber") or 0), str(header.get("SeriesInstanceUID", ""))),
         patient=str(header.get("PatientID") or header.get("PatientName") or ""),
         study=str(header.get("StudyInstanceUID", "")),
-        description=" ".join(
-            str(tags.get("SeriesDescription", "ProtocolName", default="")).split()
-        ),
+        description=description,
+        contrast=stated_contrast(header, description),
         echo_time=round(float(tags.get("EffectiveEchoTime", "EchoTime", default=0)), 2),
         flavour=" ".join(word for word in flavour if word),
         order=(*(float(tags.get(k, default=0)) for k in (*ordering, "InstanceNumber")), index),

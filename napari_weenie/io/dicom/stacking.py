@@ -74,7 +74,7 @@ def _header(frames: list[Frame], path: Path) -> Volume | None:
     except WeenieError:  # reading it will say why
         return None
     tags = {"PatientID": first.patient, "StudyInstanceUID": first.study}
-    return replace(grid, metadata={"dicom": tags, "description": first.description})
+    return replace(grid, metadata={"dicom": tags, "contrast": first.contrast})
 
 
 def _by_position(frames: list[Frame]) -> list[Frame]:
@@ -108,7 +108,7 @@ def _read(frames: list[Frame], path: Path) -> Volume:
         if dataset.PhotometricInterpretation == "MONOCHROME1":  # its lowest value is white
             data = data[~padding].max() - data
         data[padding] = min(data[~padding].min(), 0)
-    metadata = {**inherited_metadata(dataset), "description": frames[0].description}
+    metadata = {**inherited_metadata(dataset), "contrast": frames[0].contrast}
     thickness = frames[0].thickness
     return Volume(data.T, affine, name=str(path), metadata=metadata, slice_thickness=thickness)
 

@@ -17,8 +17,7 @@ from pydicom.valuerep import format_number_as_ds
 from napari_weenie import __version__
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.intensity import display_range
-from napari_weenie.io import labels
-from napari_weenie.io.provenance import ERROR_MAP, input_hash
+from napari_weenie.io.provenance import ERROR_MAP, input_hash, mark
 from napari_weenie.progress import checkpoint
 from napari_weenie.volume import RAS_TO_LPS, Array, Volume, orientation, reorient
 
@@ -129,7 +128,7 @@ def _series_header(volume: Volume) -> Dataset:
     dataset.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
     record, now = volume.metadata.get("synthesis", {}), datetime.now().astimezone()
     inherited = volume.metadata.get("dicom", {})
-    label = f"SYNTHETIC {record.get('contrast', '')}" if record else "DERIVED"
+    label = f"{mark(record).upper()} {record.get('contrast', '')}" if record else "DERIVED"
     is_error_map = bool(record) and record.get("contrast") == ERROR_MAP
     tags = {
         "SpecificCharacterSet": "ISO_IR 192",
@@ -141,7 +140,7 @@ def _series_header(volume: Volume) -> Dataset:
         **inherited,
         "SOPClassUID": uid.MRImageStorage,
         "Modality": "MR",
-        "ImageType": ["DERIVED", "SECONDARY", "OTHER", *(["SYNTHETIC"] if record else [])],
+        "ImageType": ["DERIVED", "SECONDARY", "OTHER", *([mark(record).upper()] if record else [])],
         "SeriesInstanceUID": uid.generate_uid(None),
         "SeriesNumber": int(inherited.get("SeriesNumber", 0)) % 10**6
         + (19000 if is_error_map else 9000),

@@ -1,0 +1,167 @@
+"""Applying a convolutional model that changes the contrast, slice by slice."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+import numpy as np
+
+from napari_weenie.imaging.masks import bounding_box
+from napari_weenie.imaging.resampling import along_axes, blur, cubic_weights, resize
+from napari_weenie.method.coding import coding_residual
+from napari_weenie.method.conv_features import OFFSETS, image_and_variance, slice_inputs
+from napari_weenie.method.conv_source import ConvSource, as_conv_source, conv_frame, shape_at_1_mm
+from napari_weenie.method.inference import Synthesis, sparsity_for
+from napari_weenie.method.model import ConvVariant
+from napari_weenie.method.preprocessing import preprocess
+from napari_weenie.nn.convolution import ConvNet
+from napari_weenie.parallel import in_threads
+from napari_weenie.progress import track
+from napari_weenie.settings import Settings
+from napari_weenie.subject import Subject
+from napari_weenie.volume import Array, Box
+
+BRIGHTEST = 2.8  # times white matter: fluid in a T2, and well above a lesion in a FLAIR
+MARGIN = 4  # voxels of air around what a network reads
+
+
+class SlicePredictor:
+    """Predicts the slices of one source that are asked for, and keeps them for the next call."""
+
+    def __init__(
+        self, source: ConvSource, variant: ConvVariant, sparsity: float, iterations: int
+    ) -> None:
+        self._source, self._variant, self.coding = source, variant, (sparsity, iterations)
+        self._denoised = source.channels.copy()
+        self.image, self.variance = np.zeros((2, *source.brain.shape), np.float32)
+        self._coded: set[int] = set()
+        self._predicted: set[int] = set()
+
+    def predict(self, slices: Iterable[int]) -> None:
+        """Fill in `image` and `variance` at these `slices`."""
+        wanted = set(slices) - self._predicted
+        read = np.clip(np.add.outer(sorted(wanted), OFFSETS), 0, len(self.image) - 1).astype(int)
+        _for_each(self._code, set(read.ravel().tolist()) - self._coded, "Coding the scan")
+        _for_each(self._predict, wanted, "Synthesizing")
+
+    def mirror_disagreement(self, across: int) -> Array:
+        """The squared difference of the brain from that of its mirror image along axis `across`."""
+        squares = np.zeros_like(self.image)
+
+        def compare(index: int) -> None:
+            if (brain := self._source.brain[index]).any():
+                other, _ = self._apply(self._variant.network, self._source.brain, index, (across,))
+                squares[index] = np.square(other - self.image[index]) * brain
+
+        _for_each(compare, range(len(squares)), "Mapping the expected error")
+        return np.asarray(squares)
+
+    def _code(self, index: int) -> None:
+        brain = self._source.brain[index]
+        if brain.any():
+            box = bounding_box(brain[None], MARGIN)[1:]
+            for channel, denoised in zip(self._source.channels, self._denoised, strict=True):
+                plane = (channel[index] * brain)[box]
+                noise = coding_residual(plane, self._variant.filters, *self.coding)
+                denoised[index][box] = channel[index][box] - noise * brain[box]
+        self._coded.add(index)
+
+    def _predict(self, index: int) -> None:
+        brain, scalp = self._source.brain, self._source.scalp
+        for network, region in ((self._variant.network, brain), (self._variant.scalp, scalp)):
+            if network and (inside := region[index]).any():
+                image, variance = self._apply(network, region, index)
+                self.image[index][inside], self.variance[index][inside] = (
+                    image[inside],
+                    variance[inside],
+                )
+        self._predicted.add(index)
+
+    def _apply(
+        self, network: ConvNet, region: Array, index: int, flips: tuple[int, ...] = ()
+    ) -> tuple[Array, Array]:
+        box = (slice(None), *bounding_box(region[index][None], MARGIN)[1:])
+        brain = self._source.brain[box]
+        read = brain if region is self._source.brain else ~brain
+        inputs = slice_inputs([channel[box] for channel in self._denoised], read, [index])
+        outputs = np.zeros((*region.shape[1:], 2), np.float32)
+        outputs[box[1:]] = np.flip(network(np.flip(inputs, flips)), flips)[0]
+        image, variance = image_and_variance(outputs)
+        # Inside the brain nothing is 0, so that a stripped result still shows its mask.
+        return np.maximum(image, 1e-3), variance
+
+
+def _for_each(work: Callable[[int], None], slices: Iterable[int], stage: str) -> None:
+    if ordered := sorted(slices):  # Threads write to different slices.
+        list(track(in_threads(work, ordered), stage, len(ordered)))
+
+
+class ConvSynthesis(Synthesis):
+    """The brain is made from the brain alone, so it does not depend on the skull."""
+
+    variant: ConvVariant
+
+    def __init__(self, subject: Subject, variant: ConvVariant, settings: Settings) -> None:
+        frame = conv_frame(subject.reference)
+        scans = preprocess(subject, Settings(register=settings.register), frame)
+        volume = scans.sources.reference
+        super().__init__(subject.reference, scans.sources, frame, shape_at_1_mm(volume))
+        self.variant, self._level = variant, variant.target_scale
+        self.source = source = as_conv_source(scans)
+        self._across = frame.index(0) or 2
+        self._to_result = [
+            cubic_weights(n, size)[:, side]
+            for n, side, size in zip(source.shape, source.box, self._shape, strict=True)
+        ]
+        self.head, self.stripped = source.head, not source.head.has_skull
+        self.sparsity = sparsity_for(source.noise, variant.noise, variant.sparsity)
+        self.brightest = BRIGHTEST * self._level
+        self._predictor: SlicePredictor | None = None
+
+    @cached_property
+    def _brain(self) -> Array:
+        return np.asarray(along_axes(self.source.brain, self._to_result) > 0.5)
+
+    def _predict(self, box: Box, sparsity: float, iterations: int) -> Array:
+        predictor = self._predictor_for(sparsity, iterations)
+        predictor.predict(range(box[0].start, box[0].stop))
+        return np.asarray(predictor.image[box])
+
+    def _predictor_for(self, sparsity: float, iterations: int) -> SlicePredictor:
+        if not self._predictor or self._predictor.coding != (sparsity, iterations):
+            self._predictor = SlicePredictor(self.source, self.variant, sparsity, iterations)
+        return self._predictor
+
+    def error_terms(self, sparsity: float, iterations: int) -> tuple[Array, Array]:
+        """What `error_weights` weigh, at this `sparsity` after these `iterations`."""
+        predictor = self._predictor_for(sparsity, iterations)
+        predictor.predict(range(len(predictor.image)))
+        return predictor.variance, blur(predictor.mirror_disagreement(self._across), [1.5] * 3)
+
+    def _expected_error(self, fine: Array, sparsity: float, iterations: int) -> Array:
+        (own, disagreement), weights = (
+            self.error_terms(sparsity, iterations),
+            self.variant.error_weights,
+        )
+        return np.asarray(np.sqrt(blur(weights[0] * own + weights[1] * disagreement, [0.7] * 3)))
+
+    @cached_property
+    def _lost(self) -> Array:
+        """What resampling to 1 mm took from a finer scan, on the result's grid."""
+        field = resize(self.source.field, self.source.brain.shape)
+        kept = along_axes(self.source.channels[0] * field, self._to_result)
+        lost = resize(self.volume.data, self._shape) - kept
+        return np.asarray(lost * along_axes(1 / field, self._to_result))
+
+    def _finer_detail(self, box: Box, matrices: list[Array], needed: Box) -> Array | float:
+        """The source's own finest detail, times the result's local slope against the source."""
+        if not self._predictor or np.less_equal(self._shape, self.source.shape).all():
+            return 0
+        ours, theirs = self._predictor.image[needed[0]], self.source.channels[0][needed[0]]
+        made = (self.source.brain | self.source.scalp)[needed[0]]
+        ours, theirs = (data - blur(data, [0, 1, 1]) for data in (ours, theirs))
+        # The floor is about the power of a good scan's noise, which is not carried over.
+        slope = blur(ours * theirs, [0, 1, 1]) / (blur(theirs**2, [0, 1, 1]) + np.float32(4e-4))
+        slope = along_axes((slope.clip(-4, 4) * made)[:, *needed[1:]], matrices)
+        return np.asarray(slope * self._lost[box] * np.float32(self._level))

@@ -1,0 +1,54 @@
+"""Long training that can be stopped and started again."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+
+from napari_weenie.method import pretrained
+from napari_weenie.nn.convolution import ConvNet
+from napari_weenie.nn.optimiser import learn
+from napari_weenie.parallel import serial_blas
+
+FOLDER = Path("checkpoints")
+
+
+def train(name, network, batch, steps, rate):
+    """Train `network` in place on `batch(random)`. The optimiser's state is not kept."""
+    path, done, start = FOLDER / f"{name}.npz", 0, time.monotonic()
+    FOLDER.mkdir(exist_ok=True)
+    if path.exists():
+        with np.load(path) as stored:
+            done = int(stored["step"])
+            for n, layer in enumerate(network.layers):
+                layer[...] = stored[f"arr_{n}"]
+    random, left = np.random.default_rng([done, *name.encode()]), steps - done
+    rate *= min(1, left / (0.8 * steps))  # where the schedule had come to
+    with serial_blas:
+        for step in learn(network, lambda: batch(random), left, 0.02, rate):
+            if step % 250 == 0 or step == left:
+                np.savez(
+                    path.with_suffix(".new.npz"),
+                    *network.layers,
+                    step=done + step,
+                    dilations=network.dilations,
+                )
+                path.with_suffix(".new.npz").replace(path)
+                print(
+                    f"{name}: {done + step} of {steps}, {time.monotonic() - start:.0f} s",
+                    flush=True,
+                )
+
+
+def load(name):
+    """The network in the checkpoint `name`."""
+    with np.load(FOLDER / f"{name}.npz") as stored:
+        dilations = tuple(stored["dilations"].tolist())
+        return ConvNet(tuple(stored[f"arr_{n}"] for n in range(len(dilations) + 2)), dilations)
+
+
+def bundle(name):
+    """Put the checkpoint `name` into the package, in half precision."""
+    network = load(name)
+    layers = (layer.astype(np.float16) for layer in network.layers)
+    np.savez_compressed(pretrained.FOLDER / f"{name}.npz", *layers, dilations=network.dilations)
