@@ -99,15 +99,15 @@ def scored(model, scans, truth, held_out, pairs):
 
 
 def error_weights(model, scans, truth):
-    """The mix of the network's own variance and its disagreement that best foretells the error."""
+    """The mix of the error terms that best foretells the error."""
     with silent():
         synthesis = prepare_synthesis(Subject.of(scans), model)
-    own, disagreement = synthesis.error_terms(synthesis.sparsity, Tuning.iterations)
+    terms = synthesis.error_terms(synthesis.sparsity, Tuning.iterations)
     made = synthesis.image(Tuning()).data
     brain = ndimage.binary_erosion(truth.data > 0, iterations=3)
     gain = Comparison(made, truth.data, brain).gain
     squared = np.square((made - truth.data / gain) / WHITE_MATTER)[brain]
-    terms = np.stack([term[brain[synthesis.source.box]] for term in (own, disagreement)], axis=1)
+    terms = np.stack([term[brain[synthesis.source.box]] for term in terms], axis=1)
     scale = 1 / (terms[:, 0] + terms[:, 0].mean())  # or the largest errors would decide alone
     return tuple(optimize.nnls(terms[::7] * scale[::7, None], (squared * scale)[::7])[0].tolist())
 
@@ -116,7 +116,9 @@ def synthesis_models(gbm, filters):
     first_run, final, scalp = map(load, ("without-gbm", "brain", "scalp"))
     for sources, target, pairs in SYNTHESIS:
         networks = (one_task(network, sources, target) for network in (first_run, scalp))
-        variant = ConvVariant(filters, SPARSITY, NOISE, *networks, (1, 0), WHITE_MATTER, NO_REPORT)
+        variant = ConvVariant(
+            filters, SPARSITY, NOISE, *networks, (1, 0, 0), WHITE_MATTER, NO_REPORT
+        )
         contrasts, name = (
             ("+".join(sources), target),
             f"{'-and-'.join(sources)}-to-{target}".lower(),
@@ -138,7 +140,7 @@ def synthesis_models(gbm, filters):
 def sharpening_models(gbm, filters):
     network = load("in-plane")
     network = ConvNet(rounded(network.layers), network.dilations)
-    variant = ConvVariant(filters, SPARSITY, NOISE, network, None, (1, 0), 1.0, NO_REPORT)
+    variant = ConvVariant(filters, SPARSITY, NOISE, network, None, (1, 0, 0), 1.0, NO_REPORT)
     for contrast in CONTRASTS:
         contrasts, credit = (contrast, contrast), CREDIT.format("studyforrest; Colin 27")
         settings = Settings(contrasts=contrasts, filters=16)

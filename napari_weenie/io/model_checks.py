@@ -78,7 +78,7 @@ def _check_network(network: MLP, inputs: int, outputs: int) -> None:
 def _check_conv_variant(variant: ConvVariant) -> None:
     _require(variant.filters.ndim == 5 and variant.filters.shape[1:3] == (1, 1), "filters")
     _require(variant.filters.size > 0 and 0 < variant.sparsity <= 1, "filters")
-    _require(len(variant.error_weights) == 2 and min(variant.error_weights) >= 0, "levels")
+    _require(len(variant.error_weights) == 3 and min(variant.error_weights) >= 0, "levels")
     _require(variant.target_scale > 0 and variant.channels >= 1, "levels")
     for network in filter(None, (variant.network, variant.scalp)):
         hidden, inputs = network.layers[0].shape[-1], 4 * (1 + variant.channels * len(OFFSETS))

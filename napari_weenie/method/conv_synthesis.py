@@ -23,6 +23,7 @@ from napari_weenie.subject import Subject
 from napari_weenie.volume import Array, Box
 
 BRIGHTEST = 2.8  # times white matter: fluid in a T2, and well above a lesion in a FLAIR
+STREAK_SIGMA = 0.06  # a larger step of the source from one slice to the next is anatomy
 MARGIN = 4  # voxels of air around what a network reads
 
 
@@ -44,6 +45,26 @@ class SlicePredictor:
         read = np.clip(np.add.outer(sorted(wanted), OFFSETS), 0, len(self.image) - 1).astype(int)
         _for_each(self._code, set(read.ravel().tolist()) - self._coded, "Coding the scan")
         _for_each(self._predict, wanted, "Synthesizing")
+
+    def smoothed(self, slices: slice) -> Array:
+        """`image` at these `slices`, under a bilateral filter across them that the source guides.
+
+        Each slice is predicted alone, which leaves faint streaks in the other planes.
+        """
+        count, source, brain = len(self.image), self._source.channels[0], self._source.brain
+        self.predict(range(max(slices.start - 1, 0), min(slices.stop + 1, count)))
+
+        def one(index: int) -> Array:
+            total, weights = self.image[index].copy(), np.ones_like(self.image[index])
+            for other in {index - 1, index + 1} & set(range(count)):
+                step = blur((source[other] - source[index])[None], [0, 0.7, 0.7])[0]
+                weight = (
+                    0.5 * np.exp(-0.5 * (step / STREAK_SIGMA) ** 2) * brain[other] * brain[index]
+                )
+                total, weights = total + weight * self.image[other], weights + weight
+            return np.asarray(total / weights)
+
+        return np.stack(list(in_threads(one, range(slices.start, slices.stop))))
 
     def mirror_disagreement(self, across: int) -> Array:
         """The squared difference of the brain from that of its mirror image along axis `across`."""
@@ -124,27 +145,37 @@ class ConvSynthesis(Synthesis):
         return np.asarray(along_axes(self.source.brain, self._to_result) > 0.5)
 
     def _predict(self, box: Box, sparsity: float, iterations: int) -> Array:
-        predictor = self._predictor_for(sparsity, iterations)
-        predictor.predict(range(box[0].start, box[0].stop))
-        return np.asarray(predictor.image[box])
+        return np.asarray(self._predictor_for(sparsity, iterations).smoothed(box[0])[:, *box[1:]])
 
     def _predictor_for(self, sparsity: float, iterations: int) -> SlicePredictor:
         if not self._predictor or self._predictor.coding != (sparsity, iterations):
             self._predictor = SlicePredictor(self.source, self.variant, sparsity, iterations)
         return self._predictor
 
-    def error_terms(self, sparsity: float, iterations: int) -> tuple[Array, Array]:
-        """What `error_weights` weigh, at this `sparsity` after these `iterations`."""
+    def error_terms(self, sparsity: float, iterations: int) -> list[Array]:
+        """What the variant's `error_weights` weigh.
+
+        Args:
+            sparsity: λ.
+            iterations: Steps of ADMM.
+
+        Returns:
+            The network's own variance; its disagreement with its mirror image; and the squared
+            contrast against white matter, which differs from one hospital's protocol to another's.
+        """
         predictor = self._predictor_for(sparsity, iterations)
         predictor.predict(range(len(predictor.image)))
-        return predictor.variance, blur(predictor.mirror_disagreement(self._across), [1.5] * 3)
+        disagreement = blur(predictor.mirror_disagreement(self._across), [1.5] * 3)
+        return [
+            predictor.variance,
+            disagreement,
+            np.square(predictor.image - 1) * self.source.brain,
+        ]
 
     def _expected_error(self, fine: Array, sparsity: float, iterations: int) -> Array:
-        (own, disagreement), weights = (
-            self.error_terms(sparsity, iterations),
-            self.variant.error_weights,
-        )
-        return np.asarray(np.sqrt(blur(weights[0] * own + weights[1] * disagreement, [0.7] * 3)))
+        terms = zip(self.variant.error_weights, self.error_terms(sparsity, iterations), strict=True)
+        variance = np.asarray(sum(weight * term for weight, term in terms))
+        return np.asarray(np.sqrt(blur(variance, [0.7] * 3)))
 
     @cached_property
     def _lost(self) -> Array:

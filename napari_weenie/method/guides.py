@@ -18,7 +18,7 @@ from napari_weenie.volume import Array, Volume
 
 SAME_CONTRAST_CORRELATION = 0.9  # of two stacks, once each has been cut as the other was
 THICK = 1.8  # slices further apart than this many thin ones make a stack
-SETTLED_MM = 0.08  # a smaller correction would cost more in resampling than it gains
+SETTLED_MM = 0.03  # a smaller correction is within the noise of the estimate
 # Where two stacks disagree by more than this share of tissue, the second shows something else.
 DISAGREEMENT = 0.08
 

@@ -80,7 +80,7 @@ class ConvVariant:
         noise: See `sparsity`.
         network: Makes the brain or, where the contrast stays, what interpolation lacks.
         scalp: Makes the rest of the head; None where the contrast stays.
-        error_weights: Of the network's own variance, and of its disagreement with its mirror image.
+        error_weights: Of the three `ConvSynthesis.error_terms`. Sharpening has only the first.
         target_scale: White matter's intensity in a result.
         report: What training found.
     """

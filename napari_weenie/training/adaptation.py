@@ -84,10 +84,8 @@ def adapt_to_pairs(
     )
     return replace(
         adapted,
-        error_weights=(
-            ratio,
-            variant.error_weights[1] * ratio / max(variant.error_weights[0], 1e-6),
-        ),
+        # The site's own protocol is known now, so the contrast adds no error.
+        error_weights=(ratio, variant.error_weights[1], 0),
         target_scale=float(np.median([pair.scale for pair in (*others, last)])),
         report=report,
     )

@@ -62,8 +62,8 @@ def test_a_model_names_no_patient_and_no_path(tmp_path):
     assert "sub-01" not in text
 
 
-def rewritten(path, change):
-    with zipfile.ZipFile(FIXTURE) as old, zipfile.ZipFile(path, "w") as new:
+def rewritten(path, change, source=FIXTURE):
+    with zipfile.ZipFile(source) as old, zipfile.ZipFile(path, "w") as new:
         document = json.loads(old.read("model.json"))
         change(document)
         new.writestr("model.json", json.dumps(document))
@@ -111,16 +111,19 @@ def places(node):
             yield from places(child)
 
 
-@settings(max_examples=80)
+@pytest.mark.parametrize("source", [FIXTURE, DATA / "format-2/convolutional.weenie"])
+@settings(max_examples=50)
 @given(st.integers(0, 10_000), st.sampled_from([None, -1, 0, 3, 1e9, "x", [], {}, True]))
-def test_a_tampered_document_is_refused_or_still_runs(tmp_path_factory, where, value):
+def test_a_tampered_document_is_refused_or_still_runs(tmp_path_factory, source, where, value):
     def change(document):
         everywhere = list(places(document))
         node, key = everywhere[where % len(everywhere)]
         node[key] = value
 
     try:
-        loaded = load_model(rewritten(tmp_path_factory.mktemp("tampered") / "m.weenie", change))
+        loaded = load_model(
+            rewritten(tmp_path_factory.mktemp("tampered") / "m.weenie", change, source)
+        )
         with heard_warnings():
             result = synthesize(pair(3)[0], loaded)
     except WeenieError:

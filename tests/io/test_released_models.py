@@ -24,8 +24,9 @@ def test_a_released_model_gives_the_result_it_gave(path, saved_again, tmp_path):
         save_model(model, tmp_path / "again.weenie")
         assert str(load_model(tmp_path / "again.weenie")) == str(model)
         model = load_model(tmp_path / "again.weenie")
+    files = filter(Path.exists, (beside(path, ending) for ending in ("", "_source2")))
     with heard_warnings():
-        made = synthesize_with_error(load_volume(beside(path, "")), model)
+        made = synthesize_with_error([*map(load_volume, files)], model)
     endings = ["_synth", "_error"] if beside(path, "_error").exists() else ["_synth"]
     for volume, ending in zip(made, endings, strict=False):
         expected = load_volume(beside(path, ending))
