@@ -4,14 +4,21 @@ BIN := .venv/bin
 # Without a screen on Linux, the widgets are tested on a virtual one.
 SCREEN := $(if $(filter Linux,$(shell uname)),$(if $(DISPLAY),,xvfb-run -a -s "-screen 0 1366x768x24"))
 
-.PHONY: demo test lint pictures system
+.PHONY: demo test test-pyqt6 test-pyside6 lint pictures system
 
 demo: .venv/all
 	@if [ -n "$$DISPLAY" ]; then sh .ci/system-packages; fi
 	$(BIN)/weenie demo
 
 test: .venv/dev system
-	$(SCREEN) $(BIN)/pytest $(TESTS)
+	$(MAKE) --no-print-directory -j 2 test-pyqt6 $(if $(TESTS),,test-pyside6)
+
+test-pyqt6:
+	QT_API=pyqt6 PYTEST_QT_API=pyqt6 $(SCREEN) $(BIN)/pytest $(TESTS)
+
+# Users have either binding, so the widgets are tested under both.
+test-pyside6:
+	QT_API=pyside6 PYTEST_QT_API=pyside6 $(subst -a,-a -n 199,$(SCREEN)) $(BIN)/pytest tests/gui
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -22,12 +22,10 @@ def cell(score):
 def baselines(data):
     """The paper's method without its filters is interpolation, through the best intensity curve."""
     yield "Case", "Baseline"
-    for name, build in CASES.items():
-        case = build(data)
-        if not isinstance(case.pairs[0][0], tuple):
-            case.sources = case.targets = []
-            model = case.train(method="paper", filters=1, iterations=1, coupling=0, effort=0.01)
-            yield name, cell(case.scores(model)[0])
+    for name in ("T1 to T2", "T1 to T2, clinical", "T2, sharpened in-plane"):
+        case = CASES[name](data)
+        model = case.train(method="paper", filters=1, iterations=1, coupling=0, effort=0.01)
+        yield name, cell(case.scores(model)[0])
 
 
 def quality(data):
@@ -39,7 +37,7 @@ def quality(data):
 
 
 def paper_filters(data):
-    counts = (8, 32, 128, 800)
+    counts = (8, 32, 128)
     yield "Case", *(f"{count} filters" for count in counts)
     for name in ("T2, sharpened in-plane", "T1 to T2, 3 slices"):
         case = CASES[name](data)

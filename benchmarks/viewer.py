@@ -1,8 +1,10 @@
-"""The viewer's responsiveness: xvfb-run -a python benchmarks/viewer.py DATA"""
+"""The reading room's responsiveness: xvfb-run -a python benchmarks/viewer.py DATA"""
 
 import os
 import tempfile
 import time
+from dataclasses import replace
+from pathlib import Path
 
 # Before numba is imported: the first run is to compile every kernel anew.
 scratch = tempfile.TemporaryDirectory()
@@ -14,60 +16,106 @@ from cases import CASES  # noqa: E402
 from page import main  # noqa: E402
 from qtpy.QtCore import QEventLoop, QTimer  # noqa: E402
 
-from napari_weenie.gui import layers, views  # noqa: E402
+from napari_weenie import save_volume  # noqa: E402
+from napari_weenie.gui.viewer import arrangement  # noqa: E402
 
 
-def ticks_while(busy):
-    """The moments at which a 5 ms timer got its turn."""
-    ticks, loop, timer = [time.perf_counter()], QEventLoop(), QTimer()
+def ticks(action, busy, after=0.0):
+    """The moments at which a 2 ms timer got its turn, from `action` until `busy` is false."""
+    moments, loop, timer, calm = [time.perf_counter()], QEventLoop(), QTimer(), []
 
     def tick():
-        ticks.append(time.perf_counter())
-        if not busy():
+        moments.append(time.perf_counter())
+        calm[:] = [] if busy() else [*calm, moments[-1]]
+        if calm and calm[-1] - calm[0] >= after and acted:
             loop.quit()
 
+    acted = []
     timer.timeout.connect(tick)
-    timer.start(5)
+    timer.start(2)
+    QTimer.singleShot(0, lambda: acted.append(action()))
     loop.exec()
-    return np.array(ticks)
+    return np.array(moments)
 
 
-def pause(seconds):
-    end = time.perf_counter() + seconds
-    return ticks_while(lambda: time.perf_counter() < end)
+def milliseconds(seconds):
+    return f"{1000 * seconds:.0f} ms"
 
 
-def longest_stall(widget):
-    pause(1)
-    widget.run_button.native.click()
-    ticks = np.concatenate([ticks_while(lambda: widget.status.busy), pause(0.5)])
-    assert "Error" not in widget.status.text.value
-    return f"{1000 * np.diff(ticks).max():.0f} ms"
+def write_study(scans, folder):
+    tags = {"PatientID": "26", "StudyInstanceUID": "1.2.3"}
+    for contrast, scan in scans.items():
+        save_volume(replace(scan, metadata={"dicom": tags}), folder / contrast)
+        for file in (folder / contrast).iterdir():  # as a scanner names it, in as many bytes
+            name = b"DERIVED not for diagnosis"
+            file.write_bytes(file.read_bytes().replace(name, contrast.encode().ljust(len(name))))
+
+
+def preview_times(panel, viewer):
+    """From a change of λ or of the slice, until the canvas has drawn the new slice."""
+    preview, canvas = panel.preview, panel.room.canvas.widget
+    for axis, plane in enumerate(arrangement.PLANES):
+        arrangement.show_plane(viewer, plane)
+        times = []
+        for step in range(10):
+            ticks(lambda: None, lambda: False, 0.15)
+            start = time.perf_counter()
+            if step % 2:
+                viewer.dims.set_point(axis, viewer.dims.point[axis] + 2)
+            else:
+                panel.sliders["noise"].value += 0.002
+            ticks(lambda: None, lambda: preview.worker.busy)
+            canvas.repaint()
+            times.append(time.perf_counter() - start)
+        yield np.median(times)
 
 
 def responsiveness(data):
-    yield "With a 1 mm brain", "Time"
-    viewer, (scan, truth) = napari.Viewer(), CASES["T1 to T2"](data).tests[0]
-    source = layers.add(viewer, layers.layer_data(scan, "sub-26_T1w"))
-    synthesize = viewer.window.add_plugin_dock_widget("napari-weenie", "Synthesize")[1]
-    yield "Longest stall in the first synthesis", longest_stall(synthesize)
+    scan, truth = CASES["T1 to T2"](data).tests[0]
+    study, viewer = Path(scratch.name, "study"), napari.Viewer()
+    write_study({"T1": scan, "T2": truth}, study)
+    viewer.window.resize(1366, 768)
+    panel = viewer.window.add_plugin_dock_widget("napari-weenie", "Synthesize")[1]
+    room, session = panel.room, panel.room.session
+    workers = [each.worker for each in (panel, room.train, room.compare, room.result)]
 
-    synthesize.live.value = True
-    ticks_while(lambda: not synthesize.preview.scratch.present)
-    for axis, plane in enumerate(views.PLANES):
-        views.show_plane(viewer, plane)
-        times = []
-        for offset in range(6):
-            pause(0.7)
-            viewer.dims.set_point(axis, source.extent.world.mean(axis=0)[axis] + 3 + 2 * offset)
-            times.append(np.ptp(ticks_while(lambda: synthesize.preview.worker.busy)))
-        yield f"{plane} preview, median", f"{1000 * np.median(times):.0f} ms"
-    synthesize.live.value = False
+    def busy():
+        working = session.loading or room.display.busy or panel.preview.preparing
+        return working or any(worker.busy for worker in workers)
 
-    layers.add(viewer, layers.layer_data(truth, "sub-26_T2w"))
-    train = viewer.window.add_plugin_dock_widget("napari-weenie", "Train")[1]
-    train.form.preset.value = "quick"
-    yield "Longest stall in the first training", longest_stall(train)
+    def stall(action):
+        moments = ticks(action, busy, 0.3)
+        assert not any(worker.failure for worker in (*workers, session.loader))
+        return milliseconds(np.diff(moments).max())
+
+    def previews(model):
+        panel.measured_noise.value = False
+        yield (
+            f"Longest stall: starting the preview, {model}",
+            stall(lambda: setattr(panel.live, "value", True)),
+        )
+        times = " / ".join(map(milliseconds, preview_times(panel, viewer)))
+        yield f"Preview, axial / coronal / sagittal, {model}", times
+        panel.live.value = False
+
+    ticks(lambda: None, busy, 0.5)
+    yield "With a 1 mm brain, in a first run", "Time"
+    yield "Longest stall: listing a study", stall(lambda: session.open_folder(study))
+    yield "Longest stall: loading a scan", stall(lambda: session.pick(session.scans[:1]))
+    yield "Longest stall: synthesis", stall(panel.run_button.native.click)
+    yield "Longest stall: Save", stall(lambda: room.result.save(Path(scratch.name, "a.nii.gz")))
+    yield "Longest stall: Compare", stall(lambda: room.show_tab("Compare"))
+    room.show_tab("Synthesize")
+    yield from previews("bundled model")
+    ticks(panel.run_button.native.click, lambda: panel.worker.progress.share < 0.4)
+    yield (
+        "Cancel, until the controls return",
+        milliseconds(np.ptp(ticks(panel.worker.cancel, busy))),
+    )
+    yield "Longest stall: training", stall(room.train.run_button.native.click)
+    yield from previews("own model")
+    opening = stall(lambda: viewer.open(study / "T2", plugin="napari-weenie"))
+    yield "Longest stall: File > Open", opening
     viewer.close()
 
 

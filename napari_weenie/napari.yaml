@@ -6,16 +6,16 @@ contributions:
   commands:
     - id: napari-weenie.synthesize
       title: Synthesize a scan
-      python_name: napari_weenie.gui.synthesize_widget:Synthesize
+      python_name: napari_weenie.gui.plugin:Synthesize
     - id: napari-weenie.sharpen
       title: Make thick slices thin
-      python_name: napari_weenie.gui.sharpen_widget:Sharpen
+      python_name: napari_weenie.gui.plugin:Sharpen
     - id: napari-weenie.train
       title: Train a model
-      python_name: napari_weenie.gui.train_widget:Train
+      python_name: napari_weenie.gui.plugin:Train
     - id: napari-weenie.compare
       title: Compare scans
-      python_name: napari_weenie.gui.compare_widget:Compare
+      python_name: napari_weenie.gui.plugin:Compare
     - id: napari-weenie.read
       title: Open MRI scans
       python_name: napari_weenie.gui.contributions:get_reader

@@ -57,3 +57,9 @@ def as_tuple(scans: Scans) -> tuple[Scan, ...]:
     """`scans` as a tuple, whether it is one or several."""
     several = isinstance(scans, tuple | list)
     return tuple(cast("Sequence[Scan]", scans if several else [scans]))
+
+
+def of_different_patients(first: Volume, second: Volume) -> bool:
+    """Whether `first` and `second` both have a DICOM patient ID, and not the same."""
+    patients = {each.metadata.get("dicom", {}).get("PatientID") for each in (first, second)}
+    return len(patients - {None}) > 1

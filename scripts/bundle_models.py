@@ -113,7 +113,7 @@ def error_weights(model, scans, truth):
 
 
 def synthesis_models(gbm, filters):
-    first_run, final, scalp = map(load, ("without-gbm", "brain", "scalp"))
+    first_run, final, scalp = map(load, ("without-gbm", "healthy", "scalp"))
     for sources, target, pairs in SYNTHESIS:
         networks = (one_task(network, sources, target) for network in (first_run, scalp))
         variant = ConvVariant(

@@ -1,21 +1,23 @@
 """Train the networks of the contrast models: python scripts/train_synthesis_networks.py DATA STAGE
 
 One network learns all the contrasts together, and bundle_models.py cuts each model's out of it.
-The stages take about 50, 10 and 3 minutes on one core:
+The stages take about 50, 10, 5 and 3 minutes on one core:
 
     without-gbm   the brain, with the glioblastoma's hospital left out
     brain         goes on from that, on all heads
+    healthy       goes on from that, with healthy deep grey matter, which passes for oedema on T1
     scalp         the rest of the head
 """
 
 import sys
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pathology
 import tissues
-from checkpoints import FOLDER, train
+from checkpoints import load, train
 from heads import REAL, drawn_head, real_head, texture
 from scipy import ndimage
 
@@ -29,6 +31,13 @@ SOURCES = {("T1",): 0.4, ("T2",): 0.3, ("FLAIR",): 0.15, ("T2", "T1"): 0.15}
 SLAB = np.array([13, 88, 88])
 SLABS_PER_STEP = 3
 WEIGHTS = {"ms": 3, "gbm": 6, "ms_catania": 0.9, "ms_clinical": 1}
+# Steps, the stage to go on from, and the learning rate.
+STAGES = {
+    "without-gbm": (11_000, None, 1.5e-3),
+    "brain": (2200, "without-gbm", 6e-4),
+    "healthy": (900, "brain", 3e-4),
+    "scalp": (1200, None, 1.5e-3),
+}
 CHANNELS = 1 + len(CONTRASTS) * len(OFFSETS)
 
 
@@ -110,8 +119,24 @@ def scanned(image, random):
     return Anisotropy()(Noise()(image, random), random)
 
 
-def sample(real, drawn, random, scalp):
+def deep_grey(grey):
+    """Where grey matter is thick, as in the amygdala and under the insula."""
+    share = blur(grey, [3] * 3)
+    return share > np.percentile(share[grey], 93)
+
+
+def healthy_head(head):
+    """A healthy T1 has no partner, so its FLAIR is drawn: each tissue at its typical intensity."""
+    t1 = blur(head.sources["T1"], [0.6] * 3)
+    grey = np.percentile(t1[head.brain], 35)
+    flair = np.interp(t1, [0.45 * grey, 0.75 * grey, grey, 1], [0.3, 0.9, 1.2, 0.95])
+    region = deep_grey(head.brain & (np.abs(t1 - grey) < 0.12))
+    return replace(head, targets={"FLAIR": flair.astype(np.float16)}), region, 1
+
+
+def sample(real, drawn, random, scalp, *, healthy=False):
     wanted = list(SOURCES)[random.choice(len(SOURCES), p=list(SOURCES.values()))]
+    wanted = ("T1",) if healthy else wanted
     fitting = [
         each
         for each in real
@@ -126,7 +151,7 @@ def sample(real, drawn, random, scalp):
         slab = drawn_slab(*drawn[random.integers(len(drawn))], wanted, random)
         sources, targets, brain, known, white, tissue = slab
     targets = {c: target for c, target in targets.items() if c not in wanted}
-    images, kind = [*sources.items(), *targets.items()], random.random() + scalp
+    images, kind = [*sources.items(), *targets.items()], random.random() + (scalp or healthy)
     if kind < 0.3:
         pathology.draw_tumour(images, white, tissue, random)
     elif kind < 0.42:
@@ -152,8 +177,9 @@ def sample(real, drawn, random, scalp):
     return slice_inputs(channels, mask, [middle])[0], np.stack(answers, -1), np.stack(weights, -1)
 
 
-def batch(real, drawn, scalp, random):
-    samples = [sample(real, drawn, random, scalp) for _ in range(SLABS_PER_STEP)]
+def batch(real, drawn, scalp, healthy, random):
+    samples = [sample(real, drawn, random, scalp) for _ in range(SLABS_PER_STEP - bool(healthy))]
+    samples += [sample(*healthy, random, scalp, healthy=True)] if healthy else []
     inputs, targets, weights = (np.array(part, np.float32) for part in zip(*samples, strict=True))
     return inputs, loss_gradient(targets, weights)
 
@@ -173,19 +199,14 @@ def main(data, stage, steps):
     ]
     drawn = [drawn_head(data, number) for number in range(1, 21)]
     drawn = [(head, (head[0] > 0) & ~head[1] if scalp else head[1]) for head in drawn]
-    network = untrained(stage)
-    if stage == "brain" and not (FOLDER / "brain.npz").exists():
-        with np.load(FOLDER / "without-gbm.npz") as stored:
-            np.savez(FOLDER / "brain.npz", **{**stored, "step": 0})
-    train(
-        stage,
-        network,
-        partial(batch, real, drawn, scalp),
-        steps,
-        6e-4 if stage == "brain" else 1.5e-3,
-    )
+    network, healthy, (before, rate) = untrained(stage), None, STAGES[stage][1:]
+    if stage == "healthy":
+        heads = [healthy_head(real_head(data, name)) for name in REAL if name.startswith("heads/")]
+        healthy = heads, [(head, deep_grey(head[0] == tissues.GREY)) for head, _ in drawn[::2]]
+    if before:
+        network = load(before)
+    train(stage, network, partial(batch, real, drawn, scalp, healthy), steps, rate)
 
 
 if __name__ == "__main__":
-    STEPS = {"without-gbm": 11_000, "brain": 2200, "scalp": 1200}
-    main(Path(sys.argv[1]), sys.argv[2], int(sys.argv[3]) if sys.argv[3:] else STEPS[sys.argv[2]])
+    main(Path(sys.argv[1]), sys.argv[2], STAGES[sys.argv[2]][0])

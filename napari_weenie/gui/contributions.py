@@ -19,20 +19,18 @@ from napari_weenie.gui.layers import (
     KEY,
     ROLE,
     LayerData,
-    Snapshot,
-    as_labels,
-    display_name,
     layer_data,
     scans_in,
     world_matrix,
 )
-from napari_weenie.gui.messages import show_warning
-from napari_weenie.imaging.intensity import is_segmentation
+from napari_weenie.gui.opening import Opener
+from napari_weenie.gui.snapshot import Snapshot
+from napari_weenie.gui.viewer.marking import keep_marked
+from napari_weenie.gui.waiting import wait_for
 from napari_weenie.io import labels, samples
-from napari_weenie.io.reading import open_all, series_in
+from napari_weenie.io.reading import series_in
 from napari_weenie.io.sniffing import file_format, has_dicom_mark
 from napari_weenie.io.writing import save_volume
-from napari_weenie.progress import Monitor
 from napari_weenie.volume import Volume
 
 PLACEMENT = ("name", "metadata", "rgb", "scale", "translate", "rotate", "shear", "affine", "units")
@@ -57,22 +55,29 @@ def _is_scan(name: str) -> bool:
 
 def read(path: str | Sequence[str]) -> list[Any]:
     """napari asks once for each file that is dropped, so the first of a series opens all of it."""
-    viewer, layers = napari.current_viewer(), []
+    viewer = napari.current_viewer()
+    opener = Opener(viewer)
     shown = {
         file
         for layer in (viewer.layers if viewer else ())
         for file in layer.metadata.get(FILES, ())
     }
-    with Monitor(on_warning=show_warning):
+
+    def job() -> list[Any]:
+        layers = []
         for name in _as_list(path):
             if (file := Path(name).absolute()) in shown:
                 continue
             name, files = _whole_series(file) or (name, frozenset())
-            shown |= files
-            for data, options, kind in layers_in(name):
+            shown.update(files)
+            for data, options, kind in opener.layers_in(name):
                 options["metadata"] |= {FILES: files} if files else {}
                 layers.append((data, options, kind))
-    return layers or [(None,)]  # napari's mark for "nothing to add"
+        return layers
+
+    if viewer:
+        keep_marked(viewer)
+    return wait_for(job, "Opening") or [(None,)]  # napari's mark for "nothing to add"
 
 
 def _whole_series(file: Path) -> tuple[str, frozenset[Path]] | None:
@@ -84,22 +89,11 @@ def _whole_series(file: Path) -> tuple[str, frozenset[Path]] | None:
     )
 
 
-def layers_in(path: str) -> list[LayerData]:
-    """One for each series or echo. A segmentation opens as labels."""
-    layers = []
-    for volume, description in open_all(path):
-        layer = layer_data(volume, f"{display_name(volume.name)} {description}".strip())
-        whole_numbers = volume.data.any() and not (volume.data[::4] % 1).any()
-        layers.append(as_labels(layer) if whole_numbers and is_segmentation(volume.data) else layer)
-    return layers
-
-
 def write(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     if attributes.get("multiscale"):
         raise WeenieError(f"{attributes['name']} has several scales. Save one of them.")
     layer = Image(data, **{key: attributes[key] for key in PLACEMENT if key in attributes})
-    _save(Snapshot.of(layer).as_stored(), path)
-    return [path]
+    return _save(Snapshot.of(layer).as_stored(), path)
 
 
 def write_labels(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
@@ -113,27 +107,38 @@ def write_labels(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
         mask = replace(mask, stored=under.metadata[KEY])
     volume = mask.as_stored()
     kept = {key: value for key, value in volume.metadata.items() if key != "synthesis"}
-    _save(replace(volume, metadata={**kept, labels.KEY: True}), path)
-    return [path]
+    return _save(replace(volume, metadata={**kept, labels.KEY: True}), path)
 
 
 def _lies_under(scan: Any, mask: Any) -> tuple[bool, bool]:
     return np.allclose(world_matrix(scan), world_matrix(mask), atol=1e-3), bool(scan.visible)
 
 
-def _save(volume: Volume, path: str) -> None:
-    with Monitor(on_warning=show_warning):
+def _save(volume: Volume, path: str) -> list[str]:
+    def job() -> list[str]:
         save_volume(volume, path, overwrite=True)  # napari's dialog has asked already
+        return [path]
+
+    return wait_for(job, "Saving")
+
+
+def _sample(job: Callable[[], list[LayerData]], title: str) -> list[LayerData]:
+    if not (layers := wait_for(job, title)):  # napari would blame the plugin for an empty list
+        raise WeenieError("Cancelled. No scan was opened.")
+    return layers
 
 
 def demo_sample() -> list[LayerData]:
-    return [layer_data(samples.demo_scan())]
+    return _sample(lambda: [layer_data(samples.demo_scan())], "Opening")
 
 
 def phantom_sample() -> list[LayerData]:
-    cohort = samples.phantom_cohort().items()
-    return [layer_data(scan, None, **{ROLE: role}) for role, scans in cohort for scan in scans]
+    def job() -> list[LayerData]:
+        cohort = samples.phantom_cohort().items()
+        return [layer_data(scan, metadata={ROLE: role}) for role, scans in cohort for scan in scans]
+
+    return _sample(job, "Drawing the phantoms")
 
 
 def patients_sample() -> list[LayerData]:
-    return [layer_data(scan) for scan in samples.real_patients()]
+    return _sample(lambda: [*map(layer_data, samples.real_patients())], "Downloading")

@@ -8,6 +8,8 @@ import napari
 import qtpy  # noqa: F401  Without a Qt binding, this raises the ImportError that the caller explains.
 
 from napari_weenie.gui import layers
+from napari_weenie.gui.results import result_layers
+from napari_weenie.gui.snapshot import Snapshot
 from napari_weenie.volume import Volume, reorient
 
 
@@ -18,8 +20,8 @@ def show(scan: Volume, result: Volume, error: Volume) -> None:
 
 def fill(viewer: Any, scan: Volume, result: Volume, error: Volume) -> None:
     first = layers.add(viewer, layers.layer_data(scan))
-    source = layers.Snapshot.of(first)
-    layers.add(viewer, layers.error_layer(source, reorient(error, layers.SHOWN_AS)))
-    made_from = {layers.MADE_FROM: first.unique_id}
-    layers.add(viewer, source.beside(reorient(result, layers.SHOWN_AS), **made_from))
+    result, error = (reorient(volume, layers.SHOWN_AS) for volume in (result, error))
+    facts = {layers.MADE_FROM: first.unique_id}
+    for layer in result_layers(Snapshot.of(first), result, error, facts):
+        layers.add(viewer, layer)
     viewer.window.add_plugin_dock_widget("napari-weenie", "Compare")

@@ -40,14 +40,23 @@ def _anat_folders(root: Path) -> list[Path]:
     return sorted([*root.glob("sub-*/anat"), *root.glob("sub-*/ses-*/anat")])
 
 
-def find_scans(root: Path, contrast: str) -> list[Path]:
-    """The files of this `contrast` under `root`. Phase images are no anatomy."""
-    pattern = re.compile(rf"sub-.*_{suffix(contrast)}\.nii(\.gz)?", re.I)
+def anatomical_scans(root: Path) -> list[Path]:
+    """The files of any contrast under `root`. Phase images are no anatomy."""
     return [
         file
         for folder in _anat_folders(root)
         for file in sorted(folder.iterdir())
-        if pattern.fullmatch(file.name) and not re.search("_part-(phase|real|imag)", file.name)
+        if re.fullmatch(r"sub-.*\.nii(\.gz)?", file.name, re.I)
+        if not re.search("_part-(phase|real|imag)", file.name)
+    ]
+
+
+def find_scans(root: Path, contrast: str) -> list[Path]:
+    """The files of this `contrast` under `root`."""
+    return [
+        file
+        for file in anatomical_scans(root)
+        if stem(file.name).lower().endswith(f"_{suffix(contrast).lower()}")
         if suffix(contrast) != "T1w" or ("_ce-" in file.name) == (contrast.upper() == "T1GD")
     ]
 

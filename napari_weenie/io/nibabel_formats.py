@@ -6,6 +6,7 @@ import bz2
 import contextlib
 import gzip
 import json
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from napari_weenie import names
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.labels import stored_voxels
 from napari_weenie.io.nifti_geometry import form_codes, nifti_affine, set_geometry
-from napari_weenie.io.provenance import mark
+from napari_weenie.io.provenance import bare_record, mark
 from napari_weenie.io.series import Series
 from napari_weenie.io.sniffing import file_format, is_gzipped
 from napari_weenie.progress import checkpoint, warn
@@ -39,7 +40,8 @@ def list_series(path: Path, form: str | None = None) -> list[Series]:
     if count > 10_000:
         raise WeenieError(f"{path} claims {count:,} volumes. Check its header.")
     usable = is_usable(image.affine)
-    header = blank((*image.shape, 1)[:3], image.affine) if usable else None
+    grid = blank((*image.shape, 1)[:3], image.affine) if usable else None
+    header = grid and replace(grid, metadata=_stored_metadata(image))
     readers = (partial(_read, image, path, n, form) for n in range(count))
     return [Series(f"volume {n}", read, header=header) for n, read in enumerate(readers, 1)]
 
@@ -112,6 +114,10 @@ def _stored_metadata(image: Any) -> dict[str, Any]:
     for extension in getattr(image.header, "extensions", ()):
         with contextlib.suppress(ValueError, TypeError, KeyError):
             return {"synthesis": dict(json.loads(extension.content.rstrip(b"\0"))[RECORD_KEY])}
+    if isinstance(image, nib.Nifti1Pair):  # Many programs drop extensions, but keep this field.
+        word, _, rest = bytes(image.header["descrip"]).decode("latin-1").partition(", by ")
+        if rest.startswith(RECORD_KEY):
+            return {"synthesis": bare_record(word)}
     return {}
 
 

@@ -69,6 +69,11 @@ def mark(record: Mapping[str, Any]) -> str:
     return "Sharpened" if record.get("sharpened") else "Synthetic"
 
 
+def bare_record(word: str) -> Record:
+    """For a result whose file has lost its record, but still has this `word` of `mark`."""
+    return {"contrast": "scan", "sharpened": word.upper() == "SHARPENED"}
+
+
 def labelled(scan: Volume, result: Volume, record: Record, *, error: bool = False) -> Volume:
     """Give a result its name and metadata.
 

@@ -48,7 +48,7 @@ def load_volume(path: PathLike) -> Volume:
         The scan, as float32.
     """
     name = os.fspath(path)
-    return _read(_chosen_series(name), name)
+    return read_series(_chosen_series(name), name)
 
 
 def _chosen_series(name: str) -> Series:
@@ -72,15 +72,15 @@ def open_all(location: str) -> Iterator[tuple[Volume, str]]:
     """Each series and, if there are several, its description. One bad series stops no other."""
     if names.path_of(location) != location:
         series = _chosen_series(location)
-        yield _read(series, location), series.description if series.files else ""
+        yield read_series(series, location), series.description if series.files else ""
         return
     found, faults = list_series(location), []
     if len(found) == 1:
-        yield _read(found[0], location), ""
+        yield read_series(found[0], location), ""
         return
     for number, series in enumerate(found, 1):
         try:
-            yield _read(series, f"{location}::{number}"), series.description
+            yield read_series(series, f"{location}::{number}"), series.description
         except WeenieError as error:
             faults.append(error)
             warn(f"{series.description} is left out: {error}")
@@ -90,7 +90,7 @@ def open_all(location: str) -> Iterator[tuple[Volume, str]]:
 
 def open_everything(locations: Sequence[str]) -> Iterator[tuple[Volume, str]]:
     """As `open_all`, for several files and folders. A folder also gives the scan files under it."""
-    found = [scan for location in merge_slices(locations) for scan in _scans_under(location)]
+    found = [scan for location in merge_slices(locations) for scan in scans_under(location)]
     for location in track(found, "Reading", len(found)):
         try:
             yield from open_all(location)
@@ -100,7 +100,7 @@ def open_everything(locations: Sequence[str]) -> Iterator[tuple[Volume, str]]:
             warn(f"{error} It is left out.")
 
 
-def _scans_under(location: str) -> list[str]:
+def scans_under(location: str) -> list[str]:
     """The scan files under a folder, and the folder itself for its DICOM series."""
     single = (".nii", ".nii.gz", ".hdr", ".mgz", ".mgh", ".mnc", ".par", *names.ITK_SUFFIXES)
     files = sorted(filter(os.path.isfile, Path(location).rglob("[!.]*")))
@@ -108,7 +108,8 @@ def _scans_under(location: str) -> list[str]:
     return [*scans, location] if not scans or any(map(has_dicom_mark, files)) else scans
 
 
-def _read(series: Series, name: str) -> Volume:
+def read_series(series: Series, name: str) -> Volume:
+    """The voxels of a listed `series`, as `load_volume` gives them for this `name`."""
     with _refusing(name):
         volume = series.read()
     path = os.path.abspath(os.path.expanduser(name))

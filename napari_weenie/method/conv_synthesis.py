@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -146,6 +147,23 @@ class ConvSynthesis(Synthesis):
 
     def _predict(self, box: Box, sparsity: float, iterations: int) -> Array:
         return np.asarray(self._predictor_for(sparsity, iterations).smoothed(box[0])[:, *box[1:]])
+
+    def _draft(self, box: Box, axis: int, sparsity: float, iterations: int) -> Array:
+        """The networks applied in the plane that is asked for, which they also learned on."""
+        source, side = self.source, box[axis]
+        first = max(side.start + min(OFFSETS), 0)
+        slab = slice(first, side.stop + max(OFFSETS))
+        turned = replace(
+            source,
+            channels=np.moveaxis(source.channels, axis + 1, 1)[:, slab].copy(),
+            brain=np.moveaxis(source.brain, axis, 0)[slab].copy(),
+            scalp=np.moveaxis(source.scalp, axis, 0)[slab].copy(),
+        )
+        predictor = SlicePredictor(turned, self.variant, sparsity, iterations)
+        wanted = range(side.start - first, side.stop - first)
+        predictor.predict(wanted)
+        image = np.moveaxis(predictor.image[wanted], 0, axis)
+        return np.asarray(image[(*box[:axis], slice(None), *box[axis + 1 :])])
 
     def _predictor_for(self, sparsity: float, iterations: int) -> SlicePredictor:
         if not self._predictor or self._predictor.coding != (sparsity, iterations):

@@ -75,6 +75,10 @@ class Synthesis(ABC):
     def _predict(self, box: Box, sparsity: float, iterations: int) -> Array:
         """The target in a box of the working grid."""
 
+    def _draft(self, box: Box, axis: int, sparsity: float, iterations: int) -> Array:
+        """As `_predict`, for a box that is thin along `axis`, where speed counts most."""
+        return self._predict(box, sparsity, iterations)
+
     @abstractmethod
     def _expected_error(self, fine: Array, sparsity: float, iterations: int) -> Array:
         """Of the whole prediction `fine`, on the working grid."""
@@ -112,26 +116,46 @@ class Synthesis(ABC):
             error *= self._brain
         return image, self._as_given(error, whole(self._shape))
 
-    def section(self, axis: int, index: int, tuning: Tuning) -> Volume:
-        """The slice of `image` at `index` along `axis` of its array, under this `tuning`."""
+    def section(self, axis: int, index: int, tuning: Tuning, *, draft: bool = False) -> Volume:
+        """One slice of `image`.
+
+        Args:
+            axis: Of its array.
+            index: Along that axis.
+            tuning: As for `image`.
+            draft: Give a quick approximation, where the exact slice needs many others.
+
+        Returns:
+            The slice, on its own grid.
+        """
         box, (working, direction) = list(whole(self._shape)), self._turn[axis].astype(int)
         index = index if direction > 0 else self._shape[working] - 1 - index
         box[working] = slice(index, index + 1)
-        return self._image(tuple(box), tuning)[0]
+        return self._image(tuple(box), tuning, int(working) if draft else None)[0]
 
-    def _image(self, box: Box, tuning: Tuning) -> tuple[Volume, Array]:
+    def _image(
+        self, box: Box, tuning: Tuning, draft_axis: int | None = None
+    ) -> tuple[Volume, Array]:
         """Also returns the working voxels that were predicted for it."""
         plain = soft = [matrix[side] for matrix, side in zip(self._to_result, box, strict=True)]
         if tuning.detail != 1:
-            soft = [plain[0], *(m @ gaussian_weights(m.shape[1], DETAIL_SIGMA) for m in plain[1:])]
+            soft = [
+                m if axis in (0, draft_axis) else m @ gaussian_weights(m.shape[1], DETAIL_SIGMA)
+                for axis, m in enumerate(plain)
+            ]
         if not all(matrix.any() for matrix in plain):
             air = np.zeros([len(matrix) for matrix in plain], np.float32)
             return self._as_given(air, box), air
         needed = tuple(span(matrix.any(axis=0)) for matrix in soft)
         with serial_blas:
-            fine = self._predict(needed, tuning.noise or self.sparsity, tuning.iterations)
+            coding = tuning.noise or self.sparsity, tuning.iterations
+            if draft_axis is None:
+                fine = self._predict(needed, *coding)
+                finer = self._finer_detail(box, columns(plain, needed), needed)
+            else:
+                fine, finer = self._draft(needed, draft_axis, *coding), 0
             data = self._placed(fine, columns(plain, needed))
-            data += self._finer_detail(box, columns(plain, needed), needed)
+            data += finer
             if tuning.detail != 1:
                 data += np.float32(tuning.detail - 1) * (
                     data - self._placed(fine, columns(soft, needed))

@@ -24,7 +24,7 @@ from napari_weenie.method.grid import Grid, natural_frame
 from napari_weenie.method.head_network import learned_mask
 from napari_weenie.progress import warn
 from napari_weenie.settings import Settings
-from napari_weenie.subject import Subject
+from napari_weenie.subject import Subject, of_different_patients
 from napari_weenie.volume import (
     Array,
     Box,
@@ -87,7 +87,11 @@ def preprocess(
     Returns:
         The scans, and what each step found.
     """
-    for volume in filter(hides_thick_slices, [*subject.volumes, *filter(None, [target])]):
+    given = [*subject.volumes, *filter(None, [target])]
+    for other in given[1:]:
+        if of_different_patients(given[0], other):
+            warn(f"{given[0].name} and {other.name} have different patient IDs. Check the pair.")
+    for volume in filter(hides_thick_slices, given):
         warn(
             f"{volume.name} has a header that claims voxels of 1 mm, but its slices look thicker. "
             "To use its true voxel size, add that to its name, as in scan.nii::0.9x0.9x3 "

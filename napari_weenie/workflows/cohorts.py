@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from napari_weenie.errors import WeenieError
 from napari_weenie.io import bids
 from napari_weenie.io.cohort import Entry, read_table
@@ -17,7 +15,7 @@ from napari_weenie.method.thick_slices import thinner_voxel
 from napari_weenie.names import guess_contrast, stem
 from napari_weenie.progress import silent, warn
 from napari_weenie.settings import Slicing
-from napari_weenie.workflows.pairing import ScanInfo, choose_guides, choose_partner
+from napari_weenie.workflows.pairing import ScanInfo, choose_guides, choose_partner, is_sharper
 
 
 def read_cohort(path: Path, contrasts: tuple[str, str], *, self_pairs: bool = False) -> list[Entry]:
@@ -44,7 +42,7 @@ def read_cohort(path: Path, contrasts: tuple[str, str], *, self_pairs: bool = Fa
     same = first.casefold() == contrasts[1].casefold()
 
     def entry(source: ScanInfo) -> Entry:
-        truths = [target for target in targets if not same or _is_sharper(target, source)]
+        truths = [t for t in targets if not t.is_result and (not same or is_sharper(t, source))]
         target = source.name if same and self_pairs else _partner(source, truths)
         found = filter(None, (_partner(source, candidates) for candidates in others))
         return replace(_entry(path, source), source=source.name, target=target, others=(*found,))
@@ -96,12 +94,6 @@ def _scans(root: Path, contrasts: Sequence[str]) -> list[list[ScanInfo]]:
     return (
         [_bids_scans(root, c) for c in contrasts] if bids.is_bids(root) else _dicom(root, contrasts)
     )
-
-
-def _is_sharper(scan: ScanInfo, other: ScanInfo) -> bool:
-    if not (scan.grid and other.grid):
-        return False
-    return bool(np.prod(scan.grid.spacing) < 0.9 * np.prod(other.grid.spacing))
 
 
 def _bids_scans(root: Path, contrast: str) -> list[ScanInfo]:

@@ -28,22 +28,31 @@ class ScanInfo:
     session: str = ""
     entities: dict[str, str] = field(default_factory=dict)
     grid: Volume | None = None
+    identified: bool = False  # `patient` is an ID, and no guess from the name
 
     @classmethod
     def of(cls, name: str, grid: Volume | None = None) -> ScanInfo:
         """From DICOM tags in the metadata of `grid`; else from BIDS entities or words in `name`."""
         metadata = grid.metadata if grid else {}
         contrast = metadata.get("contrast") or guess_contrast(name)
+        if record := metadata.get("synthesis"):  # Its name also holds its input's contrast.
+            contrast = guess_contrast(str(record.get("contrast")))
         tags = metadata.get("dicom", {})
         if patient := tags.get("PatientID") or tags.get("PatientName"):
-            return cls(name, contrast, patient, tags.get("StudyInstanceUID", ""), grid=grid)
-        entities = dict(re.findall(r"(?:^|_)([a-z]+)-([A-Za-z0-9+]+)(?=_)", stem(name)))
+            study = tags.get("StudyInstanceUID", "")
+            return cls(name, contrast, patient, study, grid=grid, identified=True)
+        entities = dict(re.findall(r"(?:^|[_ ])([a-z]+)-([A-Za-z0-9+]+)(?=_)", stem(name)))
         if "sub" in entities:
             patient, session = f"sub-{entities.pop('sub')}", entities.pop("ses", "")
-            return cls(name, contrast, patient, session, entities, grid)
+            return cls(name, contrast, patient, session, entities, grid, identified=True)
         return cls(
             name, contrast, tags.get("StudyInstanceUID") or without_contrast(name), grid=grid
         )
+
+    @property
+    def is_result(self) -> bool:
+        """Whether we made it. A result is never a true scan."""
+        return bool(self.grid and self.grid.metadata.get("synthesis"))
 
     def belongs_with(self, other: ScanInfo) -> bool:
         """Whether `other` is another scan of this patient and session, in the same space."""
@@ -93,6 +102,16 @@ def choose_partner(source: ScanInfo, candidates: Sequence[ScanInfo]) -> Choice:
     return Choice(partner, f"{note}, which is another run." if _other_run(source, partner) else "")
 
 
+def patient_warning(first: ScanInfo, second: ScanInfo) -> str:
+    """What to tell a user who combines `first` with `second`; empty if they are one patient's."""
+    if first.patient == second.patient:
+        return ""
+    both = f"{first.name} and {second.name}"
+    if first.identified and second.identified:
+        return f"{both} belong to different patients, {first.patient} and {second.patient}."
+    return f"Nothing shows that {both} are one patient's. Check that they are."
+
+
 def choose_guides(stack: ScanInfo, candidates: Sequence[ScanInfo]) -> list[ScanInfo]:
     """Find the scans that can help to sharpen a stack.
 
@@ -113,6 +132,13 @@ def choose_guides(stack: ScanInfo, candidates: Sequence[ScanInfo]) -> list[ScanI
         if np.linalg.norm(np.linalg.solve(scan.grid.affine[:3, :3], across)) > 1.8
     }
     return sorted(finer, key=finer.__getitem__)[:2]
+
+
+def is_sharper(scan: ScanInfo, other: ScanInfo) -> bool:
+    """Whether `scan` is known to have clearly smaller voxels than `other`."""
+    if not (scan.grid and other.grid):
+        return False
+    return bool(np.prod(scan.grid.spacing) < 0.9 * np.prod(other.grid.spacing))
 
 
 def _other_run(first: ScanInfo, second: ScanInfo) -> bool:

@@ -24,7 +24,7 @@ from napari_weenie.method.thick_slices import (
 from napari_weenie.parallel import serial_blas
 from napari_weenie.progress import Monitor, report, warn
 from napari_weenie.settings import Settings, Slicing
-from napari_weenie.subject import Subject
+from napari_weenie.subject import Subject, of_different_patients
 from napari_weenie.training.self_supervised import adapt
 from napari_weenie.volume import (
     Array,
@@ -129,10 +129,9 @@ def _thin_slices(subject: Subject, slicing: Slicing) -> tuple[Volume, Volume, Re
 
 
 def _is_same_patient(other: Volume, scan: Volume) -> bool:
-    patients = {each.metadata.get("dicom", {}).get("PatientID") for each in (other, scan)} - {None}
-    if len(patients) > 1:
+    if different := of_different_patients(other, scan):
         warn(f"{other.name} is left out: its patient ID is not that of {scan.name}.")
-    return len(patients) <= 1
+    return not different
 
 
 def _missing_detail(

@@ -8,19 +8,21 @@ from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 
 from napari_weenie import Volume, synthesize_with_error
-from napari_weenie.gui import demo, views
+from napari_weenie.gui import demo
+from napari_weenie.gui.viewer import arrangement
 from napari_weenie.imaging.resampling import resample
 
 SCAN, TRUTH = pair(3)
 
 
 @pytest.fixture
-def start(viewer, add, dock, wait, model):
+def start(viewer, add, dock, wait, settle, model):
     def start(truth=TRUTH):
         add(truth)
         demo.fill(viewer, SCAN, *synthesize_with_error(SCAN, model))
         widget = dock("Compare")  # the one that the demo has opened
         wait(lambda: widget.scores.figures)
+        settle(widget)
         return widget
 
     return start
@@ -47,53 +49,56 @@ def test_it_finds_the_scans_scores_them_and_exports(viewer, start, tmp_path):
     compare.save_png(tmp_path / "a.png")
     assert np.std(Image.open(tmp_path / "a.png").convert("L")) > 10
 
-    for plane, letters in (("Axial", "APRL"), ("Coronal", "SIRL"), ("Sagittal", "SIAP")):
-        views.show_plane(viewer, plane)
-        assert (
-            "".join(viewer.canvas.overlays[f"weenie_{e}"].text[-1] for e in views.EDGES) == letters
-        )
+    arrangement.show_plane(viewer, "Sagittal")
     assert len(compare.scores.plot.curves[0].getData()[1]) == 48
-    assert viewer.canvas.overlays.scale_bar.visible
 
-    canvas = viewer.window._qt_viewer.canvas.native
+    annotations = compare.room.canvas.annotations
     for x in (20, 30):
-        QTest.mouseMove(canvas, QPoint(x, 50))
-    centres = [mark.geometry().center().x() for mark in compare.crosshair.marks if mark.isVisible()]
-    assert centres == pytest.approx([30 + n * canvas.width() / 3 for n in (1, 2)], abs=2)
+        QTest.mouseMove(compare.room.canvas.widget, QPoint(x, 50))
+    echoes = annotations.echoes(annotations.panes())
+    assert [(at - pane.rect.topLeft()).toPoint() for pane, at in echoes.items()] == [
+        QPoint(30, 50)
+    ] * 2
 
 
-def test_each_view_shows_what_it_says(viewer, start, qtbot):
+def test_each_view_shows_what_it_says(viewer, start, settle, qtbot):
     compare = start()
     viewer.dims.set_point(0, compare.result.layer.data_to_world([8, 0, 0])[0])
-    result, truth = (compare.compared.shades[role][8] for role in ("result", "truth"))
+    result, truth = (compare.room.session.compared.shades[role][8] for role in ("result", "truth"))
 
     compare.view.value, compare.swipe.value = "Swipe", 25
-    assert visible(viewer) == ["result and truth"]
+    settle(compare)
+    assert visible(viewer) == ["Synthetic result and truth"]
     np.testing.assert_array_equal(
-        compare.stage.mix.layer.data[0], np.hstack([truth[:, :12], result[:, 12:]])
+        compare.room.display.mix.layer.data[0], np.hstack([truth[:, :12], result[:, 12:]])
     )
 
     compare.view.value = "Checkerboard"
-    mixed = compare.stage.mix.layer.data[0]
+    settle(compare)
+    mixed = compare.room.display.mix.layer.data[0]
     np.testing.assert_array_equal(
         mixed[20:30, 20:40], np.hstack([result[20:30, 20:30], truth[20:30, 30:40]])
     )
 
     compare.view.value = "Flicker"
+    settle(compare)
     window = viewer.window._qt_window
     window.activateWindow()
     qtbot.waitUntil(window.isActiveWindow)
     for expected in (result, truth, result):
-        np.testing.assert_array_equal(compare.stage.mix.layer.data[0], expected)
+        np.testing.assert_array_equal(compare.room.display.mix.layer.data[0], expected)
         qtbot.keyClick(window, Qt.Key.Key_B)
+        settle(compare)
 
     compare.view.value = "Difference"
-    difference = compare.stage.difference.layer
+    settle(compare)
+    difference = compare.room.display.difference.layer
     assert difference.colorbar.visible
     plain = compare.result.layer.data - compare.truth.layer.data
     assert np.corrcoef(difference.data.ravel(), plain.ravel())[0, 1] > 0.9
 
     compare.view.value = "Expected error"
+    settle(compare)
     assert visible(viewer)[1].endswith("expected error")
 
 
@@ -106,9 +111,10 @@ def test_labels_and_shapes_score_a_region(viewer, start, wait):
     compare.region.layer = labels = viewer.add_labels(mask, **place)
     wait(lambda: "region" in compare.scores.figures.totals)
     painted = compare.scores.figures.totals["region"][0]
-    error = (result.data * compare.compared.evaluation.result.gain - compare.truth.layer.data)[
-        mask > 0
-    ]
+    error = (
+        result.data * compare.room.session.compared.evaluation.result.gain
+        - compare.truth.layer.data
+    )[mask > 0]
     peak = np.percentile(TRUTH.data[TRUTH.data > 11], 99.5)
     assert painted.psnr == pytest.approx(10 * np.log10(peak**2 / np.mean(error**2)), abs=0.3)
 

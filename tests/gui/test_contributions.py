@@ -1,3 +1,4 @@
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -6,11 +7,15 @@ import pytest
 import SimpleITK
 from dicom_files import slices, write
 from helpers import marked, marker_position, pair, rigid, stored_as
-from qtpy.QtWidgets import QInputDialog, QPushButton
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QApplication, QInputDialog, QProgressDialog, QPushButton
+from scipy import ndimage
 
-from napari_weenie import WeenieError, load_volume, save_volume
+from napari_weenie import Volume, WeenieError, load_volume, save_volume
 from napari_weenie.gui import contributions
-from napari_weenie.gui.layers import Snapshot
+from napari_weenie.gui.snapshot import Snapshot
+from napari_weenie.imaging.resampling import resample
+from napari_weenie.progress import checkpoint
 
 
 @pytest.mark.parametrize("codes", ["RAS", "LAS", "LIA", "PSR"])
@@ -58,6 +63,47 @@ def test_a_mask_drawn_on_a_tilted_scan_is_saved_on_it(viewer, add, tmp_path, nam
     saved = load_volume(tmp_path / name)
     np.testing.assert_allclose(saved.affine, TILTED.affine, atol=1e-4)
     np.testing.assert_array_equal(saved.data, 3 * (TILTED.data > 500))
+
+
+def test_a_scan_of_another_tilt_overlays_rightly_and_is_saved_as_scanned(viewer, tmp_path):
+    spot = Volume(np.zeros((40, 40, 30), np.float32), np.diag([1, 1, 1.5, 1]))
+    spot.data[8:11, 28:31, 20:23] = 99.5
+    tilt = rigid((0.3, 0.1, -0.2), (2, -6, 3)) @ spot.affine
+    tilted = Volume(resample(spot, tilt, (40, 44, 30)), tilt)
+    places = []
+    for name, scan in {
+        "a": spot,
+        "b": tilted,
+        "mask": replace(tilted, data=tilted.data > 50),
+    }.items():
+        save_volume(scan, tmp_path / f"{name}.nii")
+        (layer,) = viewer.open(tmp_path / f"{name}.nii", plugin="napari-weenie")
+        places.append(layer.data_to_world(ndimage.center_of_mass(layer.data.clip(0))))
+    np.testing.assert_allclose(places[1:], places[:1] * 2, atol=0.6)
+    viewer.layers["b"].save(str(tmp_path / "out.nii"), plugin="napari-weenie")
+    saved = load_volume(tmp_path / "out.nii")
+    np.testing.assert_array_equal(saved.data, tilted.data)
+    np.testing.assert_allclose(saved.affine, tilt, atol=1e-4)
+
+
+def test_the_window_lives_while_a_download_runs_and_can_cancel_it(viewer, monkeypatch):
+    def cancel():
+        if dialogs := [w for w in QApplication.topLevelWidgets() if isinstance(w, QProgressDialog)]:
+            dialogs[0].cancel()
+
+    def download():
+        for _ in range(3000):
+            checkpoint()
+            time.sleep(0.01)
+        return [marked()]
+
+    monkeypatch.setattr(contributions.samples, "real_patients", download)
+    timer = QTimer()
+    timer.timeout.connect(cancel)
+    timer.start(20)
+    with pytest.raises(WeenieError, match="Cancelled"):
+        viewer.open_sample("napari-weenie", "patients")
+    timer.stop()
 
 
 def test_the_files_of_a_series_dropped_together_become_one_layer(viewer, tmp_path):

@@ -1,32 +1,36 @@
 import numpy as np
-import pytest
-from helpers import psnr, stored_as, thick, thin_phantom
+from helpers import psnr, stored_as
 
-from napari_weenie.gui.layers import Snapshot
+from napari_weenie import load_volume, sharpen
+from napari_weenie.gui.snapshot import Snapshot
 from napari_weenie.training import self_supervised
 
 
-@pytest.fixture
-def sharpener(add, dock):
-    for scan in (thin_phantom("T1", 2), thin_phantom("T1"), thick(thin_phantom())):
-        add(scan)
-    return dock("Sharpen")
-
-
-def test_it_picks_the_stack_and_the_same_patients_guide(viewer, sharpener, click, wait):
-    assert sharpener.guides.chosen == [viewer.layers["sub-01_T1w"]]
-    click(sharpener.run_button)
-    wait(lambda: not sharpener.status.busy)
-    result = viewer.layers["Sharpened sub-01_T2w"]
-    assert psnr(stored_as(Snapshot.of(result)(), "RAS"), thin_phantom()) > 26
+def test_the_patients_t1_guides_without_being_opened(
+    viewer, open_studies, pick, click, settle, visible, studies
+):
+    widget = open_studies("Sharpen")
+    pick(widget, 0, 1)
+    settle(widget)
+    assert [scan.info.name[:7] for scan in widget.guides.chosen] == ["P-17 t1"]
+    click(widget.run_button)
+    settle(widget)
+    assert visible() == ["P-17 t2_tse", "Sharpened P-17 t2_tse"]
+    scan, result = (viewer.layers[name] for name in visible())
     np.testing.assert_allclose(result.scale, 1)
-    assert "Cut into thick slices again" in sharpener.status.text.value
+    assert result.contrast_limits == scan.contrast_limits
+    expected = sharpen(load_volume(studies / "P-17 1"), [load_volume(studies / "P-17 0")])
+    assert psnr(stored_as(Snapshot.of(result)(), "RAS"), expected) > 40
+    assert "Cut into thick slices again" in widget.status.text.value
 
 
-def test_cancel_adds_nothing(viewer, sharpener, click, wait, monkeypatch):
+def test_cancel_adds_nothing(viewer, open_studies, pick, click, wait, monkeypatch):
     monkeypatch.setattr(self_supervised, "STEPS", 100_000)
-    click(sharpener.run_button)
-    wait(lambda: "own slices" in sharpener.status.text.value)
-    sharpener.status.cancel_button.native.click()
-    wait(lambda: sharpener.run_button.enabled)
-    assert len(viewer.layers) == 3
+    widget = open_studies("Sharpen")
+    pick(widget, 0, 1)
+    click(widget.run_button)
+    wait(lambda: "own slices" in widget.status.text.value)
+    assert widget.status.text.value.endswith(" left")
+    click(widget.status.cancel_button)
+    assert widget.run_button.enabled
+    assert len(viewer.layers) == 1

@@ -1,4 +1,5 @@
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,10 +8,12 @@ from napari.utils.notifications import notification_manager
 from qtpy.QtCore import QThreadPool
 
 from napari_weenie import Cancelled, load_volume, save_volume, synthesize
-from napari_weenie.gui import layers, synthesize_widget, views
-from napari_weenie.gui.layers import Snapshot
+from napari_weenie.gui import layers
+from napari_weenie.gui.snapshot import Snapshot
+from napari_weenie.gui.viewer import arrangement
 from napari_weenie.imaging.registration import apply_transform
 from napari_weenie.progress import checkpoint
+from napari_weenie.workflows import jobs
 
 SCAN = pair(3)[0]
 
@@ -24,12 +27,12 @@ def edges(layer):
 
 @pytest.mark.parametrize("tilt", [(0, 0, 0), (0.2, 0.1, -0.3)])
 def test_the_button_yields_an_aligned_layer(
-    viewer, add, synthesizer, click, wait, model, tilt, tmp_path
+    viewer, add, synthesizer, click, settle, model, tilt, tmp_path
 ):
     scan = apply_transform(SCAN, rigid(tilt, (5, 6, 7)))
     source = add(scan)
     click(synthesizer.run_button)
-    wait(lambda: not synthesizer.status.busy)
+    settle(synthesizer)
     result = viewer.layers[-1]
     assert result.name == "Synthetic T2 from sub-03_T1w"
     assert layers.record_of(result)["model"] == model.name
@@ -43,26 +46,26 @@ def test_the_button_yields_an_aligned_layer(
 
 
 @pytest.mark.parametrize("index", [slice(None), 10])
-def test_another_plugins_layer_gets_an_aligned_result(viewer, synthesizer, click, wait, index):
+def test_another_plugins_layer_gets_an_aligned_result(viewer, synthesizer, click, settle, index):
     data = SCAN.data.T[index]
     source = viewer.add_image(
         data, scale=(2, 4, 4)[-data.ndim :], translate=(1, 2, 3)[-data.ndim :]
     )
     click(synthesizer.run_button)
-    wait(lambda: not synthesizer.status.busy)
+    settle(synthesizer)
     assert viewer.layers[-1].data.shape[-2:] == (56, 48)
     np.testing.assert_allclose(edges(viewer.layers[-1]), edges(source), atol=1e-4)
 
 
-def test_open_several_and_synthesize_them_in_one_go(viewer, synthesizer, click, wait, scans):
+def test_open_several_and_synthesize_them_in_one_go(viewer, synthesizer, click, settle, scans):
     save_volume(type(SCAN)(np.zeros((9, 9, 9)), np.eye(4)), "blank.nii")
-    synthesizer.open(["sub-01_T1w.nii.gz", "blank.nii", "sub-02_T1w.nii.gz"])
-    wait(lambda: len(viewer.layers) == 3)
+    synthesizer.session.open_files(["sub-01_T1w.nii.gz", "blank.nii", "sub-02_T1w.nii.gz"])
+    settle(synthesizer)
     synthesizer.choose(list(viewer.layers))
     click(synthesizer.run_button)
-    wait(lambda: not synthesizer.status.busy)
+    settle(synthesizer)
     assert "Made 2 synthetic scans" in synthesizer.status.text.value
-    assert "blank is blank" in synthesizer.status.text.value
+    assert "blank is blank" in synthesizer.status.warnings.box.toPlainText()
 
 
 @pytest.fixture
@@ -71,7 +74,7 @@ def held(monkeypatch):
     state = type(
         "Held", (), {name: threading.Event() for name in ("started", "release", "stopped")}
     )
-    real = synthesize_widget.synthesize_with_error
+    real = jobs.synthesize_with_error
 
     def waiting(*arguments, **options):
         state.started.set()
@@ -83,7 +86,7 @@ def held(monkeypatch):
             raise
         return real(*arguments, **options)
 
-    monkeypatch.setattr(synthesize_widget, "synthesize_with_error", waiting)
+    monkeypatch.setattr(jobs, "synthesize_with_error", waiting)
     yield state
     state.release.set()
 
@@ -94,8 +97,8 @@ def test_cancel_stops_the_work(viewer, add, synthesizer, click, wait, held):
     wait(held.started.is_set)
     assert not synthesizer.run_button.enabled
     click(synthesizer.status.cancel_button)
-    wait(lambda: synthesizer.run_button.enabled)
-    assert held.stopped.is_set()
+    assert synthesizer.run_button.enabled
+    wait(held.stopped.is_set)
     assert (len(viewer.layers), synthesizer.status.text.value) == (1, "Cancelled.")
 
 
@@ -119,12 +122,12 @@ def test_layers_may_change_mid_run(viewer, add, synthesizer, click, wait, held):
     click(synthesizer.run_button)
     source.name = "renamed"
     viewer.layers.move(1, 0)
-    assert [item.text() for item in synthesizer.scans.native.selectedItems()] == ["renamed"]
+    wait(lambda: [item.text(0) for item in synthesizer.scans.tree.selectedItems()] == ["renamed"])
     viewer.layers.remove(source)
     held.release.set()
     wait(lambda: not synthesizer.status.busy)
     assert viewer.layers[-1].name == "Synthetic T2 from sub-03_T1w"
-    assert synthesizer.scans.value == [other.unique_id]
+    assert [scan.layer for scan in synthesizer.chosen] == [other]
 
 
 @pytest.mark.parametrize(
@@ -136,37 +139,43 @@ def test_a_failure_shows_and_the_controls_return(
     def fail(*_, **__):
         raise fault
 
-    monkeypatch.setattr(synthesize_widget, "synthesize_with_error", fail)
+    monkeypatch.setattr(jobs, "synthesize_with_error", fail)
     add(SCAN)
     click(synthesizer.run_button)
-    wait(lambda: synthesizer.run_button.enabled)
+    wait(lambda: synthesizer.worker.failure)
+    assert synthesizer.run_button.enabled
     assert words in synthesizer.status.text.value
     assert synthesizer.status.text.native.textFormat().name == "PlainText"
     assert str(notification_manager.records[-1].severity) == "error"
 
 
 def test_the_preview_is_the_slice_in_view_and_never_a_stale_one(
-    viewer, add, synthesizer, wait, qtbot, model
+    viewer, add, synthesizer, wait, model, monkeypatch
 ):
-    source = add(SCAN)
+    source, preview = add(SCAN), synthesizer.preview
     synthesizer.live.value = True
-    preview = synthesizer.preview
-    wait(lambda: preview.scratch.present)
-    for axis, plane in enumerate(views.PLANES):
-        views.show_plane(viewer, plane)
-        for step, detail in ((7, 0.5), (9, 2.0), (12, 1.5)):
+    wait(lambda: preview.exact)
+    layer = preview.scratch.layer
+    assert layer.name == "Synthetic preview"
+    assert psnr(layer.data, synthesize(Snapshot.of(source)(), model)) > 50
+    monkeypatch.setattr(preview, "_complete_soon", lambda: None)
+    for axis, plane in enumerate(arrangement.PLANES):
+        arrangement.show_plane(viewer, plane)
+        for step, noise in ((7, 0.01), (9, 0.4), (12, 0.1 * (1 + axis))):
+            synthesizer.measured_noise.value = False
             viewer.dims.set_point(axis, source.data_to_world([step + 0.2] * 3)[axis])
-            synthesizer.sliders["detail"].value = detail
-        qtbot.wait(20)
+            synthesizer.sliders["noise"].value = noise
         wait(lambda: not preview.worker.busy)
-        data, placement, _ = Snapshot.of(source).beside(
-            synthesize(Snapshot.of(source)(), model, detail=1.5)
-        )
-        index = round(
-            (viewer.dims.point[axis] - placement["translate"][axis]) / placement["scale"][axis]
-        )
-        shown = preview.scratch.layer
-        assert psnr(shown.data, np.take(data, [index], axis)) > 50
-        assert abs(shown.world_to_data(viewer.dims.point)[axis]) <= 0.5
+        expected = synthesize(Snapshot.of(source)(), model, noise=synthesizer.tuning.noise).data
+        index = round(layer.world_to_data(viewer.dims.point)[axis])
+        assert psnr(*(np.take(data, index, axis) for data in (layer.data, expected))) > 50
     synthesizer.live.value = False
     assert list(viewer.layers) == [source]
+
+
+def test_a_nameless_scan_gets_the_model_that_its_image_asks_for(viewer, add, dock, click, settle):
+    add(replace(pair(3, skull=True)[1], name="scan"))
+    widget = dock("Synthesize")
+    click(widget.run_button)
+    settle(widget)
+    assert viewer.layers[-1].name == "Synthetic T1 from scan"

@@ -4,10 +4,10 @@ from app_model import Application
 from helpers import pair
 
 from napari_weenie import load_model, synthesize
-from napari_weenie.gui import marks
-from napari_weenie.gui.layers import Snapshot
-from napari_weenie.gui.marks import ScanRole
-from napari_weenie.gui.model_choice import ModelChoice
+from napari_weenie.gui.panels import marks
+from napari_weenie.gui.panels.marks import ScanRole
+from napari_weenie.gui.panels.model_choice import ModelChoice
+from napari_weenie.gui.snapshot import Snapshot
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.io import library
 from napari_weenie.volume import crop
@@ -96,7 +96,9 @@ def test_training_from_files_shows_its_findings_and_keeps_the_model(
     assert trainer.findings.filters.pixmap().width() > 100
     assert "sub-02_T1w ↔ sub-03_T2w" in trainer.findings.matches.toPlainText()
     assert synthesizer.models.model.name == "my-t1-to-t2"
-    assert library.known_models()["my-t1-to-t2"] in ModelChoice().menu.choices  # as after a restart
+    assert (
+        library.known_models()["my-t1-to-t2"] in ModelChoice(trainer.room.session).menu.choices
+    )  # as after a restart
     assert load_model("my-t1-to-t2").settings.filters == 8
 
 
@@ -110,14 +112,14 @@ def test_a_further_source_and_a_model_to_start_from(viewer, add, trainer, synthe
     ):
         trainer.table.set_role(mark, role)
     trainer.start_from.value = "t2-and-t1-to-flair"
-    click(trainer.run_button)
+    trainer.run_button.native.click()
     wait(lambda: not trainer.status.busy)
     assert "Adapted from the model t2-and-t1-to-flair" in trainer.status.text.value
     synthesizer.choose([t2])
     synthesizer.run_button.native.click()
-    wait(lambda: not synthesizer.status.busy)
+    wait(lambda: synthesizer.session.reading.result)
     expected = synthesize([Snapshot.of(t2)(), Snapshot.of(t1)()], synthesizer.models.model)
-    np.testing.assert_array_equal(viewer.layers[-1].data, expected.data)
+    np.testing.assert_array_equal(synthesizer.session.reading.result.data, expected.data)
 
 
 def test_cancel_saves_nothing(add, trainer, click, wait):
@@ -142,15 +144,3 @@ def test_preparation_can_be_looked_at(viewer, add, trainer, click, wait):
     made = [layer.name.split(" (")[1][:-1] for layer in viewer.layers[2:]]
     assert made == ["prepared", "registered", "bias field", "brain mask"]
     assert roles(trainer) == ["paired source", "paired target"]
-
-
-@pytest.mark.parametrize("name", ["Synthesize", "Sharpen", "Train", "Compare"])
-def test_each_widget_fits_a_laptop(viewer, dock, qtbot, name):
-    viewer.open_sample("napari-weenie", "phantoms")[0].name = "a very long name " * 20
-    widget = dock(name)
-    if name == "Train":
-        widget.form.unfold(True)
-    qtbot.wait(20)
-    needed = widget.native.minimumSizeHint()
-    assert needed.width() <= 480
-    assert needed.height() <= 700

@@ -16,7 +16,7 @@ from pydicom import Dataset
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.dicom.contrast import stated_contrast
-from napari_weenie.progress import checkpoint, warn
+from napari_weenie.progress import track, warn
 from napari_weenie.volume import Array
 
 MOST_FILES = 100_000  # many studies' worth; more is likely a whole disk, chosen by mistake
@@ -36,8 +36,6 @@ class Frame:
     index: int
     identity: tuple[str, int]
     series: tuple[int, str]
-    patient: str
-    study: str
     description: str
     contrast: str | None
     echo_time: float
@@ -60,8 +58,7 @@ def find_frames(path: Path) -> list[Frame]:
     if len(files) > MOST_FILES:
         raise WeenieError(f"{root} holds over {MOST_FILES:,} files. Choose one study's folder.")
     frames: dict[object, Frame] = {}
-    for file in files:
-        checkpoint()
+    for file in track(files, "Reading headers", len(files)):
         try:
             for frame in _frames(file):
                 copy = (frame.identity, frame.series, frame.order, frame.echo_time, *frame.position)
@@ -125,8 +122,6 @@ def _frame(file: Path, index: int, header: Dataset, tags: _Tags) -> Frame:
         index=index,
         identity=(str(header.get("SOPInstanceUID", file)), index),
         series=(int(header.get("SeriesNumber") or 0), str(header.get("SeriesInstanceUID", ""))),
-        patient=str(header.get("PatientID") or header.get("PatientName") or ""),
-        study=str(header.get("StudyInstanceUID", "")),
         description=description,
         contrast=stated_contrast(header, description),
         echo_time=round(float(tags.get("EffectiveEchoTime", "EchoTime", default=0)), 2),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pydicom
@@ -16,7 +17,7 @@ from napari_weenie.io.dicom.repeats import grouped, split_repeats
 from napari_weenie.io.dicom.writing import inherited_metadata
 from napari_weenie.io.series import Series
 from napari_weenie.names import counted
-from napari_weenie.progress import checkpoint, warn
+from napari_weenie.progress import track, warn
 from napari_weenie.volume import RAS_TO_LPS, Array, Volume, blank, check_size
 
 
@@ -38,15 +39,14 @@ def list_series(path: Path) -> list[Series]:
             volumes = [volume for part in parts for volume in split_repeats(part) or [part]]
             for number, volume in enumerate(volumes, 1):
                 first = volume[0]
-                words = [
-                    first.description or f"series {first.series[0]}",
-                    f"TE {first.echo_time:g} ms" if first.echo_time else "",
-                    f"volume {number}" if len(volumes) > 1 else "",
-                    f"{counted(len(volume), 'slice')} in {_plane(first)} orientation",
-                ]
-                read, files = partial(_read, volume, path), frozenset(f.path for f in volume)
-                description = ", ".join(filter(None, words))
-                found.append(Series(description, read, kind, _header(volume, path), files))
+                name = first.description or f"series {first.series[0]}"
+                timing = f"TE {first.echo_time:g} ms" if first.echo_time else ""
+                repeat = f"volume {number}" if len(volumes) > 1 else ""
+                extent = f"{counted(len(volume), 'slice')} in {_plane(first)} orientation"
+                title = ", ".join(filter(None, [name, timing * (len(echoes) > 1), repeat]))
+                description = ", ".join(filter(None, [name, timing, repeat, extent]))
+                read, files = partial(_read, volume, path, title), frozenset(f.path for f in volume)
+                found.append(Series(description, read, kind, _header(volume, path, title), files))
     return found
 
 
@@ -67,14 +67,18 @@ def _without_reference_images(frames: list[Frame]) -> list[Frame]:
     return [frame for frame in frames if frame not in others]
 
 
-def _header(frames: list[Frame], path: Path) -> Volume | None:
+def _header(frames: list[Frame], path: Path, title: str) -> Volume | None:
     first = frames[0]
     try:
         grid = blank((*first.shape[::-1], len(frames)), _affine(_by_position(frames), path))
     except WeenieError:  # reading it will say why
         return None
-    tags = {"PatientID": first.patient, "StudyInstanceUID": first.study}
-    return replace(grid, metadata={"dicom": tags, "contrast": first.contrast})
+    return replace(grid, metadata=_metadata(first, title))
+
+
+def _metadata(frame: Frame, title: str) -> dict[str, Any]:
+    header = pydicom.dcmread(frame.path, stop_before_pixels=True, force=True)
+    return {**inherited_metadata(header), "contrast": frame.contrast, "series": title}
 
 
 def _by_position(frames: list[Frame]) -> list[Frame]:
@@ -86,7 +90,7 @@ def _plane(frame: Frame) -> str:
     return ("sagittal", "coronal", "axial")[int(np.abs(np.cross(*frame.directions)).argmax())]
 
 
-def _read(frames: list[Frame], path: Path) -> Volume:
+def _read(frames: list[Frame], path: Path, title: str) -> Volume:
     if split_repeats(frames) is None:
         raise WeenieError(
             f"{path} repeats its slices, and one repeat has a missing slice. Nothing tells which. "
@@ -97,8 +101,8 @@ def _read(frames: list[Frame], path: Path) -> Volume:
     check_size((len(frames), *frames[0].shape), str(path))
     data = np.empty((len(frames), *frames[0].shape), np.float32)
     padding, slot = np.zeros(data.shape, bool), {frame: n for n, frame in enumerate(frames)}
-    for same_file in grouped(frames, lambda frame: frame.path):
-        checkpoint()
+    files = grouped(frames, lambda frame: frame.path)
+    for same_file in track(files, "Reading slices", len(files)):
         dataset = pydicom.dcmread(same_file[0].path, force=True)
         values = stored_values(dataset, same_file[0].path)
         for frame in same_file:
@@ -108,8 +112,7 @@ def _read(frames: list[Frame], path: Path) -> Volume:
         if dataset.PhotometricInterpretation == "MONOCHROME1":  # its lowest value is white
             data = data[~padding].max() - data
         data[padding] = min(data[~padding].min(), 0)
-    metadata = {**inherited_metadata(dataset), "contrast": frames[0].contrast}
-    thickness = frames[0].thickness
+    metadata, thickness = _metadata(frames[0], title), frames[0].thickness
     return Volume(data.T, affine, name=str(path), metadata=metadata, slice_thickness=thickness)
 
 

@@ -17,7 +17,7 @@ from pydicom.valuerep import format_number_as_ds
 from napari_weenie import __version__
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.intensity import display_range
-from napari_weenie.io.provenance import ERROR_MAP, input_hash, mark
+from napari_weenie.io.provenance import ERROR_MAP, bare_record, input_hash, mark
 from napari_weenie.progress import checkpoint
 from napari_weenie.volume import RAS_TO_LPS, Array, Volume, orientation, reorient
 
@@ -43,6 +43,8 @@ def inherited_metadata(dataset: Dataset) -> dict[str, Any]:
     tags = {word: str(dataset.get(word)) for word in _INHERITED if dataset.get(word)}
     metadata: dict[str, Any] = {"dicom": tags}
     if dataset.get("Manufacturer") == MAKER:
+        for word in {"SYNTHETIC", "SHARPENED"} & set(dataset.get("ImageType", ())):
+            metadata["synthesis"] = bare_record(word)  # Anonymisers delete the comments.
         with contextlib.suppress(ValueError):
             metadata["synthesis"] = json.loads(dataset.get("ImageComments", ""))
     return metadata

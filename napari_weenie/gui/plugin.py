@@ -1,0 +1,89 @@
+"""The widgets that napari.yaml names. Each opens the viewer's one reading room, at its tab."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from magicgui.widgets import Container
+from qtpy.QtCore import QEvent, QObject
+
+from napari_weenie.gui.reading_room import ReadingRoom
+
+
+class _Entry(Container[Any]):
+    """napari makes a new dock for each entry, so the room moves in, and the old dock goes."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(labels=False)
+        # napari hands plugins a proxy, whose layers are never the same object twice.
+        viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        docked = viewer.window.dock_widgets.values()
+        before = next((widget for widget in docked if isinstance(widget, _Entry)), None)
+        self.room: ReadingRoom = before.room if before is not None else ReadingRoom(viewer)
+        self.margins = (4, 2, 4, 2)
+        self.native.layout().addWidget(self.room, 1)
+        if before is not None:
+            viewer.window.remove_dock_widget(before.native)
+        self.room.canvas.activate(True)
+        self.room.show_tab(type(self).__name__)
+        _DockWatcher(self.native, self.room)
+
+    def __getattr__(self, name: str) -> Any:
+        """The controls of its tab, for scripts."""
+        if name.startswith("_") or "room" not in vars(self):
+            return super().__getattr__(name)
+        return getattr(self.room.panel(type(self).__name__), name)
+
+
+class _DockWatcher(QObject):
+    """Ends the room when its dock is closed, and gives the dock the name of the tab."""
+
+    def __init__(self, holder: Any, room: ReadingRoom) -> None:
+        super().__init__(holder)
+        self._holder, self._room, self._tab = holder, room, room.tab
+        holder.installEventFilter(self)
+        room.tabs.currentChanged.connect(self._rename_dock)
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:  # noqa: N802
+        kind, shown = event.type(), QEvent.Type.ShowToParent
+        if kind not in (QEvent.Type.ParentChange, shown, QEvent.Type.HideToParent):
+            return False
+        if self._room.parent() is not self._holder or self._room.session.ended:
+            return False
+        if watched is not self._holder:
+            if kind != QEvent.Type.ParentChange:
+                self._room.canvas.activate(kind == shown)
+        elif kind == QEvent.Type.ParentChange:
+            dock: Any = self._holder.parent()
+            if dock is None:  # napari orphans a widget to close its dock
+                self._room.end()
+            else:
+                dock.installEventFilter(self)
+        return False
+
+    def _rename_dock(self) -> None:
+        """napari hides a dock whose menu entry is chosen again, and knows the entry by its name."""
+        dock, window = self._holder.parent(), self._room.session.viewer.window
+        docks = getattr(window, "_wrapped_dock_widgets", {})
+        if self._room.parent() is self._holder and docks.pop(getattr(dock, "name", ""), None):
+            dock.name = dock.name.replace(self._tab, self._room.tab, 1)
+            docks[dock.name] = dock
+            dock.setWindowTitle(dock.name)
+            dock.title.title.setText(dock.name)
+        self._tab = self._room.tab
+
+
+class Synthesize(_Entry):
+    """Make a sharp scan of another contrast."""
+
+
+class Sharpen(_Entry):
+    """Make thick slices thin."""
+
+
+class Train(_Entry):
+    """Train a model on your own scans."""
+
+
+class Compare(_Entry):
+    """Judge a result beside its input and the true scan."""

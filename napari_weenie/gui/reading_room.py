@@ -1,0 +1,105 @@
+"""The one dock: a session, and the panels that show it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qtpy.QtCore import QEvent, QObject, QSize, Qt
+from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QTabWidget, QVBoxLayout, QWidget
+
+from napari_weenie.gui.panels.compare import ComparePanel
+from napari_weenie.gui.panels.controls import text_label
+from napari_weenie.gui.panels.result import ResultPanel
+from napari_weenie.gui.panels.sharpen import SharpenPanel
+from napari_weenie.gui.panels.synthesize import SynthesizePanel
+from napari_weenie.gui.panels.toolbars import OpenBar, ViewBar
+from napari_weenie.gui.panels.train import TrainPanel
+from napari_weenie.gui.scans import Scan
+from napari_weenie.gui.session import Session
+from napari_weenie.gui.viewer.canvas import Canvas
+from napari_weenie.gui.viewer.display import Display
+from napari_weenie.gui.warm_up import warm_up
+from napari_weenie.gui.worker import Worker
+
+TABS = ("Synthesize", "Sharpen", "Train", "Compare")
+WIDTH = 430
+
+
+class ReadingRoom(QWidget):
+    def __init__(self, viewer: Any) -> None:
+        super().__init__()
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        session = self.session = Session(viewer, self)
+        self.canvas, self.display = Canvas(session), Display(session)
+        self.synthesize, self.sharpen = SynthesizePanel(session), SharpenPanel(session)
+        self.train, self.compare = TrainPanel(session), ComparePanel(session, self.canvas)
+        self.open_bar, self.view_bar = OpenBar(session, self._chosen), ViewBar(session)
+        self.result = ResultPanel(session, self.canvas, self.display)
+        self.tabs = QTabWidget()
+        for name in TABS:
+            self.tabs.addTab(_scrolling(self.panel(name).panel.native), name)
+        self._notice = text_label("For research, not diagnosis: lesions may vanish or appear.")
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(4)
+        column.addWidget(self.open_bar.panel.native)
+        column.addWidget(self.tabs, 1)
+        for part in (self.result.panel, self.view_bar.panel, self._notice):
+            column.addWidget(part.native)
+        self.tabs.currentChanged.connect(self._turn_to_tab)
+        session.watch([session.listed], self._show_list)
+        self._window = self.canvas.widget.window()
+        self._window.installEventFilter(self)
+        self.warming = Worker(session)
+        self.warming.start(warm_up, lambda _: None)
+
+    def sizeHint(self) -> QSize:  # noqa: N802
+        return QSize(WIDTH, 600)
+
+    @property
+    def tab(self) -> str:
+        return TABS[self.tabs.currentIndex()]
+
+    def show_tab(self, name: str) -> None:
+        self.tabs.setCurrentIndex(TABS.index(name))
+
+    def panel(self, name: str) -> Any:
+        return getattr(self, name.lower())
+
+    def _chosen(self) -> list[Scan]:
+        return (self.sharpen if self.tab == "Sharpen" else self.synthesize).chosen
+
+    def _show_list(self) -> None:
+        if self.tab not in ("Synthesize", "Sharpen"):
+            self.show_tab("Synthesize")
+
+    def _turn_to_tab(self) -> None:
+        self.synthesize.live.value &= self.tab == "Synthesize"
+        self.compare.set_open(self.tab == "Compare")
+        self.result.wanted = self.tab != "Train"
+        self.result.refresh()
+
+    def eventFilter(self, watched: QObject | None, event: Any) -> bool:  # noqa: N802
+        if event.type() == QEvent.Type.Hide and not event.spontaneous():  # The viewer is closing.
+            self.session.cancel_jobs()
+        return False
+
+    def end(self) -> None:
+        """Stop all work, and leave the viewer with napari's own behaviour."""
+        self.synthesize.live.value = False
+        self.session.cancel_jobs()
+        self.session.ended = True
+        self._window.removeEventFilter(self)
+        self.display.clear()
+        self.canvas.close()
+
+
+def _scrolling(content: QWidget) -> QScrollArea:
+    """On a screen that is too low, a tab scrolls, and never pushes the window off it."""
+    area = QScrollArea()
+    area.setWidgetResizable(True)
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    area.setMinimumWidth(WIDTH - 20)
+    area.setWidget(content)
+    return area

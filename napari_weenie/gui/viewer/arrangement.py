@@ -1,0 +1,106 @@
+"""Which layers are visible, and in which plane."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from napari_weenie.gui.layers import HELPER, LayerData, add
+from napari_weenie.gui.worker import short_pauses
+
+PLANES = {"Axial": (0, 1, 2), "Coronal": (1, 0, 2), "Sagittal": (2, 0, 1)}
+
+
+def show_only(viewer: Any, layers: Sequence[Any], *, side_by_side: bool) -> Iterator[None]:
+    """In this order: left to right, or bottom to top. Drawn regions stay, unless in a grid.
+
+    It yields between steps that are short enough to keep the window alive.
+    """
+    grid, side_by_side = viewer.canvas.grid, side_by_side and len(layers) > 1
+    before = grid.actual_shape(viewer.layers)
+    if not side_by_side and grid.enabled:
+        grid.enabled = False
+        yield
+    for layer in list(viewer.layers):
+        is_scan = hasattr(layer, "contrast_limits")
+        if layer.visible and layer not in layers and (side_by_side or is_scan):
+            layer.visible = False
+            yield
+    layers = [layer for layer in layers if layer in viewer.layers]
+    places = sorted(viewer.layers.index(layer) for layer in layers)
+    for place, layer in zip(places, layers, strict=True):
+        if viewer.layers.index(layer) != place:
+            viewer.layers.move(viewer.layers.index(layer), place)
+    for layer in layers:
+        if not layer.visible:
+            layer.visible = True
+            yield
+    if side_by_side:
+        grid.update({"stride": 1, "shape": grid_shape(viewer, len(layers)), "enabled": True})
+        yield
+    if layers and (bring_into_view(viewer, layers) or grid.actual_shape(viewer.layers) != before):
+        fit(viewer)
+
+
+def grid_shape(viewer: Any, count: int) -> tuple[int, int]:
+    """One row, unless two rows show the scans clearly larger."""
+    height, width = viewer.canvas.size
+    two_rows = count > 2 and min(height / 2, width / 2) > 1.2 * min(height, width / count)
+    return (-1, 2) if two_rows else (1, -1)
+
+
+def bring_into_view(viewer: Any, layers: Sequence[Any]) -> bool:
+    """Go to the middle of the first, if the slice in view misses it. Says whether it did."""
+    (low, high), point = layers[0].extent.world, np.array(viewer.dims.point)
+    own = point[-len(low) :]
+    if outside := bool(((own < low - 0.01) | (own > high + 0.01)).any()):
+        own[:] = (low + high) / 2
+        viewer.dims.point = tuple(point)
+    return outside
+
+
+def fit(viewer: Any) -> None:
+    viewer.fit_to_view(layers=[layer for layer in viewer.layers if layer.visible] or None)
+
+
+def show_plane(viewer: Any, plane: str) -> None:
+    if (extra := viewer.dims.ndim - 3) >= 0:
+        viewer.dims.ndisplay = 2
+        viewer.dims.order = (*range(extra), *(extra + axis for axis in PLANES[plane]))
+        fit(viewer)
+
+
+class ScratchLayer:
+    """A helper layer that is made when first shown, and again if the user has deleted it."""
+
+    def __init__(self, viewer: Any) -> None:
+        self._viewer = viewer
+        self.layer: Any = None
+
+    @property
+    def present(self) -> bool:
+        return self.layer is not None and self.layer in self._viewer.layers
+
+    def show(self, content: LayerData) -> Any:
+        data, options, kind = content
+        metadata = {**options["metadata"], HELPER: True}
+        if self.present and self.layer.ndim == data.ndim and "affine" not in options:
+            self.layer.metadata = metadata
+            for name in ("scale", "translate", "name"):
+                if not np.array_equal(getattr(self.layer, name), options[name]):
+                    setattr(self.layer, name, options[name])
+            self.layer.data = data
+        else:
+            self.remove()
+            selected = list(self._viewer.layers.selection)
+            self.layer = add(self._viewer, (data, {**options, "metadata": metadata}, kind))
+            self._viewer.layers.selection = selected
+        return self.layer
+
+    def remove(self) -> None:
+        layer, present, self.layer = self.layer, self.present, None
+        if present:
+            with short_pauses():  # napari collects all garbage here
+                self._viewer.layers.remove(layer)
