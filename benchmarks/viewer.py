@@ -52,22 +52,23 @@ def write_study(scans, folder):
 
 
 def preview_times(panel, viewer):
-    """From a change of λ or of the slice, until the canvas has drawn the new slice."""
-    preview, canvas = panel.preview, panel.room.canvas.widget
+    """From a change of λ or of the slice, until the layer has the new slice, and is drawn."""
+    preview, frames, ends = panel.preview, [], []
+    panel.room.canvas.widget.frameSwapped.connect(lambda: frames.append(time.perf_counter()))
+    preview.scratch.layer.events.set_data.connect(lambda: ends.append(time.perf_counter()))
     for axis, plane in enumerate(arrangement.PLANES):
         arrangement.show_plane(viewer, plane)
         times = []
-        for step in range(10):
-            ticks(lambda: None, lambda: False, 0.15)
+        for step in range(12):
+            ticks(lambda: None, lambda: False, 0.1)
             start = time.perf_counter()
             if step % 2:
                 viewer.dims.set_point(axis, viewer.dims.point[axis] + 2)
             else:
                 panel.sliders["noise"].value += 0.002
-            ticks(lambda: None, lambda: preview.worker.busy)
-            canvas.repaint()
-            times.append(time.perf_counter() - start)
-        yield np.median(times)
+            ticks(lambda: None, lambda: preview.worker.busy or frames[-1:] < ends[-1:])
+            times.append([ends[-1] - start, min(t for t in frames if t > ends[-1]) - start])
+        yield np.median(times, axis=0)
 
 
 def responsiveness(data):
@@ -75,7 +76,10 @@ def responsiveness(data):
     study, viewer = Path(scratch.name, "study"), napari.Viewer()
     write_study({"T1": scan, "T2": truth}, study)
     viewer.window.resize(1366, 768)
+    ticks(lambda: None, lambda: False, 1)
+    start = time.perf_counter()
     panel = viewer.window.add_plugin_dock_widget("napari-weenie", "Synthesize")[1]
+    opening_dock = time.perf_counter() - start
     room, session = panel.room, panel.room.session
     workers = [each.worker for each in (panel, room.train, room.compare, room.result)]
 
@@ -94,15 +98,19 @@ def responsiveness(data):
             f"Longest stall: starting the preview, {model}",
             stall(lambda: setattr(panel.live, "value", True)),
         )
-        times = " / ".join(map(milliseconds, preview_times(panel, viewer)))
-        yield f"Preview, axial / coronal / sagittal, {model}", times
+        made, drawn = np.transpose([*preview_times(panel, viewer)])
+        for name, times in {"Preview": made, "Preview, with drawing it": drawn}.items():
+            yield f"{name}, {model}", " / ".join(map(milliseconds, times))
         panel.live.value = False
 
-    ticks(lambda: None, busy, 0.5)
     yield "With a 1 mm brain, in a first run", "Time"
+    yield "Opening the dock", milliseconds(opening_dock)
+    warming = ticks(lambda: None, lambda: room.warming.busy)
+    yield "Longest stall: warming up", milliseconds(np.diff(warming).max())
     yield "Longest stall: listing a study", stall(lambda: session.open_folder(study))
     yield "Longest stall: loading a scan", stall(lambda: session.pick(session.scans[:1]))
     yield "Longest stall: synthesis", stall(panel.run_button.native.click)
+    assert session.reading.truth is not None
     yield "Longest stall: Save", stall(lambda: room.result.save(Path(scratch.name, "a.nii.gz")))
     yield "Longest stall: Compare", stall(lambda: room.show_tab("Compare"))
     room.show_tab("Synthesize")
@@ -113,10 +121,17 @@ def responsiveness(data):
         milliseconds(np.ptp(ticks(panel.worker.cancel, busy))),
     )
     yield "Longest stall: training", stall(room.train.run_button.native.click)
+    assert panel.models.model.name.startswith("my-")
     yield from previews("own model")
     opening = stall(lambda: viewer.open(study / "T2", plugin="napari-weenie"))
     yield "Longest stall: File > Open", opening
     viewer.close()
+    bare = napari.Viewer()
+    ticks(lambda: None, lambda: False, 1)
+    for which in ("first", "second"):
+        moments = ticks(lambda: bare.add_image(truth.data), lambda: False, 0.5)
+        yield f"napari alone, adding its {which} layer", milliseconds(np.diff(moments).max())
+    bare.close()
 
 
 if __name__ == "__main__":

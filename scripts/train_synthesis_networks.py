@@ -1,7 +1,7 @@
 """Train the networks of the contrast models: python scripts/train_synthesis_networks.py DATA STAGE
 
 One network learns all the contrasts together, and bundle_models.py cuts each model's out of it.
-The stages take about 50, 10, 5 and 3 minutes on one core:
+The stages take about 50, 10, 30 and 3 minutes on one core:
 
     without-gbm   the brain, with the glioblastoma's hospital left out
     brain         goes on from that, on all heads
@@ -35,9 +35,10 @@ WEIGHTS = {"ms": 3, "gbm": 6, "ms_catania": 0.9, "ms_clinical": 1}
 STAGES = {
     "without-gbm": (11_000, None, 1.5e-3),
     "brain": (2200, "without-gbm", 6e-4),
-    "healthy": (900, "brain", 3e-4),
+    "healthy": (6000, "brain", 6e-4),
     "scalp": (1200, None, 1.5e-3),
 }
+PITCHES = (-22, -11, 0, 11, 22)  # degrees: how differently heads lie, which two heads cannot show
 CHANNELS = 1 + len(CONTRASTS) * len(OFFSETS)
 
 
@@ -125,8 +126,15 @@ def deep_grey(grey):
     return share > np.percentile(share[grey], 93)
 
 
-def healthy_head(head):
+def pitched(data, degrees, order=0):
+    turned = ndimage.rotate(data.astype(np.float32), degrees, (0, 2), reshape=False, order=order)
+    return turned.clip(0).astype(data.dtype)
+
+
+def healthy_head(head, pitch):
     """A healthy T1 has no partner, so its FLAIR is drawn: each tissue at its typical intensity."""
+    sources = {"T1": pitched(head.sources["T1"], pitch, 3)}
+    head = replace(head, sources=sources, brain=pitched(head.brain, pitch))
     t1 = blur(head.sources["T1"], [0.6] * 3)
     grey = np.percentile(t1[head.brain], 35)
     flair = np.interp(t1, [0.45 * grey, 0.75 * grey, grey, 1], [0.3, 0.9, 1.2, 0.95])
@@ -178,6 +186,7 @@ def sample(real, drawn, random, scalp, *, healthy=False):
 
 
 def batch(real, drawn, scalp, healthy, random):
+    healthy = healthy if random.random() < 0.6 else None
     samples = [sample(real, drawn, random, scalp) for _ in range(SLABS_PER_STEP - bool(healthy))]
     samples += [sample(*healthy, random, scalp, healthy=True)] if healthy else []
     inputs, targets, weights = (np.array(part, np.float32) for part in zip(*samples, strict=True))
@@ -201,8 +210,15 @@ def main(data, stage, steps):
     drawn = [(head, (head[0] > 0) & ~head[1] if scalp else head[1]) for head in drawn]
     network, healthy, (before, rate) = untrained(stage), None, STAGES[stage][1:]
     if stage == "healthy":
-        heads = [healthy_head(real_head(data, name)) for name in REAL if name.startswith("heads/")]
-        healthy = heads, [(head, deep_grey(head[0] == tissues.GREY)) for head, _ in drawn[::2]]
+        scanned_heads = [real_head(data, name) for name in REAL if name.startswith("heads/")]
+        maps = [
+            [pitched(part, PITCHES[n % len(PITCHES)]) for part in head]
+            for n, (head, _) in enumerate(drawn)
+        ]
+        healthy = (
+            [healthy_head(head, pitch) for head in scanned_heads for pitch in PITCHES],
+            [(head, deep_grey(head[0] == tissues.GREY)) for head in maps],
+        )
     if before:
         network = load(before)
     train(stage, network, partial(batch, real, drawn, scalp, healthy), steps, rate)

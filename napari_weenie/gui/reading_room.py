@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Generator
 from typing import Any
 
 from qtpy.QtCore import QEvent, QObject, QSize, Qt
@@ -18,6 +19,7 @@ from napari_weenie.gui.scans import Scan
 from napari_weenie.gui.session import Session
 from napari_weenie.gui.viewer.canvas import Canvas
 from napari_weenie.gui.viewer.display import Display
+from napari_weenie.gui.viewer.marking import prepare_letters
 from napari_weenie.gui.warm_up import warm_up
 from napari_weenie.gui.worker import Worker
 
@@ -48,10 +50,15 @@ class ReadingRoom(QWidget):
             column.addWidget(part.native)
         self.tabs.currentChanged.connect(self._turn_to_tab)
         session.watch([session.listed], self._show_list)
-        self._window = self.canvas.widget.window()
-        self._window.installEventFilter(self)
+        session.window.installEventFilter(self)
         self.warming = Worker(session)
+        self.warming.start(lambda: viewer, self._warm_up)
+
+    def _warm_up(self, viewer: Any) -> Generator[None, None, str]:
+        """One after the other: compiling would slow the drawing down."""
+        yield from prepare_letters(viewer)
         self.warming.start(warm_up, lambda _: None)
+        return ""
 
     def sizeHint(self) -> QSize:  # noqa: N802
         return QSize(WIDTH, 600)
@@ -89,7 +96,7 @@ class ReadingRoom(QWidget):
         self.synthesize.live.value = False
         self.session.cancel_jobs()
         self.session.ended = True
-        self._window.removeEventFilter(self)
+        self.session.window.removeEventFilter(self)
         self.display.clear()
         self.canvas.close()
 

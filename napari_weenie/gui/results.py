@@ -44,7 +44,8 @@ class Head:
         if not self.truth or self.truth.layer is not None or not self.truth.listed:
             return []
         try:
-            return [layers.layer_data(self.truth.listed(), None, self._source.frame)]
+            layer = layers.layer_data(self.truth.listed(), None, self._source.frame)
+            return [layers.restyled(layer, visible=False)]
         except WeenieError as error:
             warn(f"The true scan is not shown: {error}")
             return []

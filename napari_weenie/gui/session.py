@@ -71,6 +71,8 @@ class Session(Lifetime):
         super().__init__(parent)
         self.viewer, self.reading, self.view = viewer, Reading(), View()
         self.three_planes = False
+        self.canvas = viewer.window._qt_viewer.canvas.native  # napari has no public way to it
+        self.window = self.canvas.window()
         self.compared: Compared | None = None
         self.loader, self._analyser = Worker(self), Worker(self)
         self._scans: dict[str, Scan] = {}
@@ -179,6 +181,9 @@ class Session(Lifetime):
 
     def _add_each(self, found: list[LayerData]) -> Generator[None, None, list[Any]]:
         added = []
+        if not self.viewer.layers and found:
+            self.viewer.dims.ndim = 3  # Making the slider is a step of its own.
+            yield
         for layer in found:
             added.append(self.add(layer))
             yield

@@ -11,8 +11,8 @@ from qtpy.QtWidgets import QApplication, QProgressDialog
 
 from napari_weenie.errors import Cancelled
 from napari_weenie.gui.messages import show_warning
+from napari_weenie.gui.steps import short_pauses
 from napari_weenie.gui.time_left import Progress
-from napari_weenie.gui.worker import short_pauses
 from napari_weenie.progress import Monitor
 
 T = TypeVar("T")

@@ -3,11 +3,7 @@
 from __future__ import annotations
 
 import atexit
-import gc
-import sys
-import threading
 from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager
 from functools import partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -18,6 +14,7 @@ from qtpy.QtCore import QCoreApplication, QObject, QThreadPool, QTimer
 from superqt.utils import create_worker
 
 from napari_weenie.errors import Cancelled, explain
+from napari_weenie.gui.steps import Steps, short_pauses
 from napari_weenie.gui.time_left import Progress, Stages
 from napari_weenie.progress import Monitor, Step
 
@@ -25,11 +22,8 @@ R = TypeVar("R")
 StatusText = str | Generator[None, None, str] | None
 
 THREADS = 12  # Qt allows one for each core, and a training would keep a preview waiting.
-SWITCH_SECONDS = 2e-4  # Drawing gives up Python's lock hundreds of times, and waits 5 ms for each.
 
 _running: WeakSet[Monitor] = WeakSet()
-_holders: list[float] = []
-_lock = threading.Lock()
 
 
 def _stop(monitors: WeakSet[Monitor], *_: object) -> None:
@@ -38,22 +32,6 @@ def _stop(monitors: WeakSet[Monitor], *_: object) -> None:
 
 
 _cancel_all = atexit.register(partial(_stop, _running))
-
-
-@contextmanager
-def short_pauses() -> Iterator[None]:
-    """Threads take turns quickly, and napari's objects stay out of full garbage collections."""
-    with _lock:
-        _holders.append(sys.getswitchinterval())
-        sys.setswitchinterval(SWITCH_SECONDS)
-        gc.freeze()
-    try:
-        yield
-    finally:
-        with _lock:
-            sys.setswitchinterval(_holders.pop())
-            if not _holders:
-                gc.unfreeze()
 
 
 class Worker(QObject):
@@ -66,15 +44,15 @@ class Worker(QObject):
     changed = Signal()  # a job has started or ended
     stepped = Signal(Step)
 
-    def __init__(self, parent: Any) -> None:
-        super().__init__(parent)
+    def __init__(self, session: Any) -> None:
+        super().__init__(session)
         self.busy, self.outcome, self.failure = False, "", ""
         self.progress = Progress()
         self.warnings: list[str] = []
         self._posts: SimpleQueue[Callable[[], object]] = SimpleQueue()
-        self._showing: Iterator[None] | None = None
+        self._showing = Steps(session, lambda error: self.fail(explain(error)))
         self._timer = QTimer(self)
-        self._timer.setInterval(5)
+        self._timer.setInterval(3)
         self._timer.timeout.connect(self._deliver)
         self._monitors: WeakSet[Monitor] = WeakSet()
         self.destroyed.connect(partial(_stop, self._monitors))
@@ -125,7 +103,8 @@ class Worker(QObject):
 
     def _abandon(self) -> None:
         _stop(self._monitors)
-        self._posts, self._showing = SimpleQueue(), None
+        self._posts = SimpleQueue()
+        self._showing.run(None)
 
     def _end(self, outcome: str, failure: str = "") -> None:
         self._abandon()
@@ -145,22 +124,12 @@ class Worker(QObject):
         def steps() -> Iterator[None]:
             outcome = done(result)
             text = (yield from outcome) if isinstance(outcome, Generator) else outcome
-            if self._posts is posts:
+            if self._posts is posts:  # `done` may have started the next job
                 self._end(text or "")
 
-        posts, self._showing = self._posts, steps()
+        posts = self._posts
+        self._showing.run(steps())
 
     def _deliver(self) -> None:
         while not self._posts.empty():
             self._posts.get()()
-        if (steps := self._showing) is None:
-            return
-        posts, self._showing = self._posts, None  # napari may run the event loop inside a step
-        try:
-            with short_pauses():
-                unfinished = next(steps, StopIteration) is not StopIteration
-        except Exception as error:
-            self.fail(explain(error))
-        else:
-            if unfinished and self._posts is posts:
-                self._showing = steps

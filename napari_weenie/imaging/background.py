@@ -139,7 +139,9 @@ def _subtract(air: _Air, data: Array, planes: Array, volume: Volume) -> Array:
         # The threshold lies towards the air, so that the scalp is not eaten away.
         noisy = _without_specks(_roughness(data) > 0.62 * air.roughness + 0.38 * roughness)
         return np.asarray((data - min(planes.min(), 0)) * _without_specks(~noisy))
-    if np.count_nonzero(smooth < air.level - 0.04 * span - air.noise) > 0.005 * planes.size:
+    darker = np.count_nonzero(smooth < air.level - 0.04 * span - air.noise) / planes.size
+    # Smoothing hides thin fluid. Where the air is 0, only ringing is negative, and not by much.
+    if darker > 0.005 or (air.level == 0 and np.mean(planes < -0.3 * span) > 0.02):
         raise WeenieError(
             f"{volume.name} has tissue darker than its background, as a signed inversion recovery "
             "(PSIR) or an inverted image has, or a scan after z-scoring inside a mask. Use the "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from itertools import pairwise, product
 
@@ -71,6 +72,12 @@ class BlockCoder:
         self._details = [detail(channel, filters.shape[2:]) for channel in source.channels]
         self._spans = np.greater(filters.shape[2:], 1)
         self._halo = np.where(self._spans, halo, source.stride)
+
+    def with_halo(self, halo: int) -> BlockCoder:
+        """The same coder, with another `halo`."""
+        other = copy(self)
+        other._halo = np.where(self._spans, halo, self._source.stride)
+        return other
 
     def code(self, voxels: Array, sparsity: float, iterations: int) -> Coded:
         """Eq. 1 for the block around `voxels`, at λ = `sparsity`, after `iterations` steps."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -40,10 +40,10 @@ class SlicePredictor:
         self._coded: set[int] = set()
         self._predicted: set[int] = set()
 
-    def predict(self, slices: Iterable[int]) -> None:
-        """Fill in `image` and `variance` at these `slices`."""
+    def predict(self, slices: Iterable[int], coded: Sequence[int] = OFFSETS) -> None:
+        """Fill in `image` and `variance` at `slices`. The neighbours at `coded` are denoised."""
         wanted = set(slices) - self._predicted
-        read = np.clip(np.add.outer(sorted(wanted), OFFSETS), 0, len(self.image) - 1).astype(int)
+        read = np.clip(np.add.outer(sorted(wanted), coded), 0, len(self.image) - 1).astype(int)
         _for_each(self._code, set(read.ravel().tolist()) - self._coded, "Coding the scan")
         _for_each(self._predict, wanted, "Synthesizing")
 
@@ -161,7 +161,7 @@ class ConvSynthesis(Synthesis):
         )
         predictor = SlicePredictor(turned, self.variant, sparsity, iterations)
         wanted = range(side.start - first, side.stop - first)
-        predictor.predict(wanted)
+        predictor.predict(wanted, coded=[0])
         image = np.moveaxis(predictor.image[wanted], 0, axis)
         return np.asarray(image[(*box[:axis], slice(None), *box[axis + 1 :])])
 

@@ -34,6 +34,7 @@ from napari_weenie.volume import (
 )
 
 SPARSITY_PER_NOISE = 1.0  # λ rises by the noise's standard deviation; tuned on added noise
+DRAFT_ITERATIONS = 4  # of ADMM: enough to show what λ does
 DETAIL_SIGMA = 1.0  # voxels: the unsharp mask of `Tuning.detail`
 
 
@@ -123,7 +124,7 @@ class Synthesis(ABC):
             axis: Of its array.
             index: Along that axis.
             tuning: As for `image`.
-            draft: Give a quick approximation, where the exact slice needs many others.
+            draft: Give a quick approximation. The exact slice needs many others.
 
         Returns:
             The slice, on its own grid.
@@ -148,12 +149,13 @@ class Synthesis(ABC):
             return self._as_given(air, box), air
         needed = tuple(span(matrix.any(axis=0)) for matrix in soft)
         with serial_blas:
-            coding = tuning.noise or self.sparsity, tuning.iterations
+            sparsity, iterations = tuning.noise or self.sparsity, tuning.iterations
             if draft_axis is None:
-                fine = self._predict(needed, *coding)
+                fine = self._predict(needed, sparsity, iterations)
                 finer = self._finer_detail(box, columns(plain, needed), needed)
             else:
-                fine, finer = self._draft(needed, draft_axis, *coding), 0
+                steps = min(iterations, DRAFT_ITERATIONS)
+                fine, finer = self._draft(needed, draft_axis, sparsity, steps), 0
             data = self._placed(fine, columns(plain, needed))
             data += finer
             if tuning.detail != 1:

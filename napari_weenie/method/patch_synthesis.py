@@ -92,5 +92,8 @@ class PatchSynthesis(Synthesis):
     def _predict(self, box: Box, sparsity: float, iterations: int) -> Array:
         return self._predictor.predict(box, sparsity, iterations)
 
+    def _draft(self, box: Box, axis: int, sparsity: float, iterations: int) -> Array:
+        return self._predictor.drafting().predict(box, sparsity, iterations)
+
     def _expected_error(self, fine: Array, sparsity: float, iterations: int) -> Array:
         return self.variant.uncertainty.expected_error(self._source, fine, self.variant.grid)

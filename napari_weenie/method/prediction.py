@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +24,7 @@ from napari_weenie.volume import Array, Box
 
 PAPER_PADDING = 8  # as in the paper
 SHARPENING_HALO = 12  # a sharpening amplifies whatever is left of the seam
+DRAFT_HALO = 2  # what the patches read
 VOXELS_AT_ONCE = 1024  # their activations stay in cache
 
 
@@ -39,6 +42,19 @@ class TiledPredictor:
         self._coder = BlockCoder(source, regressor.dictionary.source_filters, halo)
         self._window, self._predict = self._networks() if regressor.members else self._linear()
 
+    def drafting(self) -> TiledPredictor:
+        """A quicker, rougher one: the first network alone, a narrow halo, and no second pass."""
+        draft, regressor = copy(self), self._regressor
+        members = tuple(replace(member, share=1.0) for member in regressor.members[:1])
+        draft._regressor = replace(regressor, members=members, back_project="")
+        draft._mirror, draft._coder = None, self._coder.with_halo(DRAFT_HALO)
+        draft._window, draft._predict = draft._networks() if members else draft._linear()
+        return draft
+
+    @cached_property
+    def _extractor(self) -> features.FeatureExtractor:
+        return features.FeatureExtractor(self._source, self._regressor.grid)
+
     def _linear(self) -> tuple[Window, Callable[[Coded, Array], Array]]:
         """Eq. 12: each code stamps its target filter, so W and Fʸ make one matrix."""
         filters, factors = self._regressor.dictionary.target_filters, self._regressor.grid.factors
@@ -51,7 +67,7 @@ class TiledPredictor:
         return window, lambda coded, voxels: coded.at(voxels) @ stamps
 
     def _networks(self) -> tuple[Window, Callable[[Coded, Array], Array]]:
-        extractor = features.FeatureExtractor(self._source, self._regressor.grid)
+        extractor = self._extractor
         window, members = Window.overlapping(self._regressor.grid.factors), self._regressor.members
         weights = window.weights
 

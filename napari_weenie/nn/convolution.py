@@ -10,9 +10,11 @@ import numpy as np
 
 from napari_weenie.compiled import kernel
 from napari_weenie.csc.lanes import LANES, add_scaled, load, store
+from napari_weenie.parallel import cores, in_threads
 from napari_weenie.progress import checkpoint
 from napari_weenie.volume import Array
 
+ROWS_PER_THREAD = 2000  # about a millisecond: fewer do not repay starting a thread
 FOLD = 2  # a larger one would leave too few channels for each pixel
 
 
@@ -125,7 +127,15 @@ class _Patches:
         out = np.zeros((*shape, width + spare), np.float32)
         out[..., :width] = start
         flat = np.ascontiguousarray(matrix, np.float32).reshape(-1)
-        _add_product(self._values, rows, columns, flat, out.reshape(-1))
+        # A lone image, as in a preview, gets all cores. Threads write to different rows.
+        parts = min(cores(), 1 + len(rows) // ROWS_PER_THREAD)
+        by_row = out.reshape(len(rows), -1)
+        pieces = zip(np.array_split(rows, parts), np.array_split(by_row, parts), strict=True)
+
+        def add(piece: tuple[Array, Array]) -> None:
+            _add_product(self._values, piece[0], columns, flat, piece[1].reshape(-1))
+
+        list(in_threads(add, pieces))
         return out[..., :width]
 
 

@@ -13,7 +13,9 @@ from napari_weenie.gui.snapshot import Snapshot
 from napari_weenie.gui.viewer import arrangement
 from napari_weenie.imaging.registration import apply_transform
 from napari_weenie.progress import checkpoint
+from napari_weenie.subject import Subject
 from napari_weenie.workflows import jobs
+from napari_weenie.workflows.synthesis import prepare_synthesis
 
 SCAN = pair(3)[0]
 
@@ -158,6 +160,7 @@ def test_the_preview_is_the_slice_in_view_and_never_a_stale_one(
     layer = preview.scratch.layer
     assert layer.name == "Synthetic preview"
     assert psnr(layer.data, synthesize(Snapshot.of(source)(), model)) > 50
+    synthesis = prepare_synthesis(Subject.of(Snapshot.of(source)()), model)
     monkeypatch.setattr(preview, "_complete_soon", lambda: None)
     for axis, plane in enumerate(arrangement.PLANES):
         arrangement.show_plane(viewer, plane)
@@ -166,9 +169,9 @@ def test_the_preview_is_the_slice_in_view_and_never_a_stale_one(
             viewer.dims.set_point(axis, source.data_to_world([step + 0.2] * 3)[axis])
             synthesizer.sliders["noise"].value = noise
         wait(lambda: not preview.worker.busy)
-        expected = synthesize(Snapshot.of(source)(), model, noise=synthesizer.tuning.noise).data
         index = round(layer.world_to_data(viewer.dims.point)[axis])
-        assert psnr(*(np.take(data, index, axis) for data in (layer.data, expected))) > 50
+        expected = synthesis.section(axis, index, synthesizer.tuning, draft=True)
+        np.testing.assert_allclose(np.take(layer.data, [index], axis), expected.data, atol=1e-3)
     synthesizer.live.value = False
     assert list(viewer.layers) == [source]
 

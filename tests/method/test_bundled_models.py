@@ -140,7 +140,8 @@ def test_a_missing_source_is_named_with_the_model_that_does_without():
 
 def test_two_sources_in_the_wrong_order_or_of_two_heads_draw_warnings():
     t1, t2, other = (
-        crop(phantom(*args), np.s_[0:80, 0:96, 14:26]) for args in ((1, "T1"), (1, "T2"), (2, "T1"))
+        crop(phantom(*args, skull=True), np.s_[0:80, 0:96, 14:26])
+        for args in ((1, "T1"), (1, "T2"), (2, "T1"))
     )
     model = load_model("t2-and-t1-to-flair")
     assert synthesize((t2, t1), model).name == "Synthetic FLAIR from sub-01_T2w"

@@ -19,6 +19,7 @@ from napari_weenie import (
 )
 from napari_weenie.cli import main
 from napari_weenie.imaging.acquisition import k_space_truncation
+from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.registration import apply_transform
 from napari_weenie.imaging.resampling import downsample_bicubic
 from napari_weenie.training import self_supervised
@@ -98,12 +99,17 @@ def test_a_guide_may_cover_part_of_the_head(alone):
         assert psnr_inside(result, part) > psnr_inside(alone[0], part) + gain
 
 
-def test_another_patients_scan_is_left_out(alone):
+def test_another_patients_scan_is_left_out():
+    # Larger phantoms: the small ones are mostly rim and ventricles, which all of them share.
+    t2, own, other = (
+        phantom(*head, (128, 144, 40), 1.2) for head in ((1, "T2"), (1, "T1"), (2, "T1"))
+    )
+    assert sharpen(thick(t2), [own]).metadata["synthesis"]["guides"] == ["sharp scan"]
     with heard_warnings() as heard:
-        result = sharpen(SCAN, [thin_phantom("T1", 2)])
+        result = sharpen(thick(t2), [other])
     assert "sub-02_T1w is left out" in heard[0]
     assert "sub-02" not in json.dumps(result.metadata["synthesis"])
-    np.testing.assert_array_equal(result.data, alone[0].data)
+    assert result.metadata["synthesis"]["guides"] == []
 
 
 @pytest.mark.parametrize("guide", [T1, TRUTH], ids=["sharp scan", "second stack"])

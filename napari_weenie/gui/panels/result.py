@@ -65,7 +65,7 @@ class ResultPanel:
         session, layer = self._session, self._session.reading.result
         if not layer.visible:  # The picture is of the result.
             session.show(View())
-        self._display.finish()
+        self._display.steps.finish()
         result, picture = Snapshot.of(layer), self._canvas.picture()
         error = None if session.error_map is None else Snapshot.of(session.error_map)
         extras = "its error map and a picture" if error else "a picture"

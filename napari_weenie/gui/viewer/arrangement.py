@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_weenie.gui.layers import HELPER, LayerData, add
-from napari_weenie.gui.worker import short_pauses
+from napari_weenie.gui.steps import short_pauses
 
 PLANES = {"Axial": (0, 1, 2), "Coronal": (1, 0, 2), "Sagittal": (2, 0, 1)}
 

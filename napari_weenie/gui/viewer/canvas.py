@@ -20,7 +20,7 @@ from napari_weenie.gui.viewer.other_planes import OtherPlanes
 class Canvas:
     def __init__(self, session: Session) -> None:
         self._session, viewer = session, session.viewer
-        self.widget = viewer.window._qt_viewer.canvas.native  # napari has no public way to it
+        self.widget = session.canvas
         self.annotations = Annotations(viewer, self.widget, self._warnings)
         self.planes = OtherPlanes(viewer)
         self.planes.hide()

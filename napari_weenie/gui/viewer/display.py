@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from napari_weenie.errors import explain
 from napari_weenie.gui import session as state
+from napari_weenie.gui.messages import show_error
 from napari_weenie.gui.session import Session
+from napari_weenie.gui.steps import Steps
 from napari_weenie.gui.viewer.arrangement import ScratchLayer, fit, show_only
 from napari_weenie.gui.viewer.comparing import Compared
 from napari_weenie.gui.viewer.error_overlay import style_as_overlay
-from napari_weenie.gui.worker import short_pauses
 
 
 class Display:
@@ -22,35 +24,19 @@ class Display:
         self._session, viewer = session, session.viewer
         self.mix, self.difference = ScratchLayer(viewer), ScratchLayer(viewer)
         self._stand_ins = {role: ScratchLayer(viewer) for role in ("input", "truth")}
-        self._steps: Iterator[None] | None = None
+        self.steps = Steps(session, lambda error: show_error(explain(error)))
         self._drawn: object = None
-        self._step_soon = session.deferred(self._step, 1)
-        session.watch([session.view_changed], lambda: self._begin(self._arrange()))
-        session.listen([session.opened], lambda layers: self._begin(self._show_scans(layers)))
+        session.watch([session.view_changed], lambda: self.steps.run(self._arrange()))
+        session.listen([session.opened], lambda layers: self.steps.run(self._show_scans(layers)))
         dims = viewer.dims.events
         session.watch([dims.point, dims.order, dims.ndisplay], session.deferred(self._draw_mix))
 
     @property
     def busy(self) -> bool:
-        return self._steps is not None
-
-    def _begin(self, steps: Iterator[None]) -> None:
-        self._steps = steps
-        self._step_soon()
-
-    def _step(self) -> None:
-        if (steps := self._steps) is not None:
-            with short_pauses():
-                finished = next(steps, StopIteration) is StopIteration
-            if finished and self._steps is steps:
-                self._steps = None
-            self._step_soon()
-
-    def finish(self) -> None:
-        while self.busy:
-            self._step()
+        return self.steps.busy
 
     def clear(self) -> None:
+        self.steps.run(None)
         for scratch in (self.mix, self.difference, *self._stand_ins.values()):
             scratch.remove()
 

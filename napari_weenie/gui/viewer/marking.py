@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 from napari.components.overlays import TextOverlay
@@ -11,13 +12,31 @@ from napari_weenie.io.provenance import mark
 
 BANNER = "weenie_mark"
 COLOUR = "#ffb000"
+CAVEAT = "NOT AS SCANNED, NOT FOR DIAGNOSIS"
+
+
+def prepare_letters(viewer: Any) -> Iterator[None]:
+    """napari takes milliseconds for each letter that it draws first, so draw a few at a time."""
+    letters, name = (
+        "".join(sorted(set(f"SYNTHETIC SHARPENED: {CAVEAT} 0123456789m"))),
+        "weenie_letters",
+    )
+    viewer.canvas.overlays[name] = unseen = TextOverlay(
+        opacity=0, box=False, position="top_left", visible=True
+    )
+    try:
+        for start in range(0, len(letters), 4):
+            unseen.text = letters[start : start + 4]
+            yield
+    finally:
+        del viewer.canvas.overlays[name]
 
 
 def keep_marked(viewer: Any) -> None:
     """From now on, the canvas names each kind of result that is visible, as does a screenshot."""
     if BANNER in viewer.canvas.overlays:
         return
-    banner = TextOverlay(position="top_center", color=COLOUR, box_color="black", font_size=10)
+    banner = TextOverlay(position="top_center", color=COLOUR, box_color="black", font_size=9)
     viewer.canvas.overlays[BANNER] = banner
 
     def follow(event: Any = None) -> None:
@@ -28,7 +47,7 @@ def keep_marked(viewer: Any) -> None:
             if not layer.name.startswith(word):
                 layer.name = f"{word} {layer.name}"
         shown = sorted({word.upper() for layer, word in words.items() if layer.visible})
-        text = f"{' and '.join(shown)}: not as scanned, not for diagnosis" if shown else ""
+        text = f"{' AND '.join(shown)}: {CAVEAT}" if shown else ""
         banner.update({"text": text, "visible": bool(shown)})
 
     viewer.layers.events.connect(follow)

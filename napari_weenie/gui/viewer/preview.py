@@ -86,7 +86,7 @@ class Preview:
             window = (0, synthesis.brightest)
             layer = source.beside(empty, **{layers.WARNINGS: warnings})
             layer[1]["metadata"][layers.WINDOW] = window
-            return synthesis, layers.restyled(layer, contrast_limits=window)
+            return synthesis, layers.restyled(layer, contrast_limits=window, visible=False)
 
         def show(prepared: tuple[Synthesis, LayerData]) -> Generator[None, None, str]:
             layer = self.scratch.show(prepared[1])
