@@ -1,4 +1,4 @@
-"""Remake the walk-through's pictures by clicking through it: make pictures"""
+"""Remake the manual's pictures by clicking through it: make pictures"""
 
 import os
 import sys
@@ -9,7 +9,7 @@ import napari
 from qtpy.QtTest import QTest
 
 from napari_weenie import load_volume
-from napari_weenie.gui import layers, views
+from napari_weenie.gui import layers
 from napari_weenie.imaging.resampling import downsample_bicubic
 from napari_weenie.io.samples import demo_file
 
@@ -17,30 +17,22 @@ FOLDER = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent / "pi
 THEME = sys.argv[2] if len(sys.argv) > 2 else "dark"
 
 
-def wait(busy):
-    QTest.qWait(300)
-    while busy():
+def wait(busy=bool):
+    QTest.qWait(400)
+    while busy() or room.display.busy:
         QTest.qWait(100)
-    QTest.qWait(300)
-
-
-def dock(name):
-    viewer.window.remove_dock_widget("all")
-    frame, widget = viewer.window.add_plugin_dock_widget("napari-weenie", name)
-    frame.setMinimumWidth(420)
-    QTest.qWait(200)
-    return widget
+    QTest.qWait(400)
 
 
 def shoot(name):
-    viewer.fit_to_view()
-    QTest.qWait(400)
+    wait()
     viewer.window.screenshot(str(FOLDER / f"{name}.png"), flash=False)
 
 
-def press(widget):
-    widget.run_button.native.click()
-    wait(lambda: widget.status.busy)
+def press(panel):
+    wait()
+    panel.run_button.native.click()
+    wait(lambda: panel.worker.busy)
 
 
 if __name__ == "__main__":
@@ -50,41 +42,41 @@ if __name__ == "__main__":
     viewer = napari.Viewer()
     viewer.theme = THEME
     viewer.window.resize(1366, 768)
+    room = viewer.window.add_plugin_dock_widget("napari-weenie", "Synthesize")[1].room
 
     viewer.open_sample("napari-weenie", "demo")
-    synthesize = dock("Synthesize")
-    press(synthesize)
+    press(room.synthesize)
     shoot("synthesize")
-    compare = dock("Compare")
-    wait(lambda: compare.compared is None)
-    compare.view.value = "Expected error"
-    views.show_plane(viewer, "Coronal")
+    room.view_bar.three_planes.value = True
+    room.synthesize.settings.unfold(True)
+    shoot("three-planes")
+    room.view_bar.three_planes.value = False
+    room.synthesize.settings.unfold(False)
+    room.result.error.value = True
     shoot("expected-error")
 
-    sharpen = dock("Sharpen")
     viewer.layers.clear()
+    room.show_tab("Sharpen")
     thick = downsample_bicubic(load_volume(demo_file()), (1, 1, 5))
     layers.add(viewer, layers.layer_data(thick, "demo_T1w, 5 mm slices"))
-    press(sharpen)
-    views.show_plane(viewer, "Coronal")
+    press(room.sharpen)
+    room.view_bar.planes["Coronal"].native.click()
     shoot("sharpen")
 
-    views.show_plane(viewer, "Axial")
-    train = dock("Train")
+    room.view_bar.planes["Axial"].native.click()
     viewer.layers.clear()
-    viewer.open_sample("napari-weenie", "phantoms")
-    train.form.preset.value = "quick"
-    train.form.unfold(True)
+    room.show_tab("Train")
+    first, *_ = viewer.open_sample("napari-weenie", "phantoms")
+    room.session.pick([room.session.scan_of(first)])
+    room.train.form.preset.value = "quick"
+    room.train.form.fold.unfold(True)
     shoot("settings")
-    press(train)
-    train.findings.native.setCurrentIndex(THEME != "dark")
+    press(room.train)
     shoot("train")
 
-    synthesize = dock("Synthesize")
-    synthesize.models.menu.value = synthesize.models.menu.choices[-1]
-    synthesize.choose(layers.scans_in(viewer)[:1])
-    press(synthesize)
-    compare = dock("Compare")
-    wait(lambda: compare.scores.figures is None)
+    room.show_tab("Synthesize")
+    press(room.synthesize)
+    room.show_tab("Compare")
+    wait(lambda: room.compare.scores.figures is None)
     shoot("compare")
     viewer.close()

@@ -46,7 +46,13 @@ class ReadingRoom(QWidget):
         column.setSpacing(4)
         column.addWidget(self.open_bar.panel.native)
         column.addWidget(self.tabs, 1)
-        for part in (self.result.panel, self.view_bar.panel, self._notice):
+        # Nothing above the list changes its height, or the list would move under a click.
+        for part in (
+            self.open_bar.status.panel,
+            self.result.panel,
+            self.view_bar.panel,
+            self._notice,
+        ):
             column.addWidget(part.native)
         self.tabs.currentChanged.connect(self._turn_to_tab)
         session.watch([session.listed], self._show_list)

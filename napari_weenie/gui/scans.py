@@ -36,6 +36,7 @@ def _open_real(scans: Sequence[Scan]) -> list[Scan]:
 def likeliest_source(scans: Sequence[Scan], wanted: str | None) -> list[Scan]:
     """Of the study that was opened last, the scan of the `wanted` contrast, or else the T1."""
     real, order = _open_real(scans)[::-1], (wanted, *USUAL_SOURCES) if wanted else USUAL_SOURCES
+    real = [scan for scan in real if scan.info.grid] or real
     own = [scan for scan in real if scan is real[0] or scan.info.belongs_with(real[0].info)]
     return ([scan for contrast in order for scan in own if scan.info.contrast == contrast] + own)[
         :1

@@ -77,7 +77,8 @@ class Session(Lifetime):
         self.loader, self._analyser = Worker(self), Worker(self)
         self._scans: dict[str, Scan] = {}
         self._listed: dict[str, ListedScan] = {}
-        self._contrasts: dict[str, str | None] = {}  # as the image tells them
+        self._contrasts: dict[str, str] = {}  # as the image tells them
+        self._analysed = ""
         self._picked: list[str] = []
         self._adding = False
         events = viewer.layers.events
@@ -109,15 +110,16 @@ class Session(Lifetime):
         now = {key: Scan(key, each.info, listed=each) for key, each in self._listed.items()}
         keys = {id(scan.layer): key for key, scan in self._scans.items()}
         for layer in layers.scans_in(self.viewer):
-            if info := info_of(layer):
-                path = layer.metadata.get(layers.KEY, {}).get("path")
-                key = "" if layers.MADE_FROM in layer.metadata else _key(path, info)
-                if key not in now or now[key].layer is not None:
-                    key = str(layer.unique_id)
-                if id(layer) in keys and key in self._listed:  # listed after it was opened
-                    self._picked = [key if k == keys[id(layer)] else k for k in self._picked]
-                info = replace(info, contrast=info.contrast or self._contrasts.get(key))
-                now[key] = Scan(key, info, layer, self._listed.get(key))
+            # One that is no scan is listed too, so that a job can say what is wrong with it.
+            info = info_of(layer) or ScanInfo.of(layer.name)
+            path = layer.metadata.get(layers.KEY, {}).get("path")
+            key = "" if layers.MADE_FROM in layer.metadata else _key(path, info)
+            if key not in now or now[key].layer is not None:
+                key = str(layer.unique_id)
+            if id(layer) in keys and key in self._listed:  # listed after it was opened
+                self._picked = [key if k == keys[id(layer)] else k for k in self._picked]
+            info = replace(info, contrast=info.contrast or self._contrasts.get(key))
+            now[key] = Scan(key, info, layer, self._listed.get(key))
         new = [s for s in now.values() if s.layer is not None and id(s.layer) not in keys]
         self._scans = {key: now[key] for key in (*self._scans, *now) if key in now}
         if not self._adding and any(not scan.info.is_result for scan in new):
@@ -196,8 +198,9 @@ class Session(Lifetime):
             self._contrasts[scan.key] = contrast
             self._follow_layers()
 
-        if not (scan.info.contrast or scan.layer is None or scan.key in self._contrasts):
-            self._contrasts[scan.key], read = None, scan.reader()
+        is_open = scan.layer is not None and scan.info.grid
+        if is_open and not scan.info.contrast and scan.key != self._analysed:
+            self._analysed, read = scan.key, scan.reader()
             self._analyser.start(lambda: contrast_of_image(read()), keep)
 
     def reading_for(self, result: Any) -> Reading:

@@ -13,7 +13,7 @@ from napari_weenie.imaging.resampling import along_axes, blur, cubic_weights, re
 from napari_weenie.method.coding import coding_residual
 from napari_weenie.method.conv_features import OFFSETS, image_and_variance, slice_inputs
 from napari_weenie.method.conv_source import ConvSource, as_conv_source, conv_frame, shape_at_1_mm
-from napari_weenie.method.inference import Synthesis, sparsity_for
+from napari_weenie.method.inference import DRAFT_ITERATIONS, Synthesis, sparsity_for
 from napari_weenie.method.model import ConvVariant
 from napari_weenie.method.preprocessing import preprocess
 from napari_weenie.nn.convolution import ConvNet
@@ -29,11 +29,21 @@ MARGIN = 4  # voxels of air around what a network reads
 
 
 class SlicePredictor:
-    """Predicts the slices of one source that are asked for, and keeps them for the next call."""
+    """Predicts the slices of one source that are asked for, and keeps them for the next call.
+
+    Every other slice is predicted mirrored along the axes `across`. Smoothing across the slices
+    then averages two opinions for the price of one.
+    """
 
     def __init__(
-        self, source: ConvSource, variant: ConvVariant, sparsity: float, iterations: int
+        self,
+        source: ConvSource,
+        variant: ConvVariant,
+        sparsity: float,
+        iterations: int,
+        across: tuple[int, ...] = (),
     ) -> None:
+        self._across = across
         self._source, self._variant, self.coding = source, variant, (sparsity, iterations)
         self._denoised = source.channels.copy()
         self.image, self.variance = np.zeros((2, *source.brain.shape), np.float32)
@@ -67,13 +77,13 @@ class SlicePredictor:
 
         return np.stack(list(in_threads(one, range(slices.start, slices.stop))))
 
-    def mirror_disagreement(self, across: int) -> Array:
-        """The squared difference of the brain from that of its mirror image along axis `across`."""
+    def mirror_disagreement(self) -> Array:
+        """The squared difference of the brain from that of its mirror image."""
         squares = np.zeros_like(self.image)
 
         def compare(index: int) -> None:
             if (brain := self._source.brain[index]).any():
-                other, _ = self._apply(self._variant.network, self._source.brain, index, (across,))
+                other, _ = self._apply(self._variant.network, self._source.brain, index, other=True)
                 squares[index] = np.square(other - self.image[index]) * brain
 
         _for_each(compare, range(len(squares)), "Mapping the expected error")
@@ -101,8 +111,10 @@ class SlicePredictor:
         self._predicted.add(index)
 
     def _apply(
-        self, network: ConvNet, region: Array, index: int, flips: tuple[int, ...] = ()
+        self, network: ConvNet, region: Array, index: int, *, other: bool = False
     ) -> tuple[Array, Array]:
+        # Counted in the whole grid, so that the box around the head has no say.
+        flips = self._across if (self._source.box[0].start + index + other) % 2 else ()
         box = (slice(None), *bounding_box(region[index][None], MARGIN)[1:])
         brain = self._source.brain[box]
         read = brain if region is self._source.brain else ~brain
@@ -159,7 +171,9 @@ class ConvSynthesis(Synthesis):
             brain=np.moveaxis(source.brain, axis, 0)[slab].copy(),
             scalp=np.moveaxis(source.scalp, axis, 0)[slab].copy(),
         )
-        predictor = SlicePredictor(turned, self.variant, sparsity, iterations)
+        predictor = SlicePredictor(
+            turned, self.variant, sparsity, min(iterations, DRAFT_ITERATIONS)
+        )
         wanted = range(side.start - first, side.stop - first)
         predictor.predict(wanted, coded=[0])
         image = np.moveaxis(predictor.image[wanted], 0, axis)
@@ -167,7 +181,9 @@ class ConvSynthesis(Synthesis):
 
     def _predictor_for(self, sparsity: float, iterations: int) -> SlicePredictor:
         if not self._predictor or self._predictor.coding != (sparsity, iterations):
-            self._predictor = SlicePredictor(self.source, self.variant, sparsity, iterations)
+            self._predictor = SlicePredictor(
+                self.source, self.variant, sparsity, iterations, (self._across,)
+            )
         return self._predictor
 
     def error_terms(self, sparsity: float, iterations: int) -> list[Array]:
@@ -183,7 +199,7 @@ class ConvSynthesis(Synthesis):
         """
         predictor = self._predictor_for(sparsity, iterations)
         predictor.predict(range(len(predictor.image)))
-        disagreement = blur(predictor.mirror_disagreement(self._across), [1.5] * 3)
+        disagreement = blur(predictor.mirror_disagreement(), [1.5] * 3)
         return [
             predictor.variance,
             disagreement,

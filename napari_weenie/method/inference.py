@@ -154,8 +154,7 @@ class Synthesis(ABC):
                 fine = self._predict(needed, sparsity, iterations)
                 finer = self._finer_detail(box, columns(plain, needed), needed)
             else:
-                steps = min(iterations, DRAFT_ITERATIONS)
-                fine, finer = self._draft(needed, draft_axis, sparsity, steps), 0
+                fine, finer = self._draft(needed, draft_axis, sparsity, iterations), 0
             data = self._placed(fine, columns(plain, needed))
             data += finer
             if tuning.detail != 1:

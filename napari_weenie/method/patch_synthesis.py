@@ -11,7 +11,7 @@ from napari_weenie.imaging.resampling import cubic_weights
 from napari_weenie.imaging.resolution import measured_share
 from napari_weenie.imaging.statistics import ScanStatistics, scan_statistics
 from napari_weenie.method.grid import FRAMES, natural_frame
-from napari_weenie.method.inference import Synthesis, sparsity_for
+from napari_weenie.method.inference import DRAFT_ITERATIONS, Synthesis, sparsity_for
 from napari_weenie.method.model import Model, Variant
 from napari_weenie.method.prediction import TiledPredictor
 from napari_weenie.method.preprocessing import as_source, preprocess
@@ -93,7 +93,7 @@ class PatchSynthesis(Synthesis):
         return self._predictor.predict(box, sparsity, iterations)
 
     def _draft(self, box: Box, axis: int, sparsity: float, iterations: int) -> Array:
-        return self._predictor.drafting().predict(box, sparsity, iterations)
+        return self._predictor.drafting().predict(box, sparsity, min(iterations, DRAFT_ITERATIONS))
 
     def _expected_error(self, fine: Array, sparsity: float, iterations: int) -> Array:
         return self.variant.uncertainty.expected_error(self._source, fine, self.variant.grid)

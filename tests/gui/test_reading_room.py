@@ -6,7 +6,7 @@ from app_model import Application
 from helpers import psnr
 from napari.utils.notifications import notification_manager
 from PIL import Image
-from qtpy.QtWidgets import QDockWidget, QFileDialog
+from qtpy.QtWidgets import QDockWidget, QFileDialog, QScrollBar
 
 from napari_weenie import load_model, load_volume, synthesize_with_error
 from napari_weenie.gui import layers
@@ -52,7 +52,9 @@ def test_every_entry_opens_the_one_dock_at_its_tab_and_it_fits_a_laptop(
         assert max(needed.width(), dock.width()) <= 480
         assert needed.height() <= 700
         assert area.widget().minimumSizeHint().width() <= area.viewport().width()
-        assert not area.verticalScrollBar().isVisible()
+        bars = [bar for bar in area.findChildren(QScrollBar) if bar.isVisible()]
+        assert area.verticalScrollBar() not in bars
+        assert all(bar.orientation().name == "Vertical" for bar in bars)
     assert room.session.reading.result.name.startswith("Synthetic")
     assert viewer.window._qt_window.height() <= 768
 

@@ -176,6 +176,12 @@ def test_the_preview_is_the_slice_in_view_and_never_a_stale_one(
     assert list(viewer.layers) == [source]
 
 
+def test_a_layer_that_is_no_scan_is_refused_by_name(viewer, synthesizer, click):
+    viewer.add_image(np.ones((9, 9, 3)), rgb=True, name="photo")
+    click(synthesizer.run_button)
+    assert "photo holds RGB colours" in synthesizer.status.text.value
+
+
 def test_a_nameless_scan_gets_the_model_that_its_image_asks_for(viewer, add, dock, click, settle):
     add(replace(pair(3, skull=True)[1], name="scan"))
     widget = dock("Synthesize")

@@ -73,6 +73,10 @@ def test_a_preview_agrees_with_the_whole_in_each_plane(tuning):
     for axis in (2, 1, 0):
         section = synthesis.section(axis, whole.shape[axis] // 2, tuning).data.squeeze()
         np.testing.assert_allclose(section, whole.take(whole.shape[axis] // 2, axis), atol=0.01)
+    draft = synthesis.section(2, whole.shape[2] // 2, tuning, draft=True).data.squeeze()
+    assert psnr(draft, whole[..., whole.shape[2] // 2]) > 27
+    draft = synthesis.section(1, whole.shape[1] // 2, tuning, draft=True).data.squeeze()
+    assert psnr(draft, whole[:, whole.shape[1] // 2]) > 15
 
 
 def test_sparsity_follows_the_noise_and_removes_it(plain):

@@ -17,7 +17,7 @@ from napari_weenie.workflows.pictures import filter_pairs
 class Findings:
     def __init__(self) -> None:
         self.objective: list[float] = []
-        self.plot = Plot("round", "objective", 110)
+        self.plot = Plot("round", "objective", 90)
         self.filters, self.matches = QLabel(), QPlainTextEdit()
         self.filters.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.filters.setToolTip("Each pair: a source filter, and to its right its target filter.")
@@ -29,7 +29,7 @@ class Findings:
         self.native.addTab(self.plot.native, "Objective")
         self.native.addTab(scroll, "Filter pairs")
         self.native.addTab(self.matches, "Matched scans")
-        self.native.setMaximumHeight(175)
+        self.native.setFixedHeight(140)
 
     def clear(self) -> None:
         self.objective = []

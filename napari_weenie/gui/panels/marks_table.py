@@ -30,7 +30,7 @@ class MarksTable:
         self.native = table
         self.native.setHorizontalHeaderLabels(["Scan", "Mark", "Partner"])
         self.native.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-        self.native.setColumnWidth(2, 112)
+        self.native.setColumnWidth(2, 116)
         self.native.setColumnWidth(1, 144)
         self.native.verticalHeader().hide()
         self.native.verticalHeader().setDefaultSectionSize(25)
@@ -122,6 +122,7 @@ class _Menu(QComboBox):
 
 def _menu(texts: Sequence[str], current: int) -> QComboBox:
     box = _Menu()
+    box.setStyleSheet("QComboBox { padding: 0 0 0 4px; min-width: 0 }")
     narrow(box, min(8 * max(map(len, texts)) + 20, 600))
     box.addItems(list(texts))
     box.setCurrentIndex(current)

@@ -34,6 +34,7 @@ class SettingsForm:
         self._scroll = QScrollArea()
         self._scroll.setWidgetResizable(True)
         self._scroll.setFixedHeight(190)
+        self._scroll.setStyleSheet("QAbstractSpinBox { min-width: 20px }")
         self._scroll.setWidget(self._form.native)
         self._form.margins = (4, 4, 4, 4)
         self.fold = Fold("All settings", wrapped(self._scroll))

@@ -10,7 +10,7 @@ from magicgui.widgets import CheckBox
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.gui.panels import dialogs
-from napari_weenie.gui.panels.controls import button, column, row
+from napari_weenie.gui.panels.controls import button, row
 from napari_weenie.gui.panels.geometry_dialog import ask_for_geometry
 from napari_weenie.gui.panels.status import Status
 from napari_weenie.gui.scans import Scan
@@ -28,7 +28,7 @@ class OpenBar:
         self.open_button.native.setStyleSheet("font-weight: bold")
         files = button("Files…", self._open_files, "Open single scans, such as NIfTI files.")
         geometry = button("Geometry…", self._reopen, "Where the picked scan's header misleads.")
-        self.panel = column(row(self.open_button, files, geometry), self.status.panel)
+        self.panel = row(self.open_button, files, geometry)
 
     def _open_folder(self) -> None:
         for folder in dialogs.ask_for_folder(self.panel.native):
