@@ -16,9 +16,10 @@ test: .venv/dev system
 test-pyqt6:
 	QT_API=pyqt6 PYTEST_QT_API=pyqt6 $(SCREEN) $(BIN)/pytest $(TESTS)
 
-# Users have either binding, so the widgets are tested under both.
+# Users have either binding, so the dock is tested under both.
 test-pyside6:
-	QT_API=pyside6 PYTEST_QT_API=pyside6 $(subst -a,-a -n 199,$(SCREEN)) $(BIN)/pytest tests/gui
+	QT_API=pyside6 PYTEST_QT_API=pyside6 $(subst -a,-a -n 199,$(SCREEN)) $(BIN)/pytest tests/gui \
+		--ignore tests/gui/test_contributions.py
 
 lint: .venv/dev
 	$(BIN)/ruff check .

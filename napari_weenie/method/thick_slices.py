@@ -74,6 +74,12 @@ class Stack:
         for _ in range(4):  # The two constraints meet after a few turns.
             thin = acquisition.back_project(thin, slices)
             np.maximum(thin, floor, out=thin)
+        # Between two empty slices nothing is, whatever the network draws at the edge of its box.
+        places = ((np.arange(len(thin)) + 0.5) * len(slices) / len(thin) - 0.5).clip(
+            0, len(slices) - 1
+        )
+        for plane, place in zip(thin, places, strict=True):
+            plane[(slices[int(place)] == 0) & (slices[int(np.ceil(place))] == 0)] = 0
         return thin
 
 

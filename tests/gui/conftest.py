@@ -9,9 +9,16 @@ from pydicom import uid
 from qtpy.QtCore import Qt, QThreadPool
 from qtpy.QtWidgets import QFileDialog
 
-from napari_weenie.gui import layers
+from napari_weenie.gui import layers, reading_room
+from napari_weenie.gui.steps import short_pauses
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.resampling import resample
+
+
+@pytest.fixture(autouse=True)
+def no_warm_up(request, monkeypatch):
+    if "warms_up" not in request.node.name:
+        monkeypatch.setattr(reading_room, "prepare_letters", lambda _: ())
 
 
 @pytest.fixture
@@ -22,7 +29,8 @@ def viewer(qtbot):
     viewer.window.resize(1366, 730)
     yield viewer
     if viewer.window.__dict__.get("_qt_window"):
-        viewer.close()
+        with short_pauses():  # napari collects all garbage for each layer
+            viewer.close()
     assert QThreadPool.globalInstance().waitForDone(30_000)
     qtbot.wait(10)
 

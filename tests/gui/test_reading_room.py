@@ -12,6 +12,7 @@ from napari_weenie import load_model, load_volume, synthesize_with_error
 from napari_weenie.gui import layers
 from napari_weenie.gui.reading_room import TABS
 from napari_weenie.gui.viewer.marking import BANNER
+from napari_weenie.gui.warm_up import warm_up
 from napari_weenie.imaging.resampling import resample
 
 T1 = "t1_mprage <b>" + "_long" * 8
@@ -65,6 +66,16 @@ def test_every_entry_opens_the_one_dock_at_its_tab_and_it_fits_a_laptop(
         ).result()
         qtbot.wait(20)
         assert (len(our_docks(viewer)), room.tab) == (1, name)
+
+
+def test_it_warms_up_in_the_background_and_leaves_no_trace(viewer, dock, wait):
+    warm_up.cache_clear()
+    before, room = set(viewer.canvas.overlays), dock("Synthesize").room
+    assert room.warming.busy
+    wait(lambda: not room.warming.busy)
+    assert warm_up.cache_info().currsize == 1  # It has returned.
+    assert set(viewer.canvas.overlays) == {*before, BANNER}
+    assert not notification_manager.records
 
 
 def test_three_clicks_give_a_marked_result_beside_its_input_and_the_truth(

@@ -55,6 +55,11 @@ def test_it_beats_cubic_interpolation_and_gives_its_input_again(alone):
     assert result.name == "Sharpened sub-01_T2w"
 
 
+def test_the_air_above_a_stripped_brain_stays_empty():
+    scan = replace(SCAN, data=np.pad(SCAN.data, ((0, 0), (0, 0), (1, 1))))
+    assert sharpen(scan).data[..., [0, -1]].max() < 0.005 * SCAN.data.max()
+
+
 def test_the_error_map_ranks_and_sizes_the_errors(alone):
     head = TRUTH.data > 10
     errors, expected = np.abs(alone[0].data - TRUTH.data)[head], alone[1].data[head]
@@ -100,9 +105,10 @@ def test_a_guide_may_cover_part_of_the_head(alone):
 
 
 def test_another_patients_scan_is_left_out():
-    # Larger phantoms: the small ones are mostly rim and ventricles, which all of them share.
+    # Above the ventricles, which all phantoms share.
     t2, own, other = (
-        phantom(*head, (128, 144, 40), 1.2) for head in ((1, "T2"), (1, "T1"), (2, "T1"))
+        crop(phantom(*head, (96, 112, 96), 1.5), np.s_[0:96, 0:112, 56:80])
+        for head in ((1, "T2"), (1, "T1"), (2, "T1"))
     )
     assert sharpen(thick(t2), [own]).metadata["synthesis"]["guides"] == ["sharp scan"]
     with heard_warnings() as heard:
