@@ -48,7 +48,7 @@ class _DockWatcher(QObject):
         kind, shown = event.type(), QEvent.Type.ShowToParent
         if kind not in (QEvent.Type.ParentChange, shown, QEvent.Type.HideToParent):
             return False
-        if self._room.parent() is not self._holder or self._room.session.ended:
+        if self._room.session.ended or self._room.parent() is not self._holder:
             return False
         if watched is not self._holder:
             if kind != QEvent.Type.ParentChange:

@@ -93,7 +93,9 @@ class ReadingRoom(QWidget):
         self.result.refresh()
 
     def eventFilter(self, watched: QObject | None, event: Any) -> bool:  # noqa: N802
-        if event.type() == QEvent.Type.Hide and not event.spontaneous():  # The viewer is closing.
+        # The viewer is closing. One that was never shown is deleted without being hidden.
+        hidden = event.type() == QEvent.Type.Hide and not event.spontaneous()
+        if hidden or event.type() == QEvent.Type.DeferredDelete:
             self.session.cancel_jobs()
         return False
 
@@ -105,6 +107,7 @@ class ReadingRoom(QWidget):
         self.session.window.removeEventFilter(self)
         self.display.clear()
         self.canvas.close()
+        self.deleteLater()  # or the garbage collector would, at any moment and on any thread
 
 
 def _scrolling(content: QWidget) -> QScrollArea:

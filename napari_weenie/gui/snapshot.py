@@ -117,7 +117,7 @@ class Snapshot:
 
     def section_in_view(self, dims: Any, grid: Volume) -> tuple[int, int] | None:
         """The axis and index of `grid` that the viewer shows, if it shows one of its slices."""
-        if dims.ndisplay != 2:
+        if dims.ndisplay != 2 or dims.ndim < self.data.ndim:
             return None
         if self.data.ndim == 2:
             return 0, 0

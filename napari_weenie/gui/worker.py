@@ -26,7 +26,7 @@ THREADS = 12  # Qt allows one for each core, and a training would keep a preview
 _running: WeakSet[Monitor] = WeakSet()
 
 
-def _stop(monitors: WeakSet[Monitor], *_: object) -> None:
+def _stop(monitors: WeakSet[Monitor]) -> None:
     for monitor in list(monitors):
         monitor.cancel()
 
@@ -55,7 +55,6 @@ class Worker(QObject):
         self._timer.setInterval(3)
         self._timer.timeout.connect(self._deliver)
         self._monitors: WeakSet[Monitor] = WeakSet()
-        self.destroyed.connect(partial(_stop, self._monitors))
         application: Any = QCoreApplication.instance()
         application.aboutToQuit.connect(_cancel_all)
         pool: Any = QThreadPool.globalInstance()

@@ -1,3 +1,4 @@
+import gc
 import threading
 from dataclasses import replace
 
@@ -105,7 +106,7 @@ def test_cancel_stops_the_work(viewer, add, synthesizer, click, wait, held):
 
 
 @pytest.mark.parametrize("what", ["dock", "window"])
-def test_closing_mid_run_stops_the_work(viewer, add, synthesizer, click, wait, held, what):
+def test_closing_mid_run_stops_the_work(viewer, add, synthesizer, click, wait, held, qtbot, what):
     add(SCAN)
     click(synthesizer.run_button)
     wait(held.started.is_set)
@@ -115,6 +116,8 @@ def test_closing_mid_run_stops_the_work(viewer, add, synthesizer, click, wait, h
         viewer.close()
     wait(held.stopped.is_set)
     assert QThreadPool.globalInstance().waitForDone(10_000)
+    qtbot.wait(50)
+    gc.collect()
     assert not notification_manager.records
 
 

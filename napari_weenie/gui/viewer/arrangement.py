@@ -40,7 +40,8 @@ def show_only(viewer: Any, layers: Sequence[Any], *, side_by_side: bool) -> Iter
     if side_by_side:
         grid.update({"stride": 1, "shape": grid_shape(viewer, len(layers)), "enabled": True})
         yield
-    if layers and (bring_into_view(viewer, layers) or grid.actual_shape(viewer.layers) != before):
+    moved = any(bring_into_view(viewer, first) for first in layers[:1] if first in viewer.layers)
+    if moved or grid.actual_shape(viewer.layers) != before:
         fit(viewer)
 
 
@@ -51,9 +52,9 @@ def grid_shape(viewer: Any, count: int) -> tuple[int, int]:
     return (-1, 2) if two_rows else (1, -1)
 
 
-def bring_into_view(viewer: Any, layers: Sequence[Any]) -> bool:
-    """Go to the middle of the first, if the slice in view misses it. Says whether it did."""
-    (low, high), point = layers[0].extent.world, np.array(viewer.dims.point)
+def bring_into_view(viewer: Any, layer: Any) -> bool:
+    """Go to the middle of `layer`, if the slice in view misses it. Says whether it did."""
+    (low, high), point = layer.extent.world, np.array(viewer.dims.point)
     own = point[-len(low) :]
     if outside := bool(((own < low - 0.01) | (own > high + 0.01)).any()):
         own[:] = (low + high) / 2
@@ -62,7 +63,9 @@ def bring_into_view(viewer: Any, layers: Sequence[Any]) -> bool:
 
 
 def fit(viewer: Any) -> None:
-    viewer.fit_to_view(layers=[layer for layer in viewer.layers if layer.visible] or None)
+    # napari can fit only layers that have all of its axes.
+    shown = [layer for layer in viewer.layers if layer.visible and layer.ndim == viewer.dims.ndim]
+    viewer.fit_to_view(layers=shown or None)
 
 
 def show_plane(viewer: Any, plane: str) -> None:

@@ -40,6 +40,8 @@ class Canvas:
         session.watch([*(each.events for each in emitters), session.reading_changed], self._redraw)
         session.watch([session.planes_changed], self._show_planes)
         session.watch([viewer.events.reset_view], self._fit_planes)
+        # napari sends its drawing commands when a layer goes, to whichever context is current.
+        session.watch([viewer.layers.events.removing], self.widget.makeCurrent)
         keep_marked(viewer)
         self.activate(True)
 

@@ -64,7 +64,7 @@ class Navigation(QObject):
         self._notches += notches
         if steps := int(self._notches):
             self._notches -= steps
-            page(self._viewer, pane.layers[0], pane.through, -steps)
+            page(self._viewer, pane.scan, pane.through, -steps)
         return True
 
     def _press(self, event: Any) -> bool:
@@ -84,9 +84,9 @@ class Navigation(QObject):
 
 def page(viewer: Any, layer: Any, axis: int, steps: int) -> None:
     """By the layer's own slices, which may be thicker than the steps of napari's slider."""
-    dims, own = viewer.dims, axis - (viewer.dims.ndim - layer.ndim)
+    dims = viewer.dims
     first, last, step = dims.range[axis]
-    if own >= 0:
+    if layer is not None and (own := axis - (dims.ndim - layer.ndim)) >= 0:
         (first, last), step = layer.extent.world[:, own], layer.extent.step[own]
     index = np.round((dims.point[axis] - first) / step) + steps
     dims.set_point(axis, float(np.clip(first + index * step, first, last)))
