@@ -22,9 +22,9 @@ from napari_weenie.volume import canonical
 SPHERES_MM = ((-26, -12, 32), (24, -40, 30), (22, 30, 12))  # in white matter, in MNI space
 
 
-def applied(name, scans, truth):
+def applied(model, scans, truth):
     """The comparison inside the brain, the expected error in its units, and the result."""
-    result, error = synthesize_with_error(scans, load_model(name))
+    result, error = synthesize_with_error(scans, model)
     brain = ndimage.binary_erosion(filled(truth.data.T > 0), iterations=3)
     made, expected = (resample(each, truth.affine, truth.data.shape).T for each in (result, error))
     found = Comparison(made, truth.data.T, brain)
@@ -52,7 +52,7 @@ def unseen(data):
         for label, scans in (("Atlas", sri), ("Patient 26, halved in-plane", patient)):
             if sources and {*sources, target} <= scans.keys():
                 inputs = [scans[c] if scans is sri else coarse(scans[c], IN_PLANE) for c in sources]
-                found, expected, result = applied(name, inputs, scans[target])
+                found, expected, result = applied(load_model(name), inputs, scans[target])
                 squared, score = found.squared_error, found.score()
                 worst = squared[worst_tenth(expected, found)].sum()
                 kept = (
@@ -79,13 +79,18 @@ def planted(data):
     yield "10 mm spheres in the T1 of patient 26", "Inside the worst tenth"
     scan, truth = CASES["T1 to T2"](data).tests[0]
     inside = _spheres(scan)
-    for factor in (1.5, 3):
+    for name, factor in {
+        "1.5 times white matter": 1.5,
+        "3 times white matter": 3,
+        "A checkerboard, ±30%": 0.6 + 0.6 * (np.indices(inside.shape).sum(axis=0) % 2),
+        "Noise, ±30%": np.random.default_rng(0).normal(0.9, 0.3, inside.shape),
+    }.items():
         changed = replace(
             scan, data=np.where(inside, factor * np.median(scan.data[inside]), scan.data)
         )
-        found, expected, _ = applied("t1-to-t2", changed, truth)
+        found, expected, _ = applied(load_model("t1-to-t2"), changed, truth)
         yield (
-            f"{factor} times white matter",
+            name,
             f"{worst_tenth(expected, found)[_spheres(truth).T].mean():.0%}",
         )
 
@@ -104,15 +109,20 @@ def head_network(data):
 
 
 def adaptation(data):
-    yield "T1 to T2: the back of the atlas trains, its front tests", "PSNR / SSIM"
-    case, bundled = atlas("T1", "T2", data), load_model("t1-to-t2")
-    for name, make in {
-        "`t1-to-t2` as it is": lambda: bundled,
-        "Trained from scratch": case.train,
-        "`--start-from t1-to-t2`": lambda: case.train(bundled),
+    yield (
+        "T1 to T2, from one pair",
+        "`t1-to-t2` as it is",
+        "From scratch",
+        "`--start-from t1-to-t2`",
+    )
+    patients, bundled = CASES["T1 to T2"](data), load_model("t1-to-t2")
+    for name, case in {
+        "Patient 07 trains, 26 tests": replace(patients, pairs=patients.pairs[:1]),
+        "The atlas's back trains, its front tests": atlas("T1", "T2", data),
     }.items():
-        score = case.scores(make())[0]
-        yield name, f"{score.psnr:.2f} / {score.ssim:.3f}"
+        models = (bundled, case.train(), case.train(bundled))
+        scores = (applied(model, *case.tests[0])[0].score() for model in models)
+        yield name, *(f"{score.psnr:.2f} / {score.ssim:.3f}" for score in scores)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,9 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
+from napari_weenie.imaging.intensity import sample
 from napari_weenie.imaging.masks import bounding_box
 from napari_weenie.imaging.resampling import along_axes, blur, cubic_weights, resize
 from napari_weenie.method.coding import coding_residual
@@ -209,7 +211,22 @@ class ConvSynthesis(Synthesis):
     def _expected_error(self, fine: Array, sparsity: float, iterations: int) -> Array:
         terms = zip(self.variant.error_weights, self.error_terms(sparsity, iterations), strict=True)
         variance = np.asarray(sum(weight * term for weight, term in terms))
+        variance += np.square(self._extrapolation(fine))
         return np.asarray(np.sqrt(blur(variance, [0.7] * 3)))
+
+    def _extrapolation(self, result: Array) -> Array | float:
+        """Where a source is brighter than all its tissues, as blood is on T1, `result` is a guess.
+
+        It may be off by the same share of its own range, up to half of that.
+        """
+        brain = self.source.brain
+        if not (inside := sample(brain)).any():
+            return 0
+        tops = [np.percentile(sample(data)[inside], 99) for data in (result, *self.source.channels)]
+        channels = zip(self.source.channels, tops[1:], strict=True)
+        ratio = np.max([blur(data * brain, [1] * 3) / np.float32(top) for data, top in channels], 0)
+        ratio = ndimage.maximum_filter(ratio, 3)  # Its rim is as doubtful.
+        return np.asarray((ratio - 1).clip(0, 0.5) * np.float32(tops[0]))
 
     @cached_property
     def _lost(self) -> Array:

@@ -28,7 +28,7 @@ from napari_weenie.volume import Array, Volume
 
 MOST_PAIRS = 12  # each is held in memory, at about 100 MB
 BLOCK = np.array([2 * max(OFFSETS) + 1, 72, 72])
-STEPS, LEARNING_RATE = 200, 2e-4  # for each of two fits: about a minute in all, on two cores
+STEPS, LEARNING_RATE = 200, 8e-4  # for each of two fits: about a minute in all, on two cores
 HELD_OUT = 0.25  # of the last pair's slices, from its middle upwards
 WEAK = AugmentationConfig(gamma=0.07)
 
