@@ -11,7 +11,7 @@ Stages = Mapping[str, float]
 
 HEADS = "Heads"  # the stage that counts the heads of a job, each of which passes all stages
 
-# In order, with about the percentage of the time that each takes on a 1 mm brain.
+# In order, with a rough guess at the share of the time that each takes.
 SYNTHESIS = {
     "Preparing the scan": 25,
     "Coding the scan": 10,
