@@ -108,7 +108,8 @@ def responsiveness(data):
     warming = ticks(lambda: None, lambda: room.warming.busy)
     yield "Longest stall: warming up", milliseconds(np.diff(warming).max())
     yield "Longest stall: listing a study", stall(lambda: session.open_folder(study))
-    yield "Longest stall: loading a scan", stall(lambda: session.pick(session.scans[:1]))
+    t1 = [scan for scan in session.scans if scan.info.contrast == "T1"]
+    yield "Longest stall: loading a scan", stall(lambda: session.pick(t1))
     yield "Longest stall: synthesis", stall(panel.run_button.native.click)
     assert session.reading.truth is not None
     yield "Longest stall: Save", stall(lambda: room.result.save(Path(scratch.name, "a.nii.gz")))
