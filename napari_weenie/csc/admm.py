@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial, reduce
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
 from pyfftw.interfaces import numpy_fft
 
 from napari_weenie.csc import fourier, kernels
+from napari_weenie.csc.winograd import winograd
 from napari_weenie.progress import checkpoint
 from napari_weenie.volume import Array
 
@@ -43,6 +43,7 @@ class Coder:
     ) -> None:
         self._measured_plans = measured_plans
         self._filters = np.ascontiguousarray(filters, np.float32)
+        self._winograd = winograd(self._filters)
         self._axes = (3, 4) if filters.shape[2] == 1 else (2, 3, 4)
         self._threshold = np.float32(sparsity / penalty)
         self._damping = penalty + stiffness
@@ -88,19 +89,24 @@ class Coder:
         def sweep(relaxation: float, share: int) -> None:
             parts[share] = 0
             kernels.sweep(
-                state, self._filters, residual, self._threshold, np.float32(relaxation),
-                self._pull, anchor_rows, *shares[share], parts[share],
+                state, self._filters, self._winograd, residual, self._threshold,
+                np.float32(relaxation), self._pull, anchor_rows, *shares[share], parts[share],
             )  # fmt: skip
+
+        def sweep_all(relaxation: float) -> None:
+            others = [pool.submit(sweep, relaxation, share) for share in range(1, threads)]
+            sweep(relaxation, 0)  # Here, since waking a sleeping thread can take a millisecond.
+            for other in others:
+                other.result()
 
         # D v = 2 own D y − carried. Only D y is sparse, but `carried` follows from its last value.
         own, carried = 1 - self._pull, np.zeros(signals.shape, np.float32)
         with ThreadPoolExecutor(threads) as pool:
-            spread: Callable[..., Iterable[None]] = pool.map if threads > 1 else map
             if resume or anchor is not None:
                 dense = state if anchor is None else own * state - self._pull * anchor
                 kernels.convolve(np.ascontiguousarray(dense), self._filters, carried)
                 residual[...] = 0
-                list(spread(partial(sweep, 0.0), range(threads)))  # a step of nought: D y alone
+                sweep_all(0.0)  # a step of nought: D y alone
             for _ in range(iterations):
                 checkpoint()
                 fitted = reduce(np.add, parts)
@@ -108,7 +114,7 @@ class Coder:
                 residual[...] = lacking + (1 - 2 * own) * fitted + carried
                 transform.filter(self._response)
                 carried += RELAXATION * own * (lacking - np.float32(self._damping) * residual)
-                list(spread(partial(sweep, RELAXATION), range(threads)))
+                sweep_all(RELAXATION)
         return np.asarray(residual * np.float32(self._damping))
 
     def codes(self, state: Array, out: Array | None = None) -> Array:

@@ -8,15 +8,51 @@ from __future__ import annotations
 
 import numpy as np
 
-from napari_weenie.compiled import kernel
+from napari_weenie.compiled import kernel, subroutine
 from napari_weenie.csc.lanes import LANES, add_scaled, load, store, zeros
+from napari_weenie.csc.winograd import Winograd
 from napari_weenie.volume import Array
+
+
+@subroutine
+def _product(weights: Array, values: Array, starts: Array, width: int, out: Array) -> None:
+    """out[r, n] = Σ_t weights[r, t] × values[starts[t] + n], for n < width and rows in fours."""
+    # Backwards, so that what overhangs the end of one row is overwritten in the next.
+    for n in range((width - 1) // LANES * LANES, -1, -LANES):
+        for r in range(0, len(weights), 4):
+            a = b = c = d = zeros()
+            for t in range(np.uint64(len(starts))):
+                under = load(values, starts[t] + n)
+                a = add_scaled(a, weights[r, t], under)
+                b = add_scaled(b, weights[r + 1, t], under)
+                c = add_scaled(c, weights[r + 2, t], under)
+                d = add_scaled(d, weights[r + 3, t], under)
+            for more, total in enumerate((a, b, c, d)):
+                store(out, (r + more) * width + n, total)
+
+
+@subroutine
+def _correlate_rows(
+    winograd: Winograd, near: Array, planes: int, wide: int, width: int, maps: Array
+) -> None:
+    """Several rows of all maps, from the first rows of `near`, which is (x, planes, wide)."""
+    points, count, taps = winograd.filters.shape
+    line, size_y = planes * wide, taps // planes
+    rows = np.empty(len(winograd.inputs) * line + LANES, np.float32)
+    _product(winograd.inputs, near, np.arange(points) * line, line, rows)
+    products = np.empty(points * count * width + LANES, np.float32)
+    starts = np.arange(taps) // size_y * wide + np.arange(taps) % size_y
+    for point in range(points):
+        out = products[point * count * width :]
+        _product(winograd.filters[point], rows[point * line :], starts, width, out)
+    _product(winograd.outputs, products, np.arange(points) * count * width, count * width, maps)
 
 
 @kernel
 def sweep(
     state: Array,
     filters: Array,
+    winograd: Winograd | None,
     residual: Array,
     threshold: np.float32,
     relaxation: np.float32,
@@ -35,16 +71,17 @@ def sweep(
     _, channels, size_z, size_x, size_y = filters.shape
     planes, tall, wide = channels * size_z, height + size_x - 1, width + size_y - 1
     taps = planes * size_x * size_y
-    bank = np.zeros((count + 3, taps), np.float32)  # filters are taken four at a time
+    bank = np.zeros((count + -count % 4, taps), np.float32)
     bank[:count] = filters.reshape(count, taps)
+    at_once = 1 if winograd is None else len(winograd.outputs)
     # The planes under the filters, wrapped around at their edges, and where each tap reads them.
-    near = np.zeros(planes * tall * wide + LANES, np.float32)
+    near = np.zeros((tall + at_once) * planes * wide + LANES, np.float32)
     lines = np.arange(taps) // size_y
-    starts = (lines // size_x * tall + lines % size_x) * wide + np.arange(taps) % size_y
+    starts = (lines % size_x * planes + lines // size_x) * wide + np.arange(taps) % size_y
     wrapped_x = (np.arange(tall) - size_x // 2) % height
     # Unsigned indices spare the check for negative ones, which would stop vectorisation.
     wrapped_y = ((np.arange(wide) - size_y // 2) % width).astype(np.uint64)
-    maps = np.empty(len(bank) * width + LANES, np.float32)
+    rows_of_maps = np.empty(at_once * len(bank) * width + LANES, np.float32)
     flat_state = state.reshape(-1, count * width)
     active_words = np.zeros((count * width + 7) // 8, np.uint64)  # to skip 8 zeros at a time
     active, found = active_words.view(np.uint8), np.empty(8 * len(active_words), np.uint32)
@@ -61,22 +98,16 @@ def sweep(
             for plane in range(planes):
                 image = residual[tile, plane // size_z, (z + plane % size_z - size_z // 2) % depth]
                 for i in range(tall):
-                    at, source = np.uint64((plane * tall + i) * wide), np.uint64(wrapped_x[i])
+                    at, source = np.uint64((i * planes + plane) * wide), np.uint64(wrapped_x[i])
                     for j in range(np.uint64(wide)):
                         near[at + j] = image[source, wrapped_y[j]]
 
-        # Backwards, so that what overhangs the end of one map is overwritten in the next.
-        for y in range((width - 1) // LANES * LANES, -1, -LANES):
-            for k in range(0, count, 4):
-                a = b = c = d = zeros()
-                for tap in range(np.uint64(taps)):
-                    under = load(near, starts[tap] + x * wide + y)
-                    a = add_scaled(a, bank[k, tap], under)
-                    b = add_scaled(b, bank[k + 1, tap], under)
-                    c = add_scaled(c, bank[k + 2, tap], under)
-                    d = add_scaled(d, bank[k + 3, tap], under)
-                for n, total in enumerate((a, b, c, d)):
-                    store(maps, (k + n) * width + y, total)
+        under = near[(x - x % at_once) * planes * wide :]
+        if winograd is None:
+            _product(bank, under, starts, width, rows_of_maps)
+        elif x % at_once == 0 or row == first_row:
+            _correlate_rows(winograd, under, planes, wide, width, rows_of_maps)
+        maps = rows_of_maps[x % at_once * len(bank) * width :]
 
         for n in range(count * width):
             old = flat_state[row, n]

@@ -21,6 +21,9 @@ def problem(shape, support, seed=0, count=3):
         ((6, 7, 3), (4, 2, 2)),
         ((9, 8, 1), (5, 5, 1)),
         ((2, 3, 2), (5, 5, 3)),  # thinner than a filter
+        ((10, 5, 3), (5, 5, 3)),  # From here on, by Winograd's transforms.
+        ((5, 17, 2), (2, 4, 4)),
+        ((9, 4, 4), (7, 5, 3)),
     ],
 )
 def test_agrees_with_a_dense_solve(shape, support):
@@ -56,9 +59,9 @@ def test_several_channels_and_an_anchor_agree_with_a_dense_solve():
     np.testing.assert_allclose(codes.ravel(), expected, atol=1e-3)
 
 
-@pytest.mark.parametrize("support", [(3, 3, 1), (3, 3, 3)])
+@pytest.mark.parametrize("support", [(3, 3, 1), (3, 3, 3), (5, 5, 3)])
 def test_the_number_of_threads_changes_nothing(support, monkeypatch):
-    signal, filters = problem((12, 10, 7), support)
+    signal, filters = problem((13, 10, 7), support)
     results = []
     for threads in "13":
         monkeypatch.setenv("WEENIE_THREADS", threads)
