@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -22,10 +23,13 @@ def cubic_weights(old: int, new: int) -> Array:
     return _normalised(np.where(distance < 1, near, np.where(distance < 2, far, 0)))
 
 
+@lru_cache(maxsize=64)  # Slice after slice asks for the same ones.
 def gaussian_weights(length: int, sigma: float) -> Array:
     """The matrix of a Gaussian blur of `sigma` voxels along an axis of `length`."""
     distance = np.abs(np.arange(length) - np.arange(length)[:, None]) / sigma
-    return _normalised(np.exp(-0.5 * np.minimum(distance, 4) ** 2) * (distance <= 3))
+    weights = _normalised(np.exp(-0.5 * np.minimum(distance, 4) ** 2) * (distance <= 3))
+    weights.flags.writeable = False
+    return weights
 
 
 def _normalised(weights: Array) -> Array:

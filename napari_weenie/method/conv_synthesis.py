@@ -1,136 +1,27 @@
-"""Applying a convolutional model that changes the contrast, slice by slice."""
+"""Applying a convolutional model that changes the contrast."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
 
+from napari_weenie.imaging.guided_filter import local_slope
 from napari_weenie.imaging.intensity import sample
-from napari_weenie.imaging.masks import bounding_box
 from napari_weenie.imaging.resampling import along_axes, blur, cubic_weights, resize
-from napari_weenie.method.coding import coding_residual
-from napari_weenie.method.conv_features import OFFSETS, image_and_variance, slice_inputs
-from napari_weenie.method.conv_source import ConvSource, as_conv_source, conv_frame, shape_at_1_mm
+from napari_weenie.method.conv_features import OFFSETS
+from napari_weenie.method.conv_source import as_conv_source, conv_frame, shape_at_1_mm
 from napari_weenie.method.inference import DRAFT_ITERATIONS, Synthesis, sparsity_for
 from napari_weenie.method.model import ConvVariant
 from napari_weenie.method.preprocessing import preprocess
-from napari_weenie.nn.convolution import ConvNet
-from napari_weenie.parallel import in_threads
-from napari_weenie.progress import track
+from napari_weenie.method.slice_prediction import SlicePredictor
 from napari_weenie.settings import Settings
 from napari_weenie.subject import Subject
 from napari_weenie.volume import Array, Box
 
 BRIGHTEST = 2.8  # times white matter: fluid in a T2, and well above a lesion in a FLAIR
-STREAK_SIGMA = 0.06  # a larger step of the source from one slice to the next is anatomy
-MARGIN = 4  # voxels of air around what a network reads
-
-
-class SlicePredictor:
-    """Predicts the slices of one source that are asked for, and keeps them for the next call.
-
-    Every other slice is predicted mirrored along the axes `across`. Smoothing across the slices
-    then averages two opinions for the price of one.
-    """
-
-    def __init__(
-        self,
-        source: ConvSource,
-        variant: ConvVariant,
-        sparsity: float,
-        iterations: int,
-        across: tuple[int, ...] = (),
-    ) -> None:
-        self._across = across
-        self._source, self._variant, self.coding = source, variant, (sparsity, iterations)
-        self._denoised = source.channels.copy()
-        self.image, self.variance = np.zeros((2, *source.brain.shape), np.float32)
-        self._coded: set[int] = set()
-        self._predicted: set[int] = set()
-
-    def predict(self, slices: Iterable[int], coded: Sequence[int] = OFFSETS) -> None:
-        """Fill in `image` and `variance` at `slices`. The neighbours at `coded` are denoised."""
-        wanted = set(slices) - self._predicted
-        read = np.clip(np.add.outer(sorted(wanted), coded), 0, len(self.image) - 1).astype(int)
-        _for_each(self._code, set(read.ravel().tolist()) - self._coded, "Coding the scan")
-        _for_each(self._predict, wanted, "Synthesizing")
-
-    def smoothed(self, slices: slice) -> Array:
-        """`image` at these `slices`, under a bilateral filter across them that the source guides.
-
-        Each slice is predicted alone, which leaves faint streaks in the other planes.
-        """
-        count, source, brain = len(self.image), self._source.channels[0], self._source.brain
-        self.predict(range(max(slices.start - 1, 0), min(slices.stop + 1, count)))
-
-        def one(index: int) -> Array:
-            total, weights = self.image[index].copy(), np.ones_like(self.image[index])
-            for other in {index - 1, index + 1} & set(range(count)):
-                step = blur((source[other] - source[index])[None], [0, 0.7, 0.7])[0]
-                weight = (
-                    0.5 * np.exp(-0.5 * (step / STREAK_SIGMA) ** 2) * brain[other] * brain[index]
-                )
-                total, weights = total + weight * self.image[other], weights + weight
-            return np.asarray(total / weights)
-
-        return np.stack(list(in_threads(one, range(slices.start, slices.stop))))
-
-    def mirror_disagreement(self) -> Array:
-        """The squared difference of the brain from that of its mirror image."""
-        squares = np.zeros_like(self.image)
-
-        def compare(index: int) -> None:
-            if (brain := self._source.brain[index]).any():
-                other, _ = self._apply(self._variant.network, self._source.brain, index, other=True)
-                squares[index] = np.square(other - self.image[index]) * brain
-
-        _for_each(compare, range(len(squares)), "Mapping the expected error")
-        return np.asarray(squares)
-
-    def _code(self, index: int) -> None:
-        brain = self._source.brain[index]
-        if brain.any():
-            box = bounding_box(brain[None], MARGIN)[1:]
-            for channel, denoised in zip(self._source.channels, self._denoised, strict=True):
-                plane = (channel[index] * brain)[box]
-                noise = coding_residual(plane, self._variant.filters, *self.coding)
-                denoised[index][box] = channel[index][box] - noise * brain[box]
-        self._coded.add(index)
-
-    def _predict(self, index: int) -> None:
-        brain, scalp = self._source.brain, self._source.scalp
-        for network, region in ((self._variant.network, brain), (self._variant.scalp, scalp)):
-            if network and (inside := region[index]).any():
-                image, variance = self._apply(network, region, index)
-                self.image[index][inside], self.variance[index][inside] = (
-                    image[inside],
-                    variance[inside],
-                )
-        self._predicted.add(index)
-
-    def _apply(
-        self, network: ConvNet, region: Array, index: int, *, other: bool = False
-    ) -> tuple[Array, Array]:
-        # Counted in the whole grid, so that the box around the head has no say.
-        flips = self._across if (self._source.box[0].start + index + other) % 2 else ()
-        box = (slice(None), *bounding_box(region[index][None], MARGIN)[1:])
-        brain = self._source.brain[box]
-        read = brain if region is self._source.brain else ~brain
-        inputs = slice_inputs([channel[box] for channel in self._denoised], read, [index])
-        outputs = np.zeros((*region.shape[1:], 2), np.float32)
-        outputs[box[1:]] = np.flip(network(np.flip(inputs, flips)), flips)[0]
-        image, variance = image_and_variance(outputs)
-        # Inside the brain nothing is 0, so that a stripped result still shows its mask.
-        return np.maximum(image, 1e-3), variance
-
-
-def _for_each(work: Callable[[int], None], slices: Iterable[int], stage: str) -> None:
-    if ordered := sorted(slices):  # Threads write to different slices.
-        list(track(in_threads(work, ordered), stage, len(ordered)))
 
 
 class ConvSynthesis(Synthesis):
@@ -244,6 +135,6 @@ class ConvSynthesis(Synthesis):
         made = (self.source.brain | self.source.scalp)[needed[0]]
         ours, theirs = (data - blur(data, [0, 1, 1]) for data in (ours, theirs))
         # The floor is about the power of a good scan's noise, which is not carried over.
-        slope = blur(ours * theirs, [0, 1, 1]) / (blur(theirs**2, [0, 1, 1]) + np.float32(4e-4))
+        slope = local_slope(ours, theirs, 1, floor=4e-4)
         slope = along_axes((slope.clip(-4, 4) * made)[:, *needed[1:]], matrices)
         return np.asarray(slope * self._lost[box] * np.float32(self._level))

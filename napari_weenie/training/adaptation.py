@@ -16,8 +16,8 @@ from napari_weenie.imaging.metrics import Comparison
 from napari_weenie.imaging.resampling import resample
 from napari_weenie.method.conv_features import OFFSETS, loss_gradient, slice_inputs
 from napari_weenie.method.conv_source import ConvSource, as_conv_source, conv_frame
-from napari_weenie.method.conv_synthesis import SlicePredictor
 from napari_weenie.method.model import ConvVariant, Report
+from napari_weenie.method.slice_prediction import SlicePredictor
 from napari_weenie.nn.optimiser import Batch, fine_tune
 from napari_weenie.nn.patches import cut
 from napari_weenie.progress import track, warn

@@ -38,6 +38,14 @@ def test_fluid_turns_bright_and_white_matter_dark(plain):
     assert np.corrcoef(source[deep], plain.data[deep])[0, 1] < -0.85
 
 
+def test_equal_slices_give_no_streaks():
+    head = phantom(1, "T1", (60, 72, 40), 2.5, skull=True)
+    scan = crop(head, np.s_[0:60, 0:72, 18:22])
+    scan = replace(scan, data=np.repeat(scan.data[..., :1], 4, axis=2))
+    result = synthesize(scan, MODEL).data
+    assert np.abs(result[..., 4] - result[..., 5]).mean() < 0.002 * result.mean()
+
+
 def test_storage_gain_and_shading_change_little(plain):
     tilt, shading = (
         rigid((0.2, 0.1, -0.1), (5, 6, 7)),
