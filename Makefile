@@ -3,23 +3,24 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Without a screen on Linux, the widgets are tested on a virtual one.
 SCREEN := $(if $(filter Linux,$(shell uname)),$(if $(DISPLAY),,xvfb-run -a -s "-screen 0 1366x768x24"))
+pytest = QT_API=$(1) PYTEST_QT_API=$(1) $(SCREEN) $(BIN)/pytest
 
-.PHONY: demo test test-pyqt6 test-pyside6 lint pictures system
+.PHONY: demo test test-core test-gui lint pictures system
 
 demo: .venv/all
 	@if [ -n "$$DISPLAY" ]; then sh .ci/system-packages; fi
 	$(BIN)/weenie demo
 
 test: .venv/dev system
-	$(MAKE) --no-print-directory -j 2 test-pyqt6 $(if $(TESTS),,test-pyside6)
+	$(if $(TESTS),$(call pytest,pyqt6) $(TESTS),$(MAKE) --no-print-directory -j 2 test-core test-gui)
 
-test-pyqt6:
-	QT_API=pyqt6 PYTEST_QT_API=pyqt6 $(SCREEN) $(BIN)/pytest $(TESTS)
+test-core:
+	QT_API=pyqt6 PYTEST_QT_API=pyqt6 $(BIN)/pytest --ignore tests/gui
 
 # Users have either binding, so the dock is tested under both.
-test-pyside6:
-	QT_API=pyside6 PYTEST_QT_API=pyside6 $(subst -a,-a -n 199,$(SCREEN)) $(BIN)/pytest tests/gui \
-		--ignore tests/gui/test_contributions.py
+test-gui:
+	$(call pytest,pyqt6) tests/gui
+	$(call pytest,pyside6) tests/gui --ignore tests/gui/test_contributions.py
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -11,40 +11,46 @@ Stages = Mapping[str, float]
 
 HEADS = "Heads"  # the stage that counts the heads of a job, each of which passes all stages
 
-# In order, with a rough guess at the share of the time that each takes.
+# In order, with the percentage of the time that each took for 1 mm heads on two cores.
 SYNTHESIS = {
-    "Preparing the scan": 25,
-    "Coding the scan": 10,
-    "Synthesizing": 32,
-    "Mapping the expected error": 28,
+    "Preparing the scan": 16,
+    "Coding the scan": 11,
+    "Synthesizing": 36,
+    "Mapping the expected error": 32,
     "Showing the result": 5,
 }
 SHARPENING = {
-    "Preparing the scans": 10,
-    "Learning from the scan's own slices": 45,
-    "Sharpening": 40,
-    "Showing the result": 5,
+    "Preparing the scans": 3,
+    "Learning from the scan's own slices": 17,
+    "Sharpening": 78,
+    "Showing the result": 2,
 }
 TRAINING = {
     "Checking the pairs": 5,
-    "Learning filters": 5,
-    "Learning the mapping, first fit": 25,
-    "Learning the reverse model": 15,
+    "Learning filters": 9,
+    "Coding the scans": 11,
+    "Learning the mapping, first fit": 19,
+    "Scoring on held-out data": 6,
+    "Learning the reverse model": 30,  # UNPAIRED come on top
     "Trying the unpaired scans": 30,
-    "Learning the mapping": 55,
-    "Learning the expected error": 3,
+    "Learning the mapping": 39,
+    "Measuring its errors": 5,
+    "Learning the expected error": 6,
 }
 UNPAIRED = ("Learning the reverse model", "Trying the unpaired scans")
 ADAPTATION = {
-    "Preparing the pairs": 20,
-    "Adapting the model, first fit": 40,
-    "Adapting the model": 40,
+    "Preparing the pairs": 10,
+    "Adapting the model, first fit": 47,
+    "Adapting the model": 43,
 }
 PAPER = {
-    "Checking the pairs": 10,
-    "Learning filters": 55,
-    "Fitting the target filters": 30,
-    "Learning the expected error": 5,
+    "Checking the pairs": 8,
+    "Cutting tiles": 9,
+    "Learning filters": 27,
+    "Fitting the target filters": 24,
+    "Scoring on held-out data": 6,
+    "Measuring its errors": 9,
+    "Learning the expected error": 17,
 }
 
 

@@ -93,7 +93,9 @@ class PatchSynthesis(Synthesis):
         return self._predictor.predict(box, sparsity, iterations)
 
     def _draft(self, box: Box, axis: int, sparsity: float, iterations: int) -> Array:
-        return self._predictor.drafting().predict(box, sparsity, min(iterations, DRAFT_ITERATIONS))
+        return self._predictor.drafting(axis).predict(
+            box, sparsity, min(iterations, DRAFT_ITERATIONS)
+        )
 
     def _expected_error(self, fine: Array, sparsity: float, iterations: int) -> Array:
         return self.variant.uncertainty.expected_error(self._source, fine, self.variant.grid)

@@ -42,13 +42,16 @@ class TiledPredictor:
         self._coder = BlockCoder(source, regressor.dictionary.source_filters, halo)
         self._window, self._predict = self._networks() if regressor.members else self._linear()
 
-    def drafting(self) -> TiledPredictor:
-        """A quicker, rougher one: the first network alone, a narrow halo, and no second pass."""
+    def drafting(self, axis: int) -> TiledPredictor:
+        """A quicker, rougher one, for slices across `axis`.
+
+        It has the first network alone, a narrow halo, no second pass and no overlap along `axis`.
+        """
         draft, regressor = copy(self), self._regressor
         members = tuple(replace(member, share=1.0) for member in regressor.members[:1])
         draft._regressor = replace(regressor, members=members, back_project="")
         draft._mirror, draft._coder = None, self._coder.with_halo(DRAFT_HALO)
-        draft._window, draft._predict = draft._networks() if members else draft._linear()
+        draft._window, draft._predict = draft._networks(axis) if members else draft._linear()
         return draft
 
     @cached_property
@@ -66,14 +69,15 @@ class TiledPredictor:
         window = Window(factors, (before * factors).tolist(), (after * factors).tolist())
         return window, lambda coded, voxels: coded.at(voxels) @ stamps
 
-    def _networks(self) -> tuple[Window, Callable[[Coded, Array], Array]]:
+    def _networks(self, thin: int | None = None) -> tuple[Window, Callable[[Coded, Array], Array]]:
         extractor = self._extractor
         window, members = Window.overlapping(self._regressor.grid.factors), self._regressor.members
+        window, taps = (window, slice(None)) if thin is None else window.without_margin(thin)
         weights = window.weights
 
         def predict(coded: Coded, voxels: Array) -> Array:
             inputs = extractor.features(coded, voxels)
-            return np.asarray(sum(m(inputs) * (m.share * weights) for m in members))
+            return np.asarray(sum(m(inputs)[:, taps] * (m.share * weights) for m in members))
 
         return window, predict
 

@@ -32,6 +32,13 @@ class Window:
         margin = (0, 2, 2) if factors[0] == 1 else (1, 1, 1)
         return cls(factors, margin, margin)
 
+    def without_margin(self, axis: int) -> tuple[Window, Array]:
+        """The same, cut to its own voxels along `axis`, and which of the taps are left."""
+        kept, offsets = np.arange(3) != axis, self.taps[:, 1 + axis]
+        sides = (self.factors, self.before * kept, self.after * kept)
+        inside = (offsets >= 0) & (offsets < self.factors[axis])
+        return Window(*(side.tolist() for side in sides)), np.flatnonzero(inside)
+
     def hann(self, axis: int) -> Array:
         """Blending weights along one axis. Those that fall on any one fine voxel sum to 1."""
         index = np.arange(self.shape[axis])
