@@ -7,7 +7,8 @@ import time
 from pathlib import Path
 
 from cases import CASES, THICK, coarse
-from page import main
+from page import main, seconds
+from scipy import ndimage
 
 from napari_weenie import load_volume, save_volume
 from napari_weenie.volume import canonical
@@ -21,8 +22,13 @@ print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
 
 
+def cubic_zoom(volume):
+    """The seconds that SciPy takes from a half-resolution copy to this grid."""
+    return seconds(lambda: ndimage.zoom(volume.data[::2, ::2, ::2], 2, order=3), 1)
+
+
 def memory(data):
-    yield "Command", "Seconds", "Peak memory"
+    yield "Command", "Seconds", "Cubic zooms", "Peak memory"
     case = CASES["T1 to T2"](data)
     head = load_volume(data / "heads/uts01/T1.nii.gz")
     scans = dict(zip("abcd", [*case.pairs[0], *case.pairs[1]], strict=True))
@@ -34,6 +40,7 @@ def memory(data):
         "A whole 256³ head with `t1-to-t2`": "synthesize head.nii --model t1-to-t2 --output b",
         "Sharpen that head from 4 mm slices": "sharpen thick.nii --output b",
     }
+    brain_zoom, head_zoom = cubic_zoom(scans["b"]), cubic_zoom(head)
     with tempfile.TemporaryDirectory() as folder:
         for name, volume in scans.items():
             save_volume(volume, Path(folder, f"{name}.nii"))
@@ -42,11 +49,9 @@ def memory(data):
             printed = subprocess.check_output(
                 [sys.executable, "-c", MEASURED, *words.split()], cwd=folder
             )
-            yield (
-                name,
-                f"{time.perf_counter() - start:.0f}",
-                f"{int(printed.split()[-1]) / 2**20:.2f} GB",
-            )
+            took, peak = time.perf_counter() - start, int(printed.split()[-1]) / 2**20
+            zooms = took / (head_zoom if "head" in name else brain_zoom)
+            yield name, f"{took:.0f}", f"{zooms:.1f}", f"{peak:.2f} GB"
 
 
 if __name__ == "__main__":

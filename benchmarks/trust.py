@@ -76,9 +76,9 @@ def _spheres(volume):
 
 
 def planted(data):
-    yield "10 mm spheres in the T1 of patient 26", "Inside the worst tenth"
+    yield "10 mm spheres in the T1 of patient 26", "Inside the worst tenth", "Error", "Expected"
     scan, truth = CASES["T1 to T2"](data).tests[0]
-    inside = _spheres(scan)
+    inside, spheres = _spheres(scan), _spheres(truth).T
     for name, factor in {
         "1.5 times white matter": 1.5,
         "3 times white matter": 3,
@@ -91,7 +91,9 @@ def planted(data):
         found, expected, _ = applied(load_model("t1-to-t2"), changed, truth)
         yield (
             name,
-            f"{worst_tenth(expected, found)[_spheres(truth).T].mean():.0%}",
+            f"{worst_tenth(expected, found)[spheres].mean():.0%}",
+            f"{np.sqrt(found.squared_error[spheres].mean()):.2f}",
+            f"{expected[spheres].mean():.2f}",
         )
 
 
