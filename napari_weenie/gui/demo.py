@@ -12,9 +12,14 @@ from napari_weenie.gui.results import result_layers
 from napari_weenie.gui.snapshot import Snapshot
 from napari_weenie.volume import Volume, reorient
 
+SMALLEST_WINDOW = (1340, 700)  # fits a 1366 × 768 screen
+
 
 def show(scan: Volume, result: Volume, error: Volume) -> None:
-    fill(napari.Viewer(title="WEENIE demo"), scan, result, error)
+    viewer = napari.Viewer(title="WEENIE demo")
+    # napari's first window leaves the scans little room beside the dock.
+    viewer.window.resize(*map(max, viewer.window.geometry()[2:], SMALLEST_WINDOW))
+    fill(viewer, scan, result, error)
     napari.run()
 
 

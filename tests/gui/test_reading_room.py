@@ -3,12 +3,12 @@ import io
 import numpy as np
 import pytest
 from app_model import Application
-from helpers import psnr
+from helpers import pair, psnr
 from napari.utils.notifications import notification_manager
 from PIL import Image
 from qtpy.QtWidgets import QDockWidget, QFileDialog, QScrollBar
 
-from napari_weenie import load_model, load_volume, synthesize_with_error
+from napari_weenie import load_model, load_volume, synthesize, synthesize_with_error
 from napari_weenie.gui import layers
 from napari_weenie.gui.reading_room import TABS
 from napari_weenie.gui.viewer.marking import BANNER
@@ -208,3 +208,15 @@ def test_the_error_overlay_has_a_fixed_scale(open_studies, pick, click, settle, 
     assert layers.is_error_map(error)
     assert redness[0] < 0.005
     assert redness[1] > 0.1
+
+
+def test_the_mark_is_whole_on_a_narrow_canvas(viewer, dock, add, model, qtbot):
+    dock("Synthesize")
+    add(synthesize(pair(3)[0], model))
+    for width, text in ((1366, "NOT FOR DIAGNOSIS"), (1080, "SYNTHETIC"), (1366, "DIAGNOSIS")):
+        viewer.window.resize(width, 730)
+        qtbot.wait(200)
+        top = viewer.screenshot(flash=False)[:35].astype(int)
+        orange = np.flatnonzero((top[..., 0] - top[..., 2] > 100).any(axis=0))
+        assert 20 < orange[0] < orange[-1] < top.shape[1] - 20
+        assert viewer.canvas.overlays[BANNER].text.endswith(text)

@@ -13,6 +13,7 @@ from napari_weenie.io.provenance import mark
 BANNER = "weenie_mark"
 COLOUR = "#ffb000"
 CAVEAT = "NOT AS SCANNED, NOT FOR DIAGNOSIS"
+LETTER_PIXELS = 11  # the mean width of the banner's capitals, rounded up
 
 
 def prepare_letters(viewer: Any) -> Iterator[None]:
@@ -47,8 +48,12 @@ def keep_marked(viewer: Any) -> None:
             if not layer.name.startswith(word):
                 layer.name = f"{word} {layer.name}"
         shown = sorted({word.upper() for layer, word in words.items() if layer.visible})
-        text = f"{' AND '.join(shown)}: {CAVEAT}" if shown else ""
+        text = " AND ".join(shown)
+        # napari clips a long text at both ends, and so would cut off the mark itself.
+        if shown and LETTER_PIXELS * len(full := f"{text}: {CAVEAT}") <= viewer.canvas.size[1]:
+            text = full
         banner.update({"text": text, "visible": bool(shown)})
 
     viewer.layers.events.connect(follow)
+    viewer.canvas.events.size.connect(lambda: follow())
     follow()
