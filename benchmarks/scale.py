@@ -33,25 +33,27 @@ def memory(data):
     head = load_volume(data / "heads/uts01/T1.nii.gz")
     scans = dict(zip("abcd", [*case.pairs[0], *case.pairs[1]], strict=True))
     scans |= {"brain": case.tests[0][0], "head": head, "thick": coarse(canonical(head), THICK)}
-    commands = {
+    on_brain = {
         "Train on two 1 mm pairs": "train --pair a.nii b.nii --pair c.nii d.nii --output m.weenie",
         "Synthesize a stripped brain with it": "synthesize brain.nii --model m.weenie --output a",
         "The same with `t1-to-t2`": "synthesize brain.nii --model t1-to-t2 --output b",
+    }
+    on_head = {
         "A whole 256³ head with `t1-to-t2`": "synthesize head.nii --model t1-to-t2 --output b",
         "Sharpen that head from 4 mm slices": "sharpen thick.nii --output b",
     }
-    brain_zoom, head_zoom = cubic_zoom(scans["b"]), cubic_zoom(head)
+    zoom = dict.fromkeys(on_brain, cubic_zoom(case.tests[0][1]))
+    zoom |= dict.fromkeys(on_head, cubic_zoom(head))
     with tempfile.TemporaryDirectory() as folder:
         for name, volume in scans.items():
             save_volume(volume, Path(folder, f"{name}.nii"))
-        for name, words in commands.items():
+        for name, words in (on_brain | on_head).items():
             start = time.perf_counter()
             printed = subprocess.check_output(
                 [sys.executable, "-c", MEASURED, *words.split()], cwd=folder
             )
             took, peak = time.perf_counter() - start, int(printed.split()[-1]) / 2**20
-            zooms = took / (head_zoom if "head" in name else brain_zoom)
-            yield name, f"{took:.0f}", f"{zooms:.1f}", f"{peak:.2f} GB"
+            yield name, f"{took:.0f}", f"{took / zoom[name]:.1f}", f"{peak:.2f} GB"
 
 
 if __name__ == "__main__":

@@ -78,7 +78,7 @@ def _spheres(volume):
 def planted(data):
     yield "10 mm spheres in the T1 of patient 26", "Inside the worst tenth", "Error", "Expected"
     scan, truth = CASES["T1 to T2"](data).tests[0]
-    inside, spheres = _spheres(scan), _spheres(truth).T
+    model, inside, spheres = load_model("t1-to-t2"), _spheres(scan), _spheres(truth).T
     for name, factor in {
         "1.5 times white matter": 1.5,
         "3 times white matter": 3,
@@ -88,7 +88,7 @@ def planted(data):
         changed = replace(
             scan, data=np.where(inside, factor * np.median(scan.data[inside]), scan.data)
         )
-        found, expected, _ = applied(load_model("t1-to-t2"), changed, truth)
+        found, expected, _ = applied(model, changed, truth)
         yield (
             name,
             f"{worst_tenth(expected, found)[spheres].mean():.0%}",

@@ -95,7 +95,7 @@ class Coder:
 
         def sweep_all(relaxation: float) -> None:
             others = [pool.submit(sweep, relaxation, share) for share in range(1, threads)]
-            sweep(relaxation, 0)  # Here, since waking a sleeping thread can take a millisecond.
+            sweep(relaxation, 0)  # The caller takes a share, so one thread needs no hand-over.
             for other in others:
                 other.result()
 

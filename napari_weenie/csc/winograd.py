@@ -10,7 +10,7 @@ from napari_weenie.volume import Array
 
 ROWS = 4  # made at once
 WIDEST = 7  # For wider filters the transforms lose too many digits in float32.
-FEWEST_TAPS = 15  # along the other axes: with fewer, the transforms cost what they save
+FEWEST_TAPS = 15  # along the other axes: with fewer, the count of operations falls too little
 
 
 class Winograd(NamedTuple):

@@ -12,6 +12,7 @@ Stages = Mapping[str, float]
 HEADS = "Heads"  # the stage that counts the heads of a job, each of which passes all stages
 
 # In order, with the percentage of the time that each took for 1 mm heads on two cores.
+# Those of UNPAIRED, which come on top, and of showing the result are estimates.
 SYNTHESIS = {
     "Preparing the scan": 16,
     "Coding the scan": 11,
@@ -31,7 +32,7 @@ TRAINING = {
     "Coding the scans": 11,
     "Learning the mapping, first fit": 19,
     "Scoring on held-out data": 6,
-    "Learning the reverse model": 30,  # UNPAIRED come on top
+    "Learning the reverse model": 30,
     "Trying the unpaired scans": 30,
     "Learning the mapping": 39,
     "Measuring its errors": 5,

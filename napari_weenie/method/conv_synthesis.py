@@ -113,11 +113,13 @@ class ConvSynthesis(Synthesis):
         brain = self.source.brain
         if not (inside := sample(brain)).any():
             return 0
-        tops = [np.percentile(sample(data)[inside], 99) for data in (result, *self.source.channels)]
-        channels = zip(self.source.channels, tops[1:], strict=True)
-        ratio = np.max([blur(data * brain, [1] * 3) / np.float32(top) for data, top in channels], 0)
-        ratio = ndimage.maximum_filter(ratio, 3)  # Its rim is as doubtful.
-        return np.asarray((ratio - 1).clip(0, 0.5) * np.float32(tops[0]))
+
+        def top(data: Array) -> np.float32:
+            return np.float32(np.percentile(sample(data)[inside], 99))
+
+        ratios = [blur(data * brain, [1] * 3) / top(data) for data in self.source.channels]
+        ratio = ndimage.maximum_filter(np.max(ratios, 0), 3)  # Its rim is as doubtful.
+        return np.asarray((ratio - 1).clip(0, 0.5) * top(result))
 
     @cached_property
     def _lost(self) -> Array:

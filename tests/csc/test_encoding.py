@@ -21,7 +21,7 @@ def problem(shape, support, seed=0, count=3):
         ((6, 7, 3), (4, 2, 2)),
         ((9, 8, 1), (5, 5, 1)),
         ((2, 3, 2), (5, 5, 3)),  # thinner than a filter
-        ((10, 5, 3), (5, 5, 3)),  # From here on, by Winograd's transforms.
+        ((10, 5, 3), (5, 5, 3)),  # Winograd's transforms, at three filter widths
         ((5, 17, 2), (2, 4, 4)),
         ((9, 4, 4), (7, 5, 3)),
     ],
