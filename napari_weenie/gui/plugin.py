@@ -22,6 +22,9 @@ class _Entry(Container[Any]):
         self.room: ReadingRoom = before.room if before is not None else ReadingRoom(viewer)
         self.margins = (4, 2, 4, 2)
         self.native.layout().addWidget(self.room, 1)
+        # Unless this expands, napari reads the layout's items. PySide6 keeps their wrappers after
+        # the room has moved on, and crashes when a new widget gets the address of one.
+        self.native.setSizePolicy(self.room.sizePolicy())
         if before is not None:
             viewer.window.remove_dock_widget(before.native)
         self.room.canvas.activate(True)

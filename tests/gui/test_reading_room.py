@@ -6,7 +6,8 @@ from app_model import Application
 from helpers import pair, psnr
 from napari.utils.notifications import notification_manager
 from PIL import Image
-from qtpy.QtWidgets import QDockWidget, QFileDialog, QScrollBar
+from qtpy import PYSIDE6
+from qtpy.QtWidgets import QDockWidget, QFileDialog, QLayout, QScrollBar, QWidgetItem
 
 from napari_weenie import load_model, load_volume, synthesize, synthesize_with_error
 from napari_weenie.gui import layers
@@ -66,6 +67,22 @@ def test_every_entry_opens_the_one_dock_at_its_tab_and_it_fits_a_laptop(
         ).result()
         qtbot.wait(20)
         assert (len(our_docks(viewer)), room.tab) == (1, name)
+
+
+@pytest.mark.skipif(not PYSIDE6, reason="PySide6 alone keeps such wrappers")
+def test_moving_and_closing_the_dock_leave_no_wrapper_of_a_freed_layout_item(viewer, dock):
+    """PySide6 takes the next widget at that address for the item, and crashes."""
+    from shiboken6 import Shiboken
+
+    def wrappers(kind):
+        return [each for each in Shiboken.getAllValidWrappers() if isinstance(each, kind)]
+
+    earlier = wrappers(QWidgetItem)
+    entries = [dock(name) for name in TABS]
+    viewer.window.remove_dock_widget(entries[-1].native)
+    layouts = [layout for layout in wrappers(QLayout) if Shiboken.isValid(layout)]
+    for item in wrappers(QWidgetItem):
+        assert item in earlier or any(layout.indexOf(item) >= 0 for layout in layouts)
 
 
 def test_it_warms_up_in_the_background_and_leaves_no_trace(viewer, dock, wait):
