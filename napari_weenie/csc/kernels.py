@@ -85,6 +85,7 @@ def sweep(
     flat_state = state.reshape(-1, count * width)
     active_words = np.zeros((count * width + 7) // 8, np.uint64)  # to skip 8 zeros at a time
     active, found = active_words.view(np.uint8), np.empty(8 * len(active_words), np.uint32)
+    found_words = np.empty_like(active_words)
     # D y of one plane's codes is summed as (x, y, plane), so a filter is stamped in few long runs.
     run = -(-size_y * planes // LANES) * LANES
     stamps = np.zeros((count, size_x, run), np.float32)
@@ -119,17 +120,20 @@ def sweep(
             flat_state[row, n], maps[n] = new, new - min(max(new, -threshold), threshold)
             active[n] = abs(new) > threshold
 
-        listed = np.uint64(0)  # Listing the codes first avoids a branch that cannot be predicted.
+        # Listing the words, and then the codes, avoids branches that cannot be predicted.
+        words = listed = np.uint64(0)
         for word in range(np.uint64(len(active_words))):
-            if active_words[word]:
-                for bit in range(np.uint64(8)):
-                    found[listed] = np.uint64(8) * word + bit
-                    listed += active[np.uint64(8) * word + bit]
+            found_words[words] = word
+            words += np.uint64(active_words[word] != 0)
+        for word in found_words[:words]:
+            for bit in range(np.uint64(8)):
+                found[listed] = np.uint64(8) * word + bit
+                listed += active[np.uint64(8) * word + bit]
         for place in found[:listed]:
             which, code = np.int64(place // np.uint32(width)), maps[place]
             corner = (x * wide + np.int64(place) - which * width) * planes
-            for part in range(0, run, LANES):
-                for dx in range(size_x):
+            for dx in range(size_x):
+                for part in range(0, run, LANES):
                     to = corner + dx * wide * planes + part
                     stamp = load(flat_stamps, (which * size_x + dx) * run + part)
                     store(stamped, to, add_scaled(load(stamped, to), code, stamp))
