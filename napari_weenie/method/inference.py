@@ -34,7 +34,7 @@ from napari_weenie.volume import (
 )
 
 SPARSITY_PER_NOISE = 1.0  # λ rises by the noise's standard deviation; tuned on added noise
-DRAFT_ITERATIONS = 4  # of ADMM: enough to show what λ does
+DRAFT_ITERATIONS = 4  # of ADMM: with fewer, a draft overstates what λ does by a third or more
 DETAIL_SIGMA = 1.0  # voxels: the unsharp mask of `Tuning.detail`
 
 
