@@ -7,7 +7,7 @@ import numpy as np
 from cases import CASES
 from page import main
 
-from napari_weenie.method import coding
+from napari_weenie.methods.weenie import coding
 
 SEEDS = (0, 1, 2)
 SMALL, WEAK = "T1 to T2, 3 slices", "T1 to T2, 3 slices + unpaired"

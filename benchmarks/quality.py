@@ -5,10 +5,10 @@ from dataclasses import replace
 from cases import CASES, IN_PLANE, coarse, sharp
 from page import main
 
+from napari_weenie.imaging.frames import AXIAL
 from napari_weenie.imaging.intensity import sanitize
 from napari_weenie.imaging.resampling import resample
-from napari_weenie.method.grid import AXIAL
-from napari_weenie.method.head_network import learned_mask
+from napari_weenie.methods.head import learned_mask
 from napari_weenie.progress import silent
 from napari_weenie.volume import canonical
 from napari_weenie.workflows.evaluation import evaluate

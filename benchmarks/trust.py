@@ -10,13 +10,13 @@ from page import main
 from scipy import ndimage
 
 from napari_weenie import load_model, load_volume, synthesize_with_error
+from napari_weenie.imaging.frames import AXIAL
 from napari_weenie.imaging.intensity import sanitize
 from napari_weenie.imaging.metrics import Comparison
 from napari_weenie.imaging.morphology import filled
 from napari_weenie.imaging.resampling import resample
 from napari_weenie.io.library import bundled_models
-from napari_weenie.method.grid import AXIAL
-from napari_weenie.method.head_network import CONTRASTS, analyse_head
+from napari_weenie.methods.head import CONTRASTS, analyse_head
 from napari_weenie.volume import canonical
 
 SPHERES_MM = ((-26, -12, 32), (24, -40, 30), (22, 30, 12))  # in white matter, in MNI space

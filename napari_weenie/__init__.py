@@ -9,13 +9,13 @@ if TYPE_CHECKING:
     from napari_weenie.io.model_file import load_model, save_model
     from napari_weenie.io.reading import load_volume
     from napari_weenie.io.writing import save_volume
-    from napari_weenie.method.model import Model
+    from napari_weenie.methods.base import Model
     from napari_weenie.progress import Monitor
     from napari_weenie.settings import Settings
-    from napari_weenie.training.trainer import train
     from napari_weenie.volume import Volume
     from napari_weenie.workflows.sharpening import sharpen, sharpen_with_error
     from napari_weenie.workflows.synthesis import synthesize, synthesize_with_error
+    from napari_weenie.workflows.training import train
 
 __version__ = "0.1.0"
 __all__ = [
@@ -41,7 +41,7 @@ __all__ = [
 # Names load on first use, so that `weenie --help` and napari's start import nothing heavy.
 _HOMES = {
     "Cancelled": "errors",
-    "Model": "method.model",
+    "Model": "methods.base",
     "Monitor": "progress",
     "Settings": "settings",
     "Volume": "volume",
@@ -55,7 +55,7 @@ _HOMES = {
     "sharpen_with_error": "workflows.sharpening",
     "synthesize": "workflows.synthesis",
     "synthesize_with_error": "workflows.synthesis",
-    "train": "training.trainer",
+    "train": "workflows.training",
 }
 
 

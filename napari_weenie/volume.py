@@ -159,3 +159,8 @@ def millimetres(spacing: Sequence[float] | Array) -> str:
     """'2×2×1 mm', or '1 mm' for a cube."""
     sizes = [f"{size:.2g}" for size in spacing]
     return "×".join(sizes if len(set(sizes)) > 1 else sizes[:1]) + " mm"
+
+
+def whole(shape: Sequence[int]) -> Box:
+    """The box around an array of this `shape`."""
+    return tuple(slice(0, n) for n in shape)

@@ -17,14 +17,15 @@ from napari_weenie import Model, Settings, load_volume, save_model, synthesize_w
 from napari_weenie.csc.admm import Coder, choose_penalty
 from napari_weenie.csc.learning import initial_filters, update_codes, update_filters
 from napari_weenie.imaging.acquisition import k_space_truncation
+from napari_weenie.imaging.frames import AXIAL
 from napari_weenie.imaging.metrics import Comparison, Score
 from napari_weenie.imaging.resampling import resample
 from napari_weenie.io.library import BUNDLED
-from napari_weenie.method.coding import DETAIL_RMS, detail
-from napari_weenie.method.conv_features import OFFSETS
-from napari_weenie.method.grid import AXIAL
-from napari_weenie.method.model import ConvVariant, Report
-from napari_weenie.nn.convolution import ConvNet
+from napari_weenie.methods.denoising import DETAIL_RMS, detail
+from napari_weenie.methods.legacy.variant import ConvVariant
+from napari_weenie.methods.report import Report
+from napari_weenie.methods.superres.in_plane import OFFSETS
+from napari_weenie.nn.convnet import ConvNet
 from napari_weenie.progress import silent
 from napari_weenie.settings import Tuning
 from napari_weenie.subject import Subject

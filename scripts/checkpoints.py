@@ -5,9 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_weenie.method import pretrained
-from napari_weenie.nn.convolution import ConvNet
-from napari_weenie.nn.optimiser import learn
+from napari_weenie.nn.convnet import ConvNet
+from napari_weenie.nn.fit import learn
 from napari_weenie.parallel import serial_blas
 
 FOLDER = Path("checkpoints")
@@ -25,7 +24,7 @@ def train(name, network, batch, steps, rate):
     random, left = np.random.default_rng([done, *name.encode()]), steps - done
     rate *= min(1, left / (0.8 * steps))  # where the schedule had come to
     with serial_blas:
-        for step in learn(network, lambda: batch(random), left, 0.02, rate):
+        for step, _ in enumerate(learn(network, lambda: batch(random), left, 0.02, rate), 1):
             if step % 250 == 0 or step == left:
                 np.savez(
                     path.with_suffix(".new.npz"),
@@ -45,10 +44,3 @@ def load(name):
     with np.load(FOLDER / f"{name}.npz") as stored:
         dilations = tuple(stored["dilations"].tolist())
         return ConvNet(tuple(stored[f"arr_{n}"] for n in range(len(dilations) + 2)), dilations)
-
-
-def bundle(name):
-    """Put the checkpoint `name` into the package, in half precision."""
-    network = load(name)
-    layers = (layer.astype(np.float16) for layer in network.layers)
-    np.savez_compressed(pretrained.FOLDER / f"{name}.npz", *layers, dilations=network.dilations)

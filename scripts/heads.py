@@ -10,12 +10,12 @@ from scipy import ndimage
 
 from napari_weenie import load_volume
 from napari_weenie.imaging.bias import white_matter_field
+from napari_weenie.imaging.frames import AXIAL
 from napari_weenie.imaging.intensity import sanitize
 from napari_weenie.imaging.masks import bounding_box
 from napari_weenie.imaging.morphology import filled
 from napari_weenie.imaging.registration import apply_transform, register
 from napari_weenie.imaging.resampling import blur, resample, resize, resize_volume
-from napari_weenie.method.grid import AXIAL
 from napari_weenie.volume import canonical, crop
 
 # A folder, its contrasts, and whether they are registered already.

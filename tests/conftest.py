@@ -5,7 +5,7 @@ from helpers import TINY, pair
 from hypothesis import settings
 
 from napari_weenie import Settings, save_model, save_volume, train
-from napari_weenie.training import self_supervised
+from napari_weenie.methods.superres import adaptation
 
 os.environ["NAPARI_CONFIG"] = ""  # the tests neither read nor change the user's settings
 
@@ -21,7 +21,7 @@ def own_model_folder(tmp_path, monkeypatch):
 @pytest.fixture(scope="session", autouse=True)
 def short_adaptation():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(self_supervised, "STEPS", 2)
+        patch.setattr(adaptation, "STEPS", 2)
         yield
 
 

@@ -13,7 +13,7 @@ from helpers import TINY_FLAGS, heard_warnings
 from napari_weenie import load_volume
 from napari_weenie.cli import main
 from napari_weenie.cli.arguments import parse
-from napari_weenie.training import trainer
+from napari_weenie.methods.patches import training
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,8 +29,8 @@ def commands(page):
 
 
 def test_the_python_page_runs(scans, monkeypatch):
-    monkeypatch.setattr(trainer, "FIRST_FIT", 1000)
-    monkeypatch.setattr(trainer, "FINAL_FIT", 1000)
+    monkeypatch.setattr(training, "FIRST_FIT", 1000)
+    monkeypatch.setattr(training, "FINAL_FIT", 1000)
     names = {}
     with heard_warnings():
         exec("\n".join(blocks(ROOT / "docs/python.md", "python")), names)

@@ -18,13 +18,12 @@ from napari_weenie.io.files import check_output
 from napari_weenie.io.model_file import load_model, save_model
 from napari_weenie.io.provenance import mark
 from napari_weenie.io.reading import ScanFile, list_series, load_volume, merge_slices
-from napari_weenie.method.model import purpose
+from napari_weenie.methods.base import purpose
 from napari_weenie.progress import warn
 from napari_weenie.settings import Settings, Slicing, Tuning, specs
 from napari_weenie.slicer_module.layout import lay_out
-from napari_weenie.training import trainer
 from napari_weenie.volume import millimetres
-from napari_weenie.workflows import batch, cluster, report
+from napari_weenie.workflows import batch, cluster, report, training
 from napari_weenie.workflows.cohorts import read_cohort, read_stacks
 from napari_weenie.workflows.demo import FILES, run_demo
 from napari_weenie.workflows.jobs import Job, SharpeningJob, SynthesisJob
@@ -70,7 +69,7 @@ def train(asked: Namespace) -> int:
         for failure in failures:
             print(f"Error: {failure}", file=sys.stderr)
         entries += usable
-        model = trainer.train(
+        model = training.train(
             [
                 ([*map(ScanFile, e.scans[:-1])], ScanFile(e.target))
                 for e in entries

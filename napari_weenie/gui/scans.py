@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from napari_weenie.gui.snapshot import Snapshot
-from napari_weenie.method.thick_slices import thinner_voxel
+from napari_weenie.methods.superres.stacks import thinner_voxel
 from napari_weenie.volume import Volume
 from napari_weenie.workflows.pairing import ScanInfo, choose_guides, choose_partner, is_sharper
 from napari_weenie.workflows.studies import ListedScan

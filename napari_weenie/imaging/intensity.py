@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.background import remove_background
@@ -86,14 +85,3 @@ def is_segmentation(data: Array) -> bool:
         if np.delete(filled, 0, axis).any()
     ]
     return bool(shares) and min(shares) > FLAT_SHARE and len(np.unique(values)) < 2000
-
-
-def noise_level(data: Array, head: Array) -> float:
-    """The noise's standard deviation, from the finest in-plane detail of a (z, x, y) array."""
-    step = 1 + len(data) // 24
-    detail = data[::step]
-    for axis in (1, 2):
-        detail = ndimage.correlate1d(detail, np.array([1.0, -2.0, 1.0]) / np.sqrt(6), axis)
-    inside = np.abs(detail[head[::step]])
-    # The lower quartile is the flat tissue's; anatomy inflates the median.
-    return float(np.percentile(inside, 25) / 0.3186) if inside.size else 0.0

@@ -15,7 +15,7 @@ from napari_weenie.imaging.resampling import blur
 from napari_weenie.parallel import in_threads
 from napari_weenie.volume import Array
 
-# Our true pairs of volumes have a `likeness` of 0.24 or more, and mixed-up ones 0.09 or less.
+# Our true pairs of volumes have a `local_correlation` of 0.24 or more, and mixed-up ones 0.09 or less.
 UNRELATED = 0.15
 
 
@@ -97,7 +97,7 @@ def _similarity(guess: Array, truth: Array) -> Array:
     return np.asarray(similarity[: truth.shape[0], : truth.shape[1]])
 
 
-def likeness(first: Array, second: Array, shared: Array) -> float:
+def local_correlation(first: Array, second: Array, shared: Array) -> float:
     """The squared local correlation of the detail of two scans, well inside their `shared` mask."""
     first, second = ((d - blur(d, [0, 1.5, 1.5])) / (d.max() + 1e-30) for d in (first, second))
     both, one, other = (blur(p, [0, 3, 3]) for p in (first * second, first**2, second**2))

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from nibabel.affines import apply_affine
+from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
+from scipy.spatial.transform import Rotation
 
 from napari_weenie.imaging.intensity import display_range
-from napari_weenie.imaging.resampling import coarsen, resample
+from napari_weenie.imaging.resampling import blur, coarsen, resample
 from napari_weenie.progress import checkpoint
 from napari_weenie.volume import RAS_TO_LPS, Array, Volume
 
@@ -41,17 +42,58 @@ def register(fixed: Volume, moving: Volume) -> Motion:
     if min(*fixed.data.shape, *moving.data.shape) < FEWEST_SLICES:
         return still
     fixed, moving = coarsen(fixed, 2.0), coarsen(moving, 2.0)
-    before = agreement(fixed, moving)
+    before = mutual_information(fixed, moving)
     matrix = _optimise(fixed, moving, np.zeros(3))
-    after = agreement(fixed, apply_transform(moving, matrix))
+    after = mutual_information(fixed, apply_transform(moving, matrix))
     tissue = _tissue_points(fixed)
     offset = _tissue_points(moving).mean(axis=0) - tissue.mean(axis=0)
     if np.linalg.norm(offset) > 15:  # perhaps another visit, too far off to be found from rest
         other = _optimise(fixed, moving, offset)
-        if (score := agreement(fixed, apply_transform(moving, other))) > after:
+        if (score := mutual_information(fixed, apply_transform(moving, other))) > after:
             matrix, after = other, score
     distance = float(np.linalg.norm(apply_affine(matrix, tissue) - tissue, axis=1).mean())
     return Motion(matrix, distance) if distance > STILL_MM and after > before else still
+
+
+def refine(fixed: Volume, moving: Volume, region: Array, steps: int = 4) -> Array:
+    """Finish a registration to a fraction of a voxel, where mutual information leaves about one.
+
+    These are Gauss-Newton steps on the local regression of one scan's detail on the other's.
+
+    Args:
+        fixed: The scan that stays, with voxels of about 1 mm.
+        moving: A scan of any contrast, in register with it to within about 2 mm.
+        region: On the grid of `fixed`, the voxels that count.
+        steps: The most steps to take.
+
+    Returns:
+        The matrix for `apply_transform`.
+    """
+
+    def band(data: Array) -> Array:
+        return np.asarray(blur(data, [1] * 3) - blur(data, [2.5] * 3))
+
+    matrix, ours = np.eye(4), band(fixed.data)
+    for _ in range(steps):
+        image = resample(apply_transform(moving, matrix), fixed.affine, region.shape, np.nan)
+        used = np.argwhere(blur(region & np.isfinite(image), [2.5] * 3) > 0.98)[::7]
+        if len(used) < 500:
+            break
+        theirs, at = band(np.nan_to_num(image)), tuple(used.T)
+        power = blur(theirs**2, [4] * 3)[at]
+        slope = blur(ours * theirs, [4] * 3)[at] / (power + 0.05 * power.mean() + 1e-30)
+        gradient = np.stack([slope * each[at] for each in np.gradient(theirs)], axis=1)
+        gradient = gradient @ np.linalg.inv(fixed.affine[:3, :3])
+        points = apply_affine(fixed.affine, used)
+        centre = points.mean(axis=0)
+        design = -np.hstack([np.cross(points - centre, gradient), gradient])
+        step = np.linalg.lstsq(design, ours[at] - slope * theirs[at])[0]
+        turn = Rotation.from_rotvec(step[:3]).as_matrix()
+        change = from_matvec(turn, centre - turn @ centre + step[3:])
+        if not 0.04 < np.linalg.norm(apply_affine(change, points) - points, axis=1).mean() < 3:
+            break
+        matrix = change @ matrix
+    return matrix
 
 
 def apply_transform(volume: Volume, matrix: Array) -> Volume:
@@ -59,7 +101,7 @@ def apply_transform(volume: Volume, matrix: Array) -> Volume:
     return replace(volume, affine=matrix @ volume.affine)
 
 
-def agreement(fixed: Volume, moving: Volume) -> float:
+def mutual_information(fixed: Volume, moving: Volume) -> float:
     """The mutual information, in nats, of two scans where the fixed one shows tissue."""
     other = resample(moving, fixed.affine, fixed.data.shape)
     tops = display_range(fixed.data)[1], display_range(moving.data)[1]

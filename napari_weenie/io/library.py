@@ -29,7 +29,12 @@ def _models_in(folder: Path) -> dict[str, Path]:
 
 def bundled_models() -> dict[str, Path]:
     """The files of the models that ship with the package, by name."""
-    return _models_in(BUNDLED)
+    return {path.stem: path for path in sorted(BUNDLED.glob("*.json"))}
+
+
+def is_bundled(path: Path) -> bool:
+    """Whether `path` is one of `bundled_models`."""
+    return path.parent == BUNDLED and path.suffix == ".json"
 
 
 def known_models() -> dict[str, Path]:

@@ -12,10 +12,11 @@ import numpy as np
 
 from napari_weenie.errors import WeenieError, first_line
 from napari_weenie.io.files import PathLike, check_output, replacing
-from napari_weenie.io.library import locate
-from napari_weenie.io.model_checks import check_consistent
-from napari_weenie.io.model_schema import FORMAT, Document, from_document, to_document
-from napari_weenie.method.model import Model
+from napari_weenie.io.library import is_bundled, locate
+from napari_weenie.io.model_schema import FORMAT, from_document, to_document
+from napari_weenie.methods.base import Model
+from napari_weenie.methods.json_values import Document
+from napari_weenie.methods.legacy.formats import as_format_2
 from napari_weenie.volume import Array
 
 DOCUMENT = "model.json"
@@ -43,17 +44,21 @@ def save_model(model: Model, path: PathLike, *, overwrite: bool = False) -> None
 
 def fingerprint(model: Model) -> str:
     """A hash of all that `model` stores, but for its name, credit and training reports."""
+    return _hash(to_document(model))
+
+
+def earlier_fingerprints(model: Model) -> dict[int, str]:
+    """By format, the hash of `model` that its records hold. That of format 1 is of arrays alone."""
     document = to_document(model)
+    return {1: _digest(*_serialise(document)[1].values()), 2: _hash(as_format_2(document))}
+
+
+def _hash(document: Document) -> str:
     del document["name"], document["credit"]
     for variant in document["variants"]:
         del variant["report"]
     text, arrays = _serialise(document)
     return _digest(text, *arrays.values())
-
-
-def format_1_fingerprint(model: Model) -> str:
-    """The hash of `model` that records of the first release hold: of its arrays alone."""
-    return _digest(*_serialise(to_document(model))[1].values())
 
 
 def _digest(*contents: bytes) -> str:
@@ -71,10 +76,8 @@ def load_model(name_or_path: PathLike) -> Model:
     """
     path = locate(name_or_path)
     try:
-        with zipfile.ZipFile(path) as archive:
-            document = _document(archive, path)
+        document = _document(path)
         model = from_document(document["model"], document["format"])
-        check_consistent(model)
     except _Refusal as refusal:
         raise WeenieError(*refusal.args) from None
     except PermissionError as error:
@@ -91,7 +94,19 @@ class _Refusal(Exception):
     """The file is sound, but not for this version."""
 
 
-def _document(archive: zipfile.ZipFile, path: Path) -> Any:
+def _document(path: Path) -> Any:
+    if not is_bundled(path):
+        with zipfile.ZipFile(path) as archive:
+            return _unpacked(archive, path)
+    # Bundled models share their weights. Each has a small file of the keys that are its own.
+    own = json.loads(path.read_bytes())
+    document = _document(path.with_name(own["weights"]))
+    document["model"] |= own["model"]
+    document["model"]["variants"][0] |= own["variant"]
+    return document
+
+
+def _unpacked(archive: zipfile.ZipFile, path: Path) -> Any:
     if sum(entry.file_size for entry in archive.infolist()) > MOST_BYTES:
         raise _Refusal(
             f"{path} unpacks to over {MOST_BYTES // 2**20} MB, the limit. Check where it came from."

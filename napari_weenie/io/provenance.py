@@ -10,9 +10,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from napari_weenie import __version__
-from napari_weenie.io.model_file import fingerprint, format_1_fingerprint
-from napari_weenie.method.model import Model
-from napari_weenie.method.pretrained import pretrained
+from napari_weenie.io.model_file import earlier_fingerprints, fingerprint
+from napari_weenie.methods.base import Model
+from napari_weenie.methods.pretrained import SLICE_NETWORKS, pretrained_convnet
 from napari_weenie.names import guess_contrast, stem
 from napari_weenie.settings import Slicing, Tuning
 from napari_weenie.volume import Volume
@@ -51,7 +51,10 @@ def make_record(scans: Sequence[Volume], model: Model, tuning: Tuning) -> Record
 
 def sharpening_record(scans: Sequence[Volume], slicing: Slicing) -> Record:
     """As `make_record`, for the first of `scans` in thin slices, under this `slicing`."""
-    scan, weights = scans[0], b"".join(layer.tobytes() for layer in pretrained("slices").layers)
+    scan, weights = (
+        scans[0],
+        b"".join(layer.tobytes() for layer in pretrained_convnet(SLICE_NETWORKS[-1]).layers),
+    )
     return {
         "contrast": scan.metadata.get("contrast") or guess_contrast(scan.name) or "scan",
         "model": SHARPEN,
@@ -117,8 +120,9 @@ def is_done(stored: Mapping[str, Any] | None, wanted: Record, model: Model | Non
     """
     if stored is None:
         return False
-    is_old = "version" not in stored
-    if model and is_old and stored.get("model_hash") == format_1_fingerprint(model):
-        stored = {**stored, "model_hash": wanted["model_hash"]}
+    if model and stored.get("model_hash") != wanted["model_hash"]:
+        release = 2 if "version" in stored else 1
+        if stored.get("model_hash") == earlier_fingerprints(model)[release]:
+            stored = {**stored, "model_hash": wanted["model_hash"]}
     stored = {"strip_skull": False, **stored}  # which the first release could not do
     return all(stored.get(key) == wanted[key] for key in wanted.keys() - LABELS)

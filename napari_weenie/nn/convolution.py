@@ -1,9 +1,8 @@
-"""A residual convolutional network for 2D images, with backpropagation."""
+"""3 × 3 convolutions as matrix products, and space to depth. Images have their channels last."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -11,97 +10,13 @@ import numpy as np
 from napari_weenie.compiled import kernel
 from napari_weenie.csc.lanes import LANES, add_scaled, load, store
 from napari_weenie.parallel import cores, in_threads
-from napari_weenie.progress import checkpoint
 from napari_weenie.volume import Array
 
 ROWS_PER_THREAD = 2000  # about a millisecond: fewer do not repay starting a thread
 FOLD = 2  # a larger one would leave too few channels for each pixel
 
 
-@dataclass(frozen=True, eq=False)
-class ConvNet:
-    """Convolutions of width 3 with zero padding. Each hidden layer adds conv(relu(h)) to h.
-
-    Images are (batch, rows, columns, channels). Blocks of FOLD × FOLD pixels become channels
-    first (space to depth), which doubles the receptive field at no cost. A layer is a matrix of
-    (taps × input channels + 1, output channels), whose last row is the bias.
-    """
-
-    layers: tuple[Array, ...]
-    dilations: tuple[int, ...]
-
-    @classmethod
-    def untrained(
-        cls, channels: tuple[int, int, int], dilations: Sequence[int], seed: int = 0
-    ) -> ConvNet:
-        """A network that answers 0.
-
-        Args:
-            channels: Of the input, the hidden layers and the output.
-            dilations: One for each hidden layer.
-            seed: For the starting weights.
-
-        Returns:
-            The network.
-        """
-        random, (inputs, hidden, outputs) = np.random.default_rng(seed), channels
-
-        def layer(below: int, above: int, gain: float) -> Array:
-            taps = 9 * below
-            return random.normal(0, gain / np.sqrt(taps), (taps + 1, above)).astype(np.float32)
-
-        first, last = layer(inputs * FOLD**2, hidden, 1), layer(hidden, outputs * FOLD**2, 0)
-        return cls((first, *(layer(hidden, hidden, 0.5) for _ in dilations), last), (*dilations,))
-
-    @property
-    def parameters(self) -> tuple[Array, ...]:
-        """The arrays that training changes."""
-        return self.layers
-
-    @property
-    def input_channels(self) -> int:
-        """Of its images."""
-        return (len(self.layers[0]) - 1) // (3 * FOLD) ** 2
-
-    def __call__(self, images: Array) -> Array:
-        """The output images, of the same size."""
-        for _, features in self._forward(images):  # noqa: B007  Only the last is kept.
-            checkpoint()
-        return _unfold(features, images.shape[1:-1])
-
-    def _forward(self, images: Array) -> Iterator[tuple[_Patches, Array]]:
-        """For each layer, what it reads and the features after it."""
-        features = _fold(images)
-        for layer, dilation in zip(self.layers, (0, *self.dilations, 0), strict=True):
-            patches = _Patches(features, dilation or 1, rectify=dilation > 0)
-            features = patches.times(layer[:-1], layer[-1] + features if dilation else layer[-1])
-            yield patches, features
-
-    def gradients(self, images: Array, loss_gradient: Callable[[Array], Array]) -> list[Array]:
-        """Backpropagation.
-
-        Args:
-            images: A batch.
-            loss_gradient: From the outputs to the loss's gradient with respect to them.
-
-        Returns:
-            One gradient for each of `parameters`.
-        """
-        read, features = zip(*self._forward(images), strict=True)
-        outputs = _unfold(features[-1], images.shape[1:-1])
-        slope, gradients = _fold(loss_gradient(outputs)), []
-        for n, dilation in reversed(list(enumerate((0, *self.dilations, 0)))):
-            rows = slope.reshape(-1, slope.shape[-1])
-            gradients.append(np.vstack([read[n].transposed_times(rows), rows.sum(axis=0)]))
-            if n:
-                taps = self.layers[n][:-1].reshape(-1, features[n - 1].shape[-1], rows.shape[1])
-                adjoint = taps[::-1].transpose(0, 2, 1).reshape(-1, taps.shape[1])
-                below = _Patches(slope, dilation or 1).times(adjoint)
-                slope = slope + below * (features[n - 1] > 0) if dilation else below
-        return gradients[::-1]
-
-
-class _Patches:
+class Patches:
     """The matrix of all patches of some images, without writing it out."""
 
     def __init__(self, images: Array, dilation: int, *, rectify: bool = False) -> None:
@@ -113,10 +28,14 @@ class _Patches:
         self._pixels, self._taps = _offsets(padded.shape, dilation)
 
     def times(self, matrix: Array, start: Array | float = 0) -> Array:
+        """`start` plus the convolution with `matrix`."""
         return self._product(self._pixels, self._taps, matrix, start, self._shape)
 
-    def transposed_times(self, matrix: Array) -> Array:
-        return self._product(self._taps, self._pixels, matrix, 0, self._taps.shape)
+    def layer_gradient(self, slope: Array) -> Array:
+        """Of the layer that reads these patches, given the `slope` of the loss at its outputs."""
+        rows = slope.reshape(-1, slope.shape[-1])
+        weights = self._product(self._taps, self._pixels, rows, 0, self._taps.shape)
+        return np.vstack([weights, rows.sum(axis=0)])
 
     def _product(
         self, rows: Array, columns: Array, matrix: Array, start: Array | float, shape: Sequence[int]
@@ -137,6 +56,12 @@ class _Patches:
 
         list(in_threads(add, pieces))
         return out[..., :width]
+
+
+def adjoint(layer: Array) -> Array:
+    """The matrix of the convolution that carries a slope back through `layer`."""
+    taps = layer[:-1].reshape(9, -1, layer.shape[1])
+    return taps[::-1].transpose(0, 2, 1).reshape(-1, taps.shape[1])
 
 
 @lru_cache(maxsize=32)
@@ -176,7 +101,8 @@ def _add_product(values: Array, rows: Array, columns: Array, matrix: Array, out:
                     store(out, row * width + n, total)
 
 
-def _fold(images: Array) -> Array:
+def fold(images: Array) -> Array:
+    """Blocks of FOLD × FOLD pixels as channels. Odd sizes are padded with zeros."""
     batch, rows, columns, _ = images.shape
     if rows % FOLD or columns % FOLD:
         images = np.pad(images, [(0, 0), (0, -rows % FOLD), (0, -columns % FOLD), (0, 0)])
@@ -185,7 +111,8 @@ def _fold(images: Array) -> Array:
     return np.asarray(blocks.reshape(batch, rows, columns, -1), np.float32)
 
 
-def _unfold(features: Array, shape: Sequence[int]) -> Array:
+def unfold(features: Array, shape: Sequence[int]) -> Array:
+    """The inverse of `fold`, cut to `shape`."""
     batch, rows, columns, _ = features.shape
     blocks = features.reshape(batch, rows, columns, FOLD, FOLD, -1).swapaxes(2, 3)
     return blocks.reshape(batch, rows * FOLD, columns * FOLD, -1)[:, : shape[0], : shape[1]]

@@ -1,34 +1,52 @@
-"""Gradients of losses with respect to a network's outputs."""
+"""Losses. Each gives its mean, and the gradient of its sum with respect to a network's outputs."""
 
 from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
 from napari_weenie.volume import Array
 
-
-def huber_gradient(outputs: Array, targets: Array, delta: float) -> Array:
-    """Huber's loss: squared up to an error of `delta`, and linear beyond.
-
-    Args:
-        outputs: What the network gave.
-        targets: What it should have given.
-        delta: In the targets' units.
-
-    Returns:
-        The gradient, shaped as `outputs`.
-    """
-    return np.asarray((outputs - targets).clip(-delta, delta))
+Loss: TypeAlias = Callable[[Array], tuple[float, Array]]
 
 
-def log_variance_gradient(log_variance: Array, squared_errors: Array) -> Array:
-    """The negative log-likelihood of Gaussian errors, whose optimum is their mean square.
+def huber(targets: Array, delta: float, weights: Array | float = 1) -> Loss:
+    """Squared up to an error of `delta` from `targets`, and linear beyond, times `weights`."""
 
-    Args:
-        log_variance: What the network gave.
-        squared_errors: The errors that it should have foreseen.
+    def loss(outputs: Array) -> tuple[float, Array]:
+        errors = outputs - targets
+        clipped = errors.clip(-delta, delta)
+        gradient = clipped * weights
+        value = np.vdot(gradient, errors) - np.vdot(gradient, clipped) / 2
+        return float(value / errors.size), gradient
 
-    Returns:
-        The gradient, limited so that one outlier cannot take over a batch.
-    """
-    return np.asarray(np.maximum(1 - squared_errors * np.exp(-log_variance.clip(-12)), -20))
+    return loss
+
+
+def gaussian_likelihood(squared_errors: Array, weights: Array | float = 1) -> Loss:
+    """For outputs that are log variances. Its optimum is the mean of `squared_errors`."""
+
+    def loss(log_variance: Array) -> tuple[float, Array]:
+        ratio = squared_errors * np.exp(-log_variance.clip(-12))
+        # The gradient is limited, so that one outlier cannot take over a batch.
+        return float(np.mean((log_variance + ratio) * weights)), np.maximum(
+            1 - ratio, -20
+        ) * weights
+
+    return loss
+
+
+def image_and_variance_loss(targets: Array, weights: Array, delta: float, offset: float) -> Loss:
+    """For two outputs: an image, and the log of its squared error less `offset`."""
+
+    def loss(outputs: Array) -> tuple[float, Array]:
+        image, log_variance = outputs[..., 0], outputs[..., 1] + offset
+        value, gradient = huber(targets, delta, weights)(image)
+        # The error map's weight is low, so that it takes little capacity from the image.
+        squared = np.square(image - targets) + 1e-4
+        _, spread = gaussian_likelihood(squared, 0.01 * weights)(log_variance)
+        return value, np.stack([gradient, spread], axis=-1)
+
+    return loss

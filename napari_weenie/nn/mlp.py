@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from napari_weenie.compiled import kernel
+from napari_weenie.nn.losses import Loss
 from napari_weenie.volume import Array
 
 
@@ -52,10 +52,10 @@ class MLP:
         last = self.layers[-1]
         return [*values, values[-1] @ last[:-1] + values[0] @ self.linear + last[-1]]
 
-    def gradients(self, inputs: Array, loss_gradient: Callable[[Array], Array]) -> list[Array]:
-        """Backpropagation: one gradient for each of `parameters`."""
+    def gradients(self, inputs: Array, loss: Loss) -> tuple[float, list[Array]]:
+        """Backpropagation: the loss, and one gradient for each of `parameters`."""
         *values, outputs = self._activations(inputs)
-        slope = loss_gradient(outputs)
+        value, slope = loss(outputs)
         gradients = [values[0].T @ slope]
         for layer, below in zip(self.layers[::-1], values[::-1], strict=True):
             gradient = np.empty_like(layer)
@@ -65,7 +65,7 @@ class MLP:
             if below is not values[0]:
                 slope = slope @ layer[:-1].T
                 _gate(slope, below)
-        return gradients[::-1]
+        return value, gradients[::-1]
 
 
 @kernel

@@ -1,111 +1,46 @@
-"""SOAP: AdamW, run in the eigenbasis of each layer's recent gradients.
+"""Adam, and SOAP: AdamW, run in the eigenbasis of each layer's recent gradients.
 
-It costs half as much again per step, and reaches in one pass what AdamW needs several for.
+SOAP costs half as much again per step, and reaches in one pass what AdamW needs several for.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from typing import Protocol
-
 import numpy as np
 
 from napari_weenie.compiled import kernel
-from napari_weenie.parallel import in_threads
-from napari_weenie.progress import checkpoint
 from napari_weenie.volume import Array
-
-LEARNING_RATE = 5e-3  # tuned on the cases of docs/benchmarks.md
-
-# Inputs, and a function from the network's outputs to the gradient of the loss.
-Batch = tuple[Array, Callable[[Array], Array]]
-
-
-class Trainable(Protocol):
-    """A network that `learn` can train."""
-
-    @property
-    def parameters(self) -> tuple[Array, ...]: ...
-
-    def gradients(self, inputs: Array, loss: Callable[[Array], Array], /) -> list[Array]: ...
-
-
-def learn(
-    network: Trainable,
-    batch: Callable[[], Batch],
-    steps: int,
-    decay: float,
-    peak_rate: float = LEARNING_RATE,
-) -> Iterator[int]:
-    """Improve a network in place.
-
-    Args:
-        network: The network.
-        batch: Returns a new batch on each call.
-        steps: How many batches to learn from.
-        decay: AdamW's weight decay.
-        peak_rate: The learning rate, which rises to this over 30 steps and falls to 0 at the end.
-
-    Yields:
-        The number of each step that is done.
-    """
-    optimisers = [Soap(weights) for weights in network.parameters]
-    for step in range(1, steps + 1):
-        checkpoint()
-        rate = peak_rate * min(step / 30, 1, (steps + 1 - step) / (0.8 * steps))
-        for optimiser, gradient in zip(optimisers, network.gradients(*batch()), strict=True):
-            optimiser.step(gradient, rate, decay)
-        yield step
-
-
-def fine_tune(
-    network: Trainable,
-    batch: Callable[[np.random.Generator], Batch],
-    steps: int,
-    rate: float,
-    seed: int = 0,
-) -> Iterator[int]:
-    """Adjust a trained network in place, by plain Adam: there are too few steps for SOAP to pay.
-
-    Each step sums the gradients of two batches, on two threads where there are two cores.
-
-    Args:
-        network: The network.
-        batch: Draws a batch from a random generator.
-        steps: The number of steps.
-        rate: The peak learning rate.
-        seed: For the generators.
-
-    Yields:
-        The number of each step that is done.
-    """
-    averages = [(np.zeros_like(weights), np.zeros_like(weights)) for weights in network.parameters]
-    generators = np.random.default_rng(seed).spawn(2)
-    for step in range(1, steps + 1):
-        halves = list(in_threads(lambda random: network.gradients(*batch(random)), generators))
-        now = rate * min(step / 8, (steps + 1 - step) / (0.7 * steps), 1) * _bias_correction(step)
-        changes = map(np.add, *halves)
-        for weights, moments, change in zip(network.parameters, averages, changes, strict=True):
-            _adam(change, moments[0], moments[1], np.float32(now))
-            weights -= change
-        yield step
 
 
 def _bias_correction(step: int) -> float:
     return float(np.sqrt(1 - 0.99**step) / (1 - 0.9**step))
 
 
-class Soap:
+class Adam:
     """Updates one weight matrix in place."""
 
     def __init__(self, weights: Array) -> None:
         self._weights, self._steps = weights, 0
         self._momentum, self._variance = np.zeros_like(weights), np.zeros_like(weights)
+
+    def step(self, gradient: Array, rate: float) -> None:
+        """Take one step against `gradient`, which is overwritten, at this learning `rate`."""
+        self._steps += 1
+        rate *= _bias_correction(self._steps)
+        _adam(gradient, self._momentum, self._variance, np.float32(rate))
+        self._weights -= gradient
+
+
+class Soap:
+    """Updates one weight matrix in place, with AdamW's weight `decay`."""
+
+    def __init__(self, weights: Array, decay: float) -> None:
+        self._weights, self._decay, self._steps = weights, decay, 0
+        self._momentum, self._variance = np.zeros_like(weights), np.zeros_like(weights)
         self._rows, self._columns = (np.zeros((n, n), np.float32) for n in weights.shape)
         self._left, self._right = (np.eye(n, dtype=np.float32) for n in weights.shape)
 
-    def step(self, gradient: Array, rate: float, decay: float) -> None:
-        """Take one step against `gradient`, at this learning `rate` and weight `decay`."""
+    def step(self, gradient: Array, rate: float) -> None:
+        """Take one step against `gradient`, at this learning `rate`."""
         self._steps += 1
         if self._steps < 20 or self._steps % 4 == 1:
             self._rows = 0.95 * self._rows + gradient @ gradient.T
@@ -115,7 +50,7 @@ class Soap:
         direction = self._left.T @ gradient @ self._right
         correction = _bias_correction(self._steps)
         _adam(direction, self._momentum, self._variance, np.float32(rate * correction))
-        self._weights *= np.float32(1 - rate * decay)
+        self._weights *= np.float32(1 - rate * self._decay)
         self._weights -= self._left @ direction @ self._right.T
 
     def _turn(self) -> None:

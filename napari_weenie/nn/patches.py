@@ -66,14 +66,6 @@ class Window:
         _scatter(canvas, np.ascontiguousarray(voxels * self.factors - origin), self.taps, values)
 
 
-def neighbouring_slices(
-    data: Array, indices: Sequence[int] | Array, offsets: Sequence[int]
-) -> Array:
-    """The slices of `data` at `indices`, with those `offsets` away as channels. Its ends repeat."""
-    chosen = np.clip(np.add.outer(indices, offsets), 0, len(data) - 1)
-    return np.asarray(np.moveaxis(data[chosen], 1, -1))
-
-
 def cut(data: Array, start: Sequence[int] | Array, shape: Sequence[int] | Array) -> Array:
     """A box that may reach beyond the array, whose edges repeat outwards."""
     sides = zip(start, shape, data.shape, strict=True)

@@ -10,8 +10,8 @@ from napari_weenie.errors import WeenieError
 from napari_weenie.io import bids
 from napari_weenie.io.cohort import Entry, read_table
 from napari_weenie.io.reading import list_series, series_in
-from napari_weenie.method.head_network import CONTRASTS
-from napari_weenie.method.thick_slices import thinner_voxel
+from napari_weenie.methods.head import CONTRASTS
+from napari_weenie.methods.superres.stacks import thinner_voxel
 from napari_weenie.names import guess_contrast, stem
 from napari_weenie.progress import silent, warn
 from napari_weenie.settings import Slicing

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_weenie.errors import WeenieError
+from napari_weenie.imaging.frames import natural_frame
 from napari_weenie.imaging.metrics import Comparison
 from napari_weenie.imaging.resampling import resample
-from napari_weenie.method.grid import natural_frame
-from napari_weenie.method.preprocessing import preprocess
+from napari_weenie.methods.preprocessing import preprocess
 from napari_weenie.parallel import serial_blas
 from napari_weenie.progress import report, warn
 from napari_weenie.settings import Settings

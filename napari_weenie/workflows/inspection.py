@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from napari_weenie.imaging.resampling import resample
+from napari_weenie.methods.pairs import describe_pair
+from napari_weenie.methods.training import ScanPair
 from napari_weenie.parallel import serial_blas
 from napari_weenie.progress import report
 from napari_weenie.settings import Settings
-from napari_weenie.training.dataset import RealPair
-from napari_weenie.training.pair_info import describe_pair
 from napari_weenie.volume import Scan, Volume, load_scan
 
 
@@ -29,7 +29,7 @@ def inspect_pair(pair: tuple[Scan, Scan], settings: Settings) -> Inspection:
     report("Preparing the pair")
     with serial_blas:
         info = describe_pair(pair, settings)
-        scans = RealPair(*pair, info.motions).preprocess(settings, info.frame)
+        scans = ScanPair(*pair, info.motions).preprocess(settings, info.frame)
         source, target = scans.sources.reference, scans.target or load_scan(pair[1])
         registered = replace(source, data=resample(target, source.affine, source.data.shape))
     bias, brain = (

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field
 from typing import ClassVar
 
 from napari_weenie.io.provenance import Record, make_record, sharpening_record
-from napari_weenie.method.model import Model
+from napari_weenie.methods.base import Model
 from napari_weenie.settings import Slicing, Tuning
 from napari_weenie.volume import Volume
 from napari_weenie.workflows.sharpening import sharpen_with_error

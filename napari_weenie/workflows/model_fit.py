@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
+from napari_weenie.imaging.frames import natural_frame
 from napari_weenie.imaging.intensity import sanitize
-from napari_weenie.method.grid import natural_frame
-from napari_weenie.method.head_network import CONTRASTS, analyse_head
-from napari_weenie.method.model import Model, source_contrasts
+from napari_weenie.methods.base import Model, source_contrasts
+from napari_weenie.methods.head import CONTRASTS, analyse_head
 from napari_weenie.parallel import serial_blas
 from napari_weenie.volume import Volume, canonical
 

@@ -10,8 +10,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from napari_weenie.imaging.intensity import display_range
 from napari_weenie.imaging.masks import centre_and_spread
-from napari_weenie.method.paper.joint import Dictionary
-from napari_weenie.volume import Volume, reorient
+from napari_weenie.volume import Array, Volume, reorient
 
 AXIAL, CORONAL, SAGITTAL = range(3)
 CAPTION_HEIGHT = 24
@@ -53,9 +52,8 @@ def _slice(volume: Volume, plane: int, index: int, size: int) -> Image.Image:
     return picture.resize((width, height), Image.Resampling.NEAREST)
 
 
-def filter_pairs(dictionary: Dictionary, across: int = 7, size: int = 20) -> bytes:
+def filter_pairs(banks: Sequence[Array], across: int = 7, size: int = 20) -> bytes:
     """Each source filter beside its target filter, whose sub-voxels are averaged."""
-    banks = dictionary.source_filters, dictionary.target_filters
     cell = (2 * size + 9, size + 4)
     sheet = Image.new("LA", (across * cell[0], -(-len(banks[0]) // across) * cell[1]))
     for side, bank in enumerate(banks):

@@ -11,7 +11,7 @@ from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.metrics import mean_score
 from napari_weenie.io.files import check_output, write_text
 from napari_weenie.io.tables import write_csv
-from napari_weenie.method.model import Model
+from napari_weenie.methods.base import Model
 from napari_weenie.names import counted
 from napari_weenie.workflows.batch import ScanResult
 

@@ -9,10 +9,10 @@ from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.intensity import sanitize
 from napari_weenie.io.cohort import Entry
 from napari_weenie.io.reading import ScanFile
+from napari_weenie.methods.pairs import describe_pair
 from napari_weenie.parallel import per_scan
 from napari_weenie.progress import silent, track
 from napari_weenie.settings import Settings
-from napari_weenie.training.pair_info import describe_pair
 
 
 def readable(entries: Sequence[Entry], executor: Executor | None) -> tuple[list[Entry], list[str]]:

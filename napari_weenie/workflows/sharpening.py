@@ -2,32 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable
 
 import numpy as np
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.brain import has_skull
+from napari_weenie.imaging.frames import slices_first
 from napari_weenie.imaging.intensity import real_valued
 from napari_weenie.io.provenance import Record, labelled, sharpening_record
-from napari_weenie.method.guides import Guide, as_guide, project_onto
-from napari_weenie.method.preprocessing import preprocess
-from napari_weenie.method.pretrained import pretrained
-from napari_weenie.method.thick_slices import (
-    Stack,
-    WorkingStack,
-    predict_detail,
-    slices_first,
-    thinner_voxel,
-)
+from napari_weenie.methods.preprocessing import preprocess
+from napari_weenie.methods.pretrained import SLICE_NETWORKS, pretrained_convnet
+from napari_weenie.methods.superres.stacks import Stack, thinner_voxel
+from napari_weenie.methods.superres.through_plane import ThroughPlane
 from napari_weenie.parallel import serial_blas
 from napari_weenie.progress import Monitor, report, warn
 from napari_weenie.settings import Settings, Slicing
 from napari_weenie.subject import Subject, of_different_patients
-from napari_weenie.training.self_supervised import adapt
 from napari_weenie.volume import (
-    Array,
     Volume,
     apply_orientation,
     canonical,
@@ -110,10 +102,9 @@ def _thin_slices(subject: Subject, slicing: Slicing) -> tuple[Volume, Volume, Re
     with serial_blas:
         same_patient = [scan, *(v for v in subject.volumes[1:] if _is_same_patient(v, scan))]
         clean, *others = preprocess(Subject.of(same_patient), Settings(), frame).sources.volumes
-        working = WorkingStack.of(replace(stack, slices=clean))
-        detail, variance, guides = _missing_detail(working, others)
-        thin = stack.with_detail(working.placed(detail, stack))
-        error = working.placed(np.sqrt(variance), stack).clip(0)
+        path = ThroughPlane(stack, others, clean)
+        thin, error = path(path.adapted(pretrained_convnet(SLICE_NETWORKS[-1])))
+        working, guides, error = path.working, path.guides, error.clip(0)
         residual = np.linalg.norm(stack.acquisition.forward(thin) - stack.slices.data)
     found = {
         "slice_thickness": round(float(stack.thickness), 3),
@@ -132,20 +123,3 @@ def _is_same_patient(other: Volume, scan: Volume) -> bool:
     if different := of_different_patients(other, scan):
         warn(f"{other.name} is left out: its patient ID is not that of {scan.name}.")
     return not different
-
-
-def _missing_detail(
-    working: WorkingStack, others: Sequence[Volume]
-) -> tuple[Array, Array, list[Guide]]:
-    stack = working.stack
-    smooth = stack.smooth()
-    guides = [guide for other in others if (guide := as_guide(other, working, smooth))]
-    images: list[Array | None] = [guide.image for guide in guides] or [None]
-    network = adapt(pretrained("slices"), stack, smooth.data, images)
-    detail, variance = predict_detail(network, stack, smooth.data, images)
-    thin = replace(
-        smooth, data=stack.acquisition.back_project(smooth.data + detail, stack.slices.data)
-    )
-    for second in (guide.stack for guide in guides if guide.stack):
-        thin = replace(thin, data=project_onto(thin, second, stack))
-    return thin.data - smooth.data, variance, guides

@@ -6,18 +6,15 @@ from collections.abc import Sequence
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.provenance import Record, labelled, make_record
-from napari_weenie.method.conv_synthesis import ConvSynthesis
-from napari_weenie.method.inference import Synthesis
-from napari_weenie.method.model import ConvVariant, Model, describe_variant, source_contrasts
-from napari_weenie.method.patch_synthesis import PatchSynthesis
-from napari_weenie.method.sharpening_synthesis import SharpeningSynthesis
+from napari_weenie.methods.advice import suggestion
+from napari_weenie.methods.base import Model, source_contrasts
+from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.names import counted
 from napari_weenie.parallel import serial_blas
 from napari_weenie.progress import report, warn
 from napari_weenie.settings import Tuning
 from napari_weenie.subject import Scans, Subject
 from napari_weenie.volume import Volume
-from napari_weenie.workflows.input_warnings import input_warnings, suggestion
 
 
 def synthesize(
@@ -97,13 +94,8 @@ def prepare_synthesis(subject: Subject, model: Model) -> Synthesis:
             f"not {given}. Leave the others out, or choose a model such as t2-and-t1-to-flair."
         )
     report("Preparing the scan")
-    variant = model.variants[0]
     with serial_blas:
-        if not isinstance(variant, ConvVariant):
-            return PatchSynthesis(subject, model)
-        if variant.same_contrast:
-            return SharpeningSynthesis(subject, variant)
-        return ConvSynthesis(subject, variant, model.settings)
+        return model.variants[0].prepare(subject, model)
 
 
 def _prepare(scans: Scans, model: Model, tuning: Tuning) -> tuple[Volume, Synthesis, Record]:
@@ -111,12 +103,12 @@ def _prepare(scans: Scans, model: Model, tuning: Tuning) -> tuple[Volume, Synthe
         raise WeenieError(f"{model!r:.60} is no model. Use load_model(name_or_path) or train(...).")
     subject = Subject.of(scans, source_contrasts(model))
     synthesis = prepare_synthesis(subject, model)
-    warnings = list(input_warnings(model, synthesis))
+    warnings = list(synthesis.warnings())
     for message in warnings:
         warn(f"{subject.reference.name} {message}")
     record = {
         **make_record(subject.volumes, model, tuning),
-        "variant": describe_variant(synthesis.variant),
+        "variant": synthesis.variant.describe(),
         "skull_stripped": synthesis.stripped or tuning.strip_skull,
         "warnings": [f"The input {message}" for message in warnings],
     }

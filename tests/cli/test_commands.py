@@ -15,7 +15,7 @@ from PIL import Image
 
 from napari_weenie import load_model, load_volume, save_volume, synthesize
 from napari_weenie.cli import main
-from napari_weenie.training import trainer
+from napari_weenie.workflows import training
 
 PAIR = ["--pair", "sub-01_T1w.nii.gz", "sub-01_T2w.nii.gz"]
 SCAN = "sub-03_T1w.nii.gz"
@@ -122,7 +122,7 @@ def test_an_input_is_never_an_output(weenie, apply, scans):
     ],
 )
 def test_training_is_refused_before_it_starts(weenie, monkeypatch, words, code, message):
-    monkeypatch.setattr(trainer, "train", lambda *_, **__: pytest.fail("it started"))
+    monkeypatch.setattr(training, "train", lambda *_, **__: pytest.fail("it started"))
     printed = weenie("train", *PAIR, *words, code=code)
     assert message in printed
     assert printed.count("\n") == 1

@@ -3,7 +3,7 @@ from helpers import psnr, stored_as
 
 from napari_weenie import load_volume, sharpen
 from napari_weenie.gui.snapshot import Snapshot
-from napari_weenie.training import self_supervised
+from napari_weenie.methods.superres import adaptation
 
 
 def test_the_patients_t1_guides_without_being_opened(
@@ -25,7 +25,7 @@ def test_the_patients_t1_guides_without_being_opened(
 
 
 def test_cancel_adds_nothing(viewer, open_studies, pick, click, wait, monkeypatch):
-    monkeypatch.setattr(self_supervised, "STEPS", 100_000)
+    monkeypatch.setattr(adaptation, "STEPS", 100_000)
     widget = open_studies("Sharpen")
     pick(widget, 0, 1)
     click(widget.run_button)

@@ -5,10 +5,10 @@ import pytest
 from scipy import ndimage
 
 from napari_weenie import WeenieError
+from napari_weenie.imaging.frames import AXIAL
 from napari_weenie.imaging.intensity import sanitize
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.statistics import scan_statistics
-from napari_weenie.method.grid import AXIAL
 from napari_weenie.volume import canonical, crop
 
 HEAD = crop(phantom(1, "T1", (96, 112, 48), skull=True), np.s_[0:96, 0:112, 18:30])

@@ -8,12 +8,13 @@ from skimage.metrics import peak_signal_noise_ratio
 
 from napari_weenie.imaging.bias import bias_field
 from napari_weenie.imaging.brain import brain_mask
-from napari_weenie.imaging.intensity import display_range, noise_level
+from napari_weenie.imaging.frames import AXIAL
+from napari_weenie.imaging.intensity import display_range
 from napari_weenie.imaging.metrics import Comparison
+from napari_weenie.imaging.noise import noise_level
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.registration import apply_transform, register
 from napari_weenie.imaging.statistics import scan_statistics
-from napari_weenie.method.grid import AXIAL
 from napari_weenie.volume import canonical
 
 

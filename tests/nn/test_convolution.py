@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from napari_weenie.nn.convolution import ConvNet
-from napari_weenie.nn.optimiser import fine_tune
+from napari_weenie.nn.convnet import ConvNet
+from napari_weenie.nn.fit import fine_tune
+from napari_weenie.nn.losses import huber
 
 
 def random_network(hidden=10):
@@ -42,7 +43,7 @@ def test_backpropagation_agrees_with_finite_differences():
     network, random = random_network(), np.random.default_rng(0)
     images = random.normal(size=(2, 7, 10, 3)).astype(np.float32)
     for weights, gradient in zip(
-        network.layers, network.gradients(images, lambda out: out), strict=True
+        network.layers, network.gradients(images, lambda out: (0, out))[1], strict=True
     ):
         direction, losses = random.normal(size=weights.shape).astype(np.float32), []
         for step in (1e-4, -2e-4):
@@ -57,12 +58,12 @@ def test_backpropagation_agrees_with_finite_differences():
 def test_fine_tuning_lowers_the_loss_whatever_the_cores(monkeypatch):
     def batch(random):
         images = random.normal(size=(2, 8, 8, 3)).astype(np.float32)
-        return images, lambda out: out - images[..., :2]
+        return images, huber(images[..., :2], np.inf)
 
-    images, gradient = batch(np.random.default_rng(9))
+    images, loss = batch(np.random.default_rng(9))
     errors = []
     for threads in "12":
         monkeypatch.setenv("WEENIE_THREADS", threads)
         list(fine_tune(network := random_network(16), batch, 150, 0.01))
-        errors.append(np.abs(gradient(network(images))).mean())
-    assert errors[0] == errors[1] < 0.3 * np.abs(gradient(random_network(16)(images))).mean()
+        errors.append(np.abs(loss(network(images))[1]).mean())
+    assert errors[0] == errors[1] < 0.3 * np.abs(loss(random_network(16)(images))[1]).mean()

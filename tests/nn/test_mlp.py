@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from napari_weenie.nn.fit import learn
+from napari_weenie.nn.losses import huber
 from napari_weenie.nn.mlp import MLP
-from napari_weenie.nn.optimiser import learn
 
 
 def small_network():
@@ -13,7 +14,7 @@ def test_backpropagation_agrees_with_finite_differences():
     network, random = small_network(), np.random.default_rng(0)
     network.layers[-1][...] = random.normal(size=(17, 1))
     inputs = random.normal(size=(20, 3)).astype(np.float32)
-    gradients = network.gradients(inputs, lambda out: out)
+    _, gradients = network.gradients(inputs, lambda out: (0, out))
     for weights, gradient in zip((*network.layers, network.linear), gradients, strict=True):
         direction, losses = random.normal(size=weights.shape).astype(np.float32), []
         for step in (1e-4, -2e-4):
@@ -30,8 +31,8 @@ def test_the_network_learns_what_no_linear_map_can():
 
     def batch():
         inputs = random.normal(size=(128, 3)).astype(np.float32)
-        return inputs, lambda out: out - np.abs(inputs[:, :1] - inputs[:, 1:2])
+        return inputs, huber(np.abs(inputs[:, :1] - inputs[:, 1:2]), np.inf)
 
     list(learn(network, batch, 400, 0))
-    inputs, slope = batch()
-    assert np.abs(slope(network(inputs))).mean() < 0.03
+    inputs, loss = batch()
+    assert np.abs(loss(network(inputs))[1]).mean() < 0.03

@@ -22,7 +22,7 @@ from napari_weenie.imaging.acquisition import k_space_truncation
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.registration import apply_transform
 from napari_weenie.imaging.resampling import downsample_bicubic
-from napari_weenie.training import self_supervised
+from napari_weenie.methods.superres import adaptation
 from napari_weenie.volume import crop
 
 TRUTH, T1 = thin_phantom(), thin_phantom("T1")
@@ -131,7 +131,7 @@ def test_a_lesion_stays_and_none_crosses_over(guide):
 
 
 def test_learning_from_the_scans_own_slices_pays(alone, monkeypatch):
-    monkeypatch.setattr(self_supervised, "STEPS", 25)
+    monkeypatch.setattr(adaptation, "STEPS", 25)
     assert psnr(sharpen(SCAN), TRUTH) > psnr(alone[0], TRUTH) + 0.1
 
 

@@ -9,7 +9,7 @@ from qtpy.QtGui import QPixmap
 from qtpy.QtWidgets import QLabel, QPlainTextEdit, QScrollArea, QTabWidget
 
 from napari_weenie.gui.panels.plot import Plot
-from napari_weenie.method.model import Model, Variant
+from napari_weenie.methods.base import Model
 from napari_weenie.progress import Step
 from napari_weenie.workflows.pictures import filter_pairs
 
@@ -46,8 +46,8 @@ class Findings:
     def show(self, model: Model, sources: Sequence[str], targets: Sequence[str]) -> None:
         """The names are those of the scans that were offered for matching, in order."""
         variant, picture = model.variants[0], QPixmap()
-        if isinstance(variant, Variant):
-            picture.loadFromData(filter_pairs(variant.regressor.dictionary))
+        if banks := variant.filter_banks():
+            picture.loadFromData(filter_pairs(banks))
         self.filters.setPixmap(picture)
         lines = [
             f"{sources[found.source]} ↔ {targets[found.target]} (kernel {found.similarity:.2f})"

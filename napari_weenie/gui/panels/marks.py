@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_weenie.method.model import training_data
+from napari_weenie.methods.report import training_data
 from napari_weenie.volume import Array, canonical, millimetres
 from napari_weenie.workflows.pairing import ScanInfo, choose_partner, patient_warning
 

@@ -16,7 +16,7 @@ from napari_weenie.gui.messages import show_error
 from napari_weenie.gui.panels.controls import button, labelled, menu, row, wrapped
 from napari_weenie.io.library import SUFFIX, bundled_models, known_models
 from napari_weenie.io.model_file import load_model
-from napari_weenie.method.model import Model, card
+from napari_weenie.methods.base import Model, card
 from napari_weenie.workflows.model_fit import bundled_model_for, takes
 
 FIRST_CHOICE = "t1-to-t2"

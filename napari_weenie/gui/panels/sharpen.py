@@ -12,7 +12,7 @@ from napari_weenie.gui.panels.job import JobPanel
 from napari_weenie.gui.panels.scan_menus import ScanMenus
 from napari_weenie.gui.scans import Scan, guides, likeliest_stack
 from napari_weenie.gui.session import Session
-from napari_weenie.method.thick_slices import thinner_voxel
+from napari_weenie.methods.superres.stacks import thinner_voxel
 from napari_weenie.settings import Slicing, Spec, specs
 from napari_weenie.workflows.jobs import SharpeningJob
 

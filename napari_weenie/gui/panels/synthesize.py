@@ -24,8 +24,8 @@ from napari_weenie.gui.panels.scan_menus import ScanMenus
 from napari_weenie.gui.scans import Scan, likeliest_source, partner
 from napari_weenie.gui.session import Session
 from napari_weenie.gui.viewer.preview import Preview, PreviewInput
-from napari_weenie.method.inference import Synthesis
-from napari_weenie.method.model import source_contrasts
+from napari_weenie.methods.base import source_contrasts
+from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.settings import Tuning, specs
 from napari_weenie.workflows.jobs import SynthesisJob
 from napari_weenie.workflows.model_fit import takes

@@ -37,14 +37,15 @@ from napari_weenie.io import library
 from napari_weenie.io.files import check_output
 from napari_weenie.io.model_file import load_model, save_model
 from napari_weenie.io.reading import ScanFile, open_everything
-from napari_weenie.method.model import Model, findings
+from napari_weenie.methods.base import Model
+from napari_weenie.methods.report import findings
 from napari_weenie.names import counted
 from napari_weenie.progress import checkpoint
-from napari_weenie.training.trainer import train
 from napari_weenie.volume import blank
 from napari_weenie.workflows.inspection import inspect_pair
 from napari_weenie.workflows.pairing import ScanInfo
 from napari_weenie.workflows.studies import scan_title
+from napari_weenie.workflows.training import train
 
 
 class TrainPanel:

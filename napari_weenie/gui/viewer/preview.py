@@ -16,12 +16,11 @@ from napari_weenie.gui.snapshot import Snapshot
 from napari_weenie.gui.viewer.arrangement import ScratchLayer, show_only
 from napari_weenie.gui.worker import Worker
 from napari_weenie.io.provenance import labelled, make_record, mark
-from napari_weenie.method.inference import Synthesis
-from napari_weenie.method.model import Model
+from napari_weenie.methods.base import Model
+from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.settings import Tuning
 from napari_weenie.subject import Subject
 from napari_weenie.volume import Array, Volume
-from napari_weenie.workflows.input_warnings import input_warnings
 from napari_weenie.workflows.synthesis import prepare_synthesis
 
 REST_MS = 400  # without a change, before the whole result is made
@@ -82,7 +81,7 @@ class Preview:
             record = {k: v for k, v in record.items() if k not in asdict(tuning)}
             empty = replace(grid, data=np.zeros(grid.data.shape, np.float32))
             empty = replace(labelled(volumes[0], empty, record), name=f"{mark(record)} preview")
-            warnings = [f"The scan {text}" for text in input_warnings(model, synthesis)]
+            warnings = [f"The scan {text}" for text in synthesis.warnings()]
             window = (0, synthesis.brightest)
             layer = source.beside(empty, **{layers.WARNINGS: warnings})
             layer[1]["metadata"][layers.WINDOW] = window

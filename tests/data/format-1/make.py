@@ -6,12 +6,12 @@ git worktree add ../first 94eb7c9 && PYTHONPATH=../first python -P tests/data/fo
 from dataclasses import replace
 from pathlib import Path
 
+from napari_weenie.method import blend
 from napari_weenie.method.preparation import downsampled
 
 from napari_weenie import Monitor, Settings, save_model, save_volume, synthesize_with_error, train
 from napari_weenie import load_volume as load
 from napari_weenie.imaging.phantom import phantom
-from napari_weenie.method import blend
 from napari_weenie.volume import cropped
 
 HERE = Path(__file__).parent

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from napari_weenie.training import ensemble
 
 from napari_weenie import (
     Monitor,
@@ -18,7 +19,6 @@ from napari_weenie import (
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.resampling import downsample_bicubic
 from napari_weenie.nn.convolution import ConvNet
-from napari_weenie.training import ensemble
 
 HERE = Path(__file__).parent
 ensemble.HIDDEN = (16, 16)  # keeps the files small

@@ -1,1 +1,0 @@
-"""The paper's Eq. 2 to 12."""

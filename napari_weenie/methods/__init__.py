@@ -1,0 +1,1 @@
+"""One folder for each way of making a result. `base` has the interface that they share."""

@@ -1,0 +1,61 @@
+"""Warnings for a scan that is not of the contrast that its model expects, and what fits it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from napari_weenie.imaging.masks import head_mask
+from napari_weenie.imaging.metrics import UNRELATED, local_correlation
+from napari_weenie.imaging.resampling import coarsen, resample
+from napari_weenie.methods.base import Model, source_contrasts
+from napari_weenie.methods.head import CONTRASTS, analyse_head
+from napari_weenie.volume import Volume
+
+UNLIKELY = 0.15  # a contrast to which the network gives less than this is not the scan's
+IN_WORDS = {"T1GD": "an enhanced T1"}
+# The bundled models that are named for one source: from what, and to what.
+NAMED = (("T1", "T2"), ("T2", "T1"), ("T1", "FLAIR"), ("FLAIR", "T1"), ("T2", "FLAIR"))
+SHARPENED = ("T1", "T2", "FLAIR")
+
+
+def other_contrast(scan: Volume, likelihoods: dict[str, float], expected: set[str]) -> str | None:
+    """The scan's contrast, by its DICOM header or else its image, if it is none of `expected`."""
+    if stated := scan.metadata.get("contrast"):
+        return None if stated in expected else str(stated)
+    unlikely = sum(likelihoods.get(contrast, 0) for contrast in expected) < UNLIKELY
+    return max(likelihoods, key=likelihoods.__getitem__) if unlikely else None
+
+
+def further_source_warnings(first: Volume, other: Volume, contrast: str) -> Iterator[str]:
+    """Sentences about `first`, if `other` is not of its head, or not of this `contrast`."""
+    small = coarsen(first, 2.0)
+    seen = resample(other, small.affine, small.data.shape)
+    if local_correlation(small.data, seen, head_mask(small) & (seen > 0)) < UNRELATED:
+        yield f"and its {contrast} look like different heads. Check that they are one patient's."
+    if contrast.upper() in CONTRASTS:
+        likelihoods = analyse_head(other, quick=True).contrasts
+        if found := other_contrast(other, likelihoods, {contrast.upper()}):
+            yield f"has a {contrast} that looks like {IN_WORDS.get(found, found)}. Check the order."
+
+
+def wrong_contrast(model: Model, found: str) -> str:
+    """A sentence about a scan that was given to `model`, but has the contrast `found`."""
+    name = source_contrasts(model)[0]
+    return (
+        f"does not look like {name if name != 'source' else 'its training sources'}, which the "
+        f"model {model.name} expects, but like {IN_WORDS.get(found, found)}. "
+        + suggestion(found, model)
+    )
+
+
+def suggestion(contrast: str, model: Model) -> str:
+    """A sentence that names a bundled model for a scan of this `contrast`, in place of `model`."""
+    source, (expected, target) = contrast.upper(), (name.upper() for name in model.contrasts)
+    names = [f"{source}-to-{c}" for c in (target, expected, "T2", "T1") if (source, c) in NAMED]
+    if model.variants[0].same_contrast:
+        names = [f"{source}-sharpen"] * (source in SHARPENED)
+    return (
+        f"The model {names[0].lower()} fits it."
+        if names
+        else "Train a model on scans like this one."
+    )

@@ -1,0 +1,130 @@
+"""A trained model, and the interface of the methods that it may hold."""
+
+from __future__ import annotations
+
+import copy
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar, Self
+
+from napari_weenie.errors import WeenieError
+from napari_weenie.methods.head import Masking
+from napari_weenie.methods.json_values import Document
+from napari_weenie.methods.report import Report, findings, training_data
+from napari_weenie.methods.training import Trained, TrainingSet
+from napari_weenie.settings import Settings
+from napari_weenie.subject import Subject
+from napari_weenie.volume import Array
+
+if TYPE_CHECKING:
+    from napari_weenie.methods.synthesis import Synthesis
+
+ANY = "ANY"  # stands as the source's contrast in a model that takes any
+
+
+class Variant(ABC):
+    """What one method learned, for one kind of input. Each method has a frozen dataclass of this.
+
+    Attributes:
+        kind: Names the method in a model file.
+        report: What training found.
+    """
+
+    kind: ClassVar[str]
+    report: Report
+
+    @property
+    @abstractmethod
+    def same_contrast(self) -> bool:
+        """Whether it sharpens, and keeps the contrast."""
+
+    @property
+    @abstractmethod
+    def channels(self) -> int | None:
+        """The number of sources; None for any."""
+
+    @abstractmethod
+    def prepare(self, subject: Subject, model: Model) -> Synthesis:
+        """Make a head ready for `model`, whose variants are all of this kind."""
+
+    @abstractmethod
+    def to_document(self) -> Document:
+        """Its stored keys, but for the kind and the report. Renaming code changes none of them."""
+
+    @classmethod
+    @abstractmethod
+    def from_document(cls, stored: Document, settings: Settings, report: Report) -> Variant:
+        """The inverse of `to_document`. Parts that do not fit raise some built-in exception."""
+
+    def describe(self) -> str:
+        """For the card: which scans it serves."""
+        return "any voxel size, with or without skull"
+
+    def filter_banks(self) -> tuple[Array, ...]:
+        """The filters that its own training learned, if any: the source's, then the target's."""
+        return ()
+
+    def adapt(self, data: TrainingSet) -> Trained:
+        """Go on learning from a site's own scans."""
+        raise WeenieError(
+            "A sharpening model cannot be adapted. Train from scratch: sharpening needs no more "
+            "than a sharp scan or two."
+        )
+
+    def with_report(self, report: Report) -> Self:
+        """A copy that has this `report`."""
+        other = copy.copy(self)
+        object.__setattr__(other, "report", report)
+        return other
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Made by `train` or `load_model`. `str(model)` is its card.
+
+    Attributes:
+        name: What menus and records call it.
+        contrasts: Of the source and the target. Several sources are joined by +.
+        settings: Those that it was trained with.
+        variants: What was learned. This one is not public.
+        credit: For the data that it learned from.
+        masking: How it finds the brain. Not public either.
+    """
+
+    name: str
+    contrasts: tuple[str, str]
+    settings: Settings
+    variants: tuple[Variant, ...] = field(repr=False)
+    credit: str = ""
+    masking: Masking = field(default=Masking(), repr=False)
+
+    def __str__(self) -> str:
+        return "\n".join(card(self))
+
+
+def source_contrasts(model: Model) -> tuple[str, ...]:
+    """The contrast of each scan that `model` needs: ("T2", "T1") for "T2+T1"."""
+    count = model.variants[0].channels or 1
+    named = model.contrasts[0].split("+", count - 1)
+    return (*named, *["source"] * (count - len(named)))
+
+
+def purpose(model: Model) -> str:
+    """What `model` does, in a few words."""
+    if model.variants[0].same_contrast and len(set(model.contrasts)) == 1:
+        return f"{model.contrasts[0]}, made sharper"
+    return " to ".join(model.contrasts).replace(f"{ANY} to", "any contrasts to")
+
+
+def card(model: Model) -> list[str]:
+    """All that a user should know of `model`, as lines of text."""
+    settings = model.settings
+    steps = {"bias correction": settings.correct_bias, "skull stripping": settings.strip_skull}
+    method = [f"{settings.method} method", *(step for step, used in steps.items() if used)]
+    lines = [f"{model.name}: {purpose(model)} ({', '.join(method)})"]
+    for variant in model.variants:
+        report = variant.report
+        data = training_data(report.pairs, report.sources, report.targets)
+        lines.append(f"  {variant.describe()}, from {data}")
+        lines += [f"    {line}" for line in findings(report)]
+    return [*lines, *filter(None, [model.credit])]

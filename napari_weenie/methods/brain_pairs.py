@@ -1,0 +1,120 @@
+"""A site's pairs as the synthesis networks read them, for adapting a model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from napari_weenie.errors import WeenieError
+from napari_weenie.imaging.augmentation import AugmentationConfig
+from napari_weenie.imaging.bias import white_matter_field
+from napari_weenie.imaging.frames import widest_frame
+from napari_weenie.imaging.metrics import Comparison
+from napari_weenie.imaging.registration import apply_transform, refine
+from napari_weenie.imaging.resampling import resample
+from napari_weenie.methods.normalisation import NormalisedHead
+from napari_weenie.methods.preprocessing import Preprocessed
+from napari_weenie.methods.training import HeldOut, ScanPair, TrainingSet
+from napari_weenie.nn.fit import Batch, Trainable, fine_tune
+from napari_weenie.progress import silent, track, warn
+from napari_weenie.settings import Settings
+from napari_weenie.subject import Subject
+from napari_weenie.volume import Array, Volume
+
+MOST_PAIRS = 12  # each is held in memory, at about 100 MB
+HELD_OUT = 0.25  # of the last pair's slices, from its middle upwards
+WEAK = AugmentationConfig(gamma=0.07)
+
+
+@dataclass(frozen=True, eq=False)
+class BrainPair:
+    """`target` is divided by `scale`, its white matter, and is NaN where it is not to be learned."""
+
+    scans: ScanPair
+    source: NormalisedHead
+    target: Array
+    scale: float
+
+    def split(self) -> tuple[BrainPair, BrainPair]:
+        """The part to learn from, and some slices above the middle to hold out."""
+        shares = (
+            np.cumsum(np.isfinite(self.target).sum(axis=(1, 2))) / np.isfinite(self.target).sum()
+        )
+        held = (shares > 0.5) & (np.append(0, shares[:-1]) <= 0.5 + HELD_OUT)
+        kept, rest = (np.where(gone[:, None, None], np.nan, self.target) for gone in (held, ~held))
+        return replace(self, target=kept), replace(self, target=rest)
+
+    def compare(self, made: Array) -> Comparison:
+        """`made` against the known part of the target."""
+        return Comparison(np.nan_to_num(made), np.nan_to_num(self.target), np.isfinite(self.target))
+
+    def held_out(self, made: Array) -> HeldOut:
+        """The known part of the target, with what was `made` for it."""
+        return HeldOut(self.scans, Volume(self.target, self.source.affine), made)
+
+    def error_scale(self, made: Array, variance: Array) -> float:
+        """The factor on `variance` under which two thirds of the errors lie within its root."""
+        return float(
+            np.nanpercentile(np.square(made - self.target) / np.maximum(variance, 1e-6), 67)
+        )
+
+
+def load_pairs(
+    data: TrainingSet, normalise: Callable[[Preprocessed], NormalisedHead]
+) -> list[BrainPair]:
+    """The first MOST_PAIRS of the pairs in `data`."""
+    if len(data.pairs) > MOST_PAIRS:
+        warn(
+            f"Only the first {MOST_PAIRS} of the {len(data.pairs)} pairs are used to adapt the model."
+        )
+    used, settings = data.pairs[:MOST_PAIRS], own_settings(data.settings)
+
+    def load(pair: ScanPair) -> BrainPair:
+        scans = pair.preprocess(settings, widest_frame(Subject.of(pair.source).reference))
+        with silent():
+            source = normalise(scans)
+        first, true = (
+            Volume(source.channels[0], source.affine),
+            scans.target or scans.sources.reference,
+        )
+        if settings.register:
+            true = apply_transform(true, refine(first, true, source.brain))
+        target = resample(true, source.affine, source.brain.shape, np.nan)
+        known = source.brain & np.isfinite(target)
+        if known.sum() < 1000:
+            raise WeenieError(
+                f"{scans.sources.reference.name} and its target share no brain. Check the pair."
+            )
+        field = white_matter_field(Volume(np.nan_to_num(target), source.affine), known)
+        scale = float(np.median(field[known]))
+        return BrainPair(pair, source, np.where(known, target / np.float32(scale), np.nan), scale)
+
+    return list(map(load, track(used, "Preparing the pairs", len(used))))
+
+
+def own_settings(settings: Settings) -> Settings:
+    """`settings` without the steps that these networks do in their own way."""
+    return replace(settings, correct_bias=False, strip_skull=False)
+
+
+def fine_tune_on(
+    network: Trainable,
+    pairs: Sequence[BrainPair],
+    batch: Callable[[Sequence[tuple[BrainPair, Array]], np.random.Generator], Batch],
+    steps: int,
+    rate: float,
+    settings: Settings,
+    stage: str,
+) -> None:
+    """Fit `network` in place. `batch` draws from the `pairs`, each with its known voxels."""
+    known = [(p, np.argwhere(np.isfinite(p.target[:, ::4, ::4])) * [1, 4, 4]) for p in pairs]
+    if usable := [(pair, centres) for pair, centres in known if len(centres)]:
+        steps = max(4, round(steps * settings.effort))
+        list(
+            track(
+                fine_tune(network, partial(batch, usable), steps, rate, settings.seed), stage, steps
+            )
+        )

@@ -1,0 +1,1 @@
+"""The bundled synthesis network: any contrasts in, any out."""

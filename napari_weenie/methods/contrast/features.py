@@ -1,0 +1,54 @@
+"""What the synthesis networks read, and what their outputs mean.
+
+They see 1 mm slices in any plane, with white matter at 1. Stored weights expect these channels.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from napari_weenie.volume import Array
+
+SOURCES = ("T1", "T1GD", "T2", "FLAIR", "PD")
+TARGETS = ("T1", "T2", "FLAIR", "PD")
+OFFSETS = (0, -1, 1, -3, 3)  # mm: the slices that are read for one
+PER_SOURCE = 1 + len(OFFSETS)
+INPUTS = 1 + len(SOURCES) * PER_SOURCE
+
+# For each target: the image under a protocol of (0, 0); its change with the protocol's grey matter
+# and fluid; the log of its squared error; and what thick slices would change, for training alone.
+IMAGE, GREY, FLUID, LOG_VARIANCE, THICK = range(5)
+PER_TARGET = 5
+OUTPUTS = len(TARGETS) * PER_TARGET + 1  # the last is the logit of abnormal tissue
+TYPICAL_LOG_VARIANCE = -4.0  # where an untrained network starts
+
+# The brightest usual tissue, over white matter. Outputs are in these units.
+PEAK = {"T1": 1.25, "T2": 3.0, "FLAIR": 1.9, "PD": 1.5}
+
+
+def network_inputs(stacks: Mapping[str, Array], brain: Array, *, strip: bool) -> Array:
+    """Stack a network's input for one slice.
+
+    Args:
+        stacks: By contrast, the slices at OFFSETS, as (offsets, rows, columns). NaN stands where
+            a scan does not cover the head.
+        brain: The brain's mask in the same slices.
+        strip: Read nothing outside the brain.
+
+    Returns:
+        (rows, columns, INPUTS): the mask, then for each source where it is present, its slice, and
+        its neighbours' differences from that. A missing source is all zeros.
+    """
+    inputs = np.zeros((INPUTS, *brain.shape[1:]), np.float32)
+    inputs[0] = brain[0]
+    for contrast, stack in stacks.items():
+        # Bright fluid and fat are compressed, so that they do not drown the tissues.
+        values = 3 * np.log1p(np.maximum(np.where(brain, stack, 0) if strip else stack, 0))
+        present = np.isfinite(values.sum(axis=0)) & (brain[0] | (not strip))
+        first = 1 + SOURCES.index(contrast) * PER_SOURCE
+        own = inputs[first : first + PER_SOURCE]
+        own[0], own[1], own[2:] = 1, values[0] - 2, 1.5 * (values[1:] - values[0])
+        np.copyto(own, 0, where=~present)
+    return np.moveaxis(inputs, 0, -1)

@@ -1,0 +1,131 @@
+"""One small network finds the brain in a scan of any contrast, and names that contrast."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, special
+
+from napari_weenie.errors import WeenieError
+from napari_weenie.imaging.intensity import sample
+from napari_weenie.imaging.masks import bounding_box, head_mask
+from napari_weenie.imaging.morphology import filled
+from napari_weenie.imaging.resampling import blur, resize
+from napari_weenie.methods.pretrained import HEAD_NETWORKS, pretrained_convnet
+from napari_weenie.nn.inferer import SliceInferer, View, neighbours
+from napari_weenie.volume import Array, Box, Volume
+
+CONTRASTS = ("T1", "T1GD", "T2", "FLAIR", "PD")
+VOXEL_MM = 2.5  # the mask is interpolated from soft values, so its edge is finer than this
+OFFSETS = (0, -1, 1, -3, 3)  # the planes that are read for one
+FEWEST_PIXELS = 32  # 80 mm: a plane narrower than this is no cut through a head
+# Brain is about two thirds of the widest slice of a head, and nearly all of a stripped scan.
+STRIPPED_SHARE = 0.75
+
+
+@dataclass(frozen=True)
+class Masking:
+    """How a model finds the brain: by the head `network` of this name.
+
+    With `morphological`, training and synthesis strip the skull by morphology, as format 1 did.
+    """
+
+    network: str = HEAD_NETWORKS[-1]
+    morphological: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class HeadAnalysis:
+    """The probability of `brain` on a grid of about VOXEL_MM, and that of each of CONTRASTS."""
+
+    brain: Array
+    contrasts: dict[str, float]
+    has_skull: bool
+
+    @property
+    def contrast(self) -> str:
+        """The likeliest one."""
+        return max(self.contrasts, key=self.contrasts.__getitem__)
+
+    def brain_mask(self, volume: Volume) -> Array:
+        """On the grid of the analysed `volume`. A scan without skull keeps all that it shows."""
+        if self.has_skull:
+            return np.asarray(resize(self.brain, volume.data.shape) > 0.5)
+        head = head_mask(volume)
+        # Fluid around a stripped T1 is nearly black, yet belongs to it. Noise around it does not.
+        around = sample(volume.data)[~sample(head)]
+        if np.count_nonzero(around) > 0.25 * around.size:
+            return head
+        faint = volume.data > 0.02 * np.median(sample(volume.data)[sample(head)])  # not its ringing
+        return filled(faint & (blur(head, 3 / volume.spacing) > 0.02))
+
+
+def normalise(data: Array) -> Array:
+    """`data` as the network reads it, with bright tissue at about 1."""
+    values = sample(data)
+    scale = np.percentile(values[values >= values.mean(dtype=float) * (1 - 1e-6)], 70)
+    return np.asarray(np.sqrt(np.clip(data / np.float32(scale or 1), 0, 4)))
+
+
+def analyse_head(
+    volume: Volume, network: str = HEAD_NETWORKS[-1], *, quick: bool = False
+) -> HeadAnalysis:
+    """Run the network through a scan's three planes, and average.
+
+    Args:
+        volume: A sanitized scan, slices first, with its axes in any frame.
+        network: Its name.
+        quick: Use the first plane alone, which is enough for the contrast.
+
+    Returns:
+        What it found. `brain` is 0 everywhere if it found none.
+    """
+    shape = np.maximum(np.rint(volume.spacing * volume.data.shape / VOXEL_MM), 1).astype(int)
+    small = resize(volume.data, shape)
+    head = head_mask(Volume(small, np.diag([*[VOXEL_MM] * 3, 1]), name=volume.name))
+    box = bounding_box(head, 4)
+    data, sums = (
+        normalise(small[box]),
+        np.zeros((*small[box].shape, 1 + len(CONTRASTS)), np.float32),
+    )
+    axes = [axis for axis in range(3) if np.delete(data.shape, axis).min() >= FEWEST_PIXELS]
+    axes = axes or [int(np.argmin(data.shape))]
+    brain = np.zeros(shape, np.float32)
+    inferer = SliceInferer(pretrained_convnet(network), "Finding the brain", margin=0, batch=8)
+
+    def inputs(view: View, box: Box) -> Array:
+        return np.moveaxis(neighbours(view(data), box, OFFSETS), 1, -1)
+
+    def add(view: View, box: Box, outputs: Array) -> None:
+        view(sums)[box] += outputs
+
+    for done, axis in enumerate(axes, 1):
+        inferer(np.ones(data.shape, bool), [View(axis)], inputs, add)
+        brain[box] = _largest_part(special.expit(sums[..., 0] / done))
+        has_skull = bool(np.mean(brain[head] > 0.5) < STRIPPED_SHARE)
+        if quick or not has_skull:  # The other planes only refine the mask's edge.
+            break
+    weights = brain[box] + 1e-6 * head[box]
+    logits = np.tensordot(weights / weights.sum(), sums[..., 1:], 3) / done
+    contrasts = dict(zip(CONTRASTS, special.softmax(logits).tolist(), strict=True))
+    return HeadAnalysis(brain, contrasts, has_skull)
+
+
+def learned_mask(volume: Volume, network: str = HEAD_NETWORKS[-1]) -> Array:
+    """The brain in a sanitized `volume`, slices first, or a refusal if it shows none."""
+    head = analyse_head(volume, network)
+    if not (head.brain > 0.5).any():
+        raise WeenieError(f"No brain was found in {volume.name}. Turn skull stripping off.")
+    return head.brain_mask(volume)
+
+
+def _largest_part(probability: Array) -> Array:
+    """Without holes and far islands. In a slab, the hemispheres may be parts of their own."""
+    parts, count = ndimage.label(probability > 0.5)
+    if not count:
+        return np.zeros_like(probability)
+    sizes = np.bincount(parts.ravel())[1:]
+    kept = ndimage.binary_fill_holes(np.isin(parts, 1 + np.flatnonzero(sizes > 0.1 * sizes.max())))
+    solid = np.maximum(probability, kept & (parts == 0))
+    return np.asarray(solid * ndimage.binary_dilation(kept, iterations=2), np.float32)

@@ -1,0 +1,85 @@
+"""The documents of formats 1 and 2: their migration, and the hashes that records hold of them."""
+
+from __future__ import annotations
+
+from napari_weenie.methods import json_values as read
+from napari_weenie.methods.json_values import Document
+from napari_weenie.methods.legacy.variant import STEPS
+
+# What format 2 did without naming it.
+HEAD_NETWORK, SLICE_NETWORK, NOISE_ESTIMATOR = "head", "slices", "second_difference"
+
+
+def migrate(document: Document, version: int) -> Document:
+    """A model's `document` of format `version`, in the current one."""
+    for step in (_migrate_format_1, _migrate_format_2)[version - 1 :]:
+        document = step(document)
+    return document
+
+
+def _migrate_format_1(old: Document) -> Document:
+    def variant(old: Document) -> Document:
+        mapping, grid = old["mapping"], old["mapping"]["grid"]
+        return {
+            "kind": "patches",
+            "grid": {**grid, "single_slice": grid["flat"]},
+            **mapping["dictionary"],
+            "intensity_curve": mapping["curve"],
+            "sparsity": mapping["sparsity"],
+            "channels": 1,
+            "ensemble": [{**m, "n_sqrt_features": m["rooted"]} for m in mapping["members"]],
+            "back_project": "bicubic" if read.flag(mapping["projects"]) else "",
+            "average_mirrored": bool(grid["flat"] and mapping["members"]),
+            "uncertainty": {**old["uncertainty"], "novel_variance": old["uncertainty"]["guess"]},
+            "statistics": old["appearance"],
+            "looks_like": [],
+            "noise": old["noise"],
+            "target_scale": old["level"],
+            "report": {**old["report"], "note": ""},
+        }
+
+    variants = [variant(each) for each in old["variants"]]
+    return {**old, "morphological_mask": True, "variants": variants}
+
+
+def _migrate_format_2(old: Document) -> Document:
+    def variant(old: Document) -> Document:
+        if old["kind"] != "convolutional":
+            return old
+        new = {**old, "noise_estimator": NOISE_ESTIMATOR}
+        if old["scalp"] is not None:
+            return {**new, "steps": list(STEPS)}
+        weight = old["error_weights"][0]
+        return {**new, "kind": "sharpening", "error_weight": weight, "slice_network": SLICE_NETWORK}
+
+    return {**old, "head_network": HEAD_NETWORK, "variants": list(map(variant, old["variants"]))}
+
+
+def as_format_2(document: Document) -> Document:
+    """Undo the migration of `document`, key by key in their order, for the hash of format 2.
+
+    A value that format 2 could not hold stays, so that the hash differs.
+    """
+    implied = {
+        "head_network": HEAD_NETWORK,
+        "slice_network": SLICE_NETWORK,
+        "noise_estimator": NOISE_ESTIMATOR,
+        "steps": STEPS,
+    }
+
+    def without_implied(new: Document) -> Document:
+        return {k: v for k, v in new.items() if k not in implied or v != implied[k]}
+
+    def variant(new: Document) -> Document:
+        old = without_implied(new)
+        if old["kind"] == "sharpening":
+            weights = (old.pop("error_weight"), 0, 0)
+            old |= {
+                "kind": "convolutional",
+                "scalp": None,
+                "error_weights": weights,
+                "target_scale": 1.0,
+            }
+        return old
+
+    return {**without_implied(document), "variants": list(map(variant, document["variants"]))}

@@ -1,0 +1,85 @@
+"""The weights of format 2's synthesis networks, and their stored keys."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from napari_weenie.methods import json_values as read
+from napari_weenie.methods.base import Model, Variant
+from napari_weenie.methods.denoising import Denoiser
+from napari_weenie.methods.json_values import Document, require
+from napari_weenie.methods.legacy.adaptation import adapt_to_pairs
+from napari_weenie.methods.legacy.synthesis import ConvSynthesis
+from napari_weenie.methods.report import Report
+from napari_weenie.methods.stored_networks import convnet_document, read_convnet
+from napari_weenie.methods.superres.in_plane import OFFSETS
+from napari_weenie.methods.synthesis import Synthesis
+from napari_weenie.methods.training import Trained, TrainingSet
+from napari_weenie.nn.convnet import ConvNet
+from napari_weenie.settings import Settings
+from napari_weenie.subject import Subject
+
+STEPS = ("mirror_alternate_slices", "remove_streaks", "carry_finer_detail", "flag_bright_tissue")
+
+
+@dataclass(frozen=True, eq=False)
+class ConvVariant(Variant):
+    """Two convolutional networks for one change of contrast, at any voxel size.
+
+    Attributes:
+        denoiser: The networks read the reconstruction from its codes.
+        network: Makes the brain.
+        scalp: Makes the rest of the head.
+        error_weights: Of the network's variance, its disagreement with its mirror image, and the
+            squared contrast against white matter.
+        target_scale: White matter's intensity in a result.
+        steps: Those of STEPS that it takes.
+        report: What training found.
+    """
+
+    kind: ClassVar[str] = "convolutional"
+    denoiser: Denoiser
+    network: ConvNet
+    scalp: ConvNet
+    error_weights: tuple[float, ...]
+    target_scale: float
+    steps: tuple[str, ...]
+    report: Report
+
+    @property
+    def same_contrast(self) -> bool:
+        return False
+
+    @property
+    def channels(self) -> int:
+        return (self.network.input_channels - 1) // len(OFFSETS)
+
+    def prepare(self, subject: Subject, model: Model) -> Synthesis:
+        return ConvSynthesis(subject, model, self)
+
+    def adapt(self, data: TrainingSet) -> Trained:
+        return adapt_to_pairs(self, data.paired_only("of format 2"))
+
+    def to_document(self) -> Document:
+        return {
+            **self.denoiser.to_document(),
+            "network": convnet_document(self.network),
+            "scalp": convnet_document(self.scalp),
+            "error_weights": self.error_weights,
+            "target_scale": self.target_scale,
+            "steps": self.steps,
+        }
+
+    @classmethod
+    def from_document(cls, stored: Document, settings: Settings, report: Report) -> Variant:
+        sources = max(len(stored["network"]["layers"][0]) // 36 // len(OFFSETS), 1)
+        inputs, steps = 1 + sources * len(OFFSETS), read.each(read.text, stored["steps"])
+        network, scalp = (read_convnet(stored[key], inputs, 2) for key in ("network", "scalp"))
+        weights, scale = (
+            read.each(read.number, stored["error_weights"]),
+            read.number(stored["target_scale"]),
+        )
+        require(len(weights) == 3 and min(weights) >= 0 and scale > 0, "levels")
+        require(set(steps) <= set(STEPS), "steps")
+        return cls(Denoiser.from_document(stored), network, scalp, weights, scale, steps, report)

@@ -1,0 +1,97 @@
+"""What a synthesis network reads of a head: about 1 mm voxels, with white matter at 1."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from napari_weenie.imaging.bias import white_matter_field
+from napari_weenie.imaging.masks import bounding_box, core_mask, head_mask
+from napari_weenie.imaging.resampling import resize, resize_volume
+from napari_weenie.methods.denoising import Denoiser
+from napari_weenie.methods.head import HeadAnalysis, Masking, analyse_head
+from napari_weenie.methods.preprocessing import Preprocessed, on_grid
+from napari_weenie.volume import Array, Box, Volume, check_size, crop
+
+# The networks learned on voxels of these sizes, in mm. Others are resampled to 1 mm.
+FINEST, COARSEST = 0.85, 1.1
+
+
+@dataclass(frozen=True, eq=False)
+class NormalisedHead:
+    """One channel for each source, cut to the `box` around the head in a grid of `shape`.
+
+    Attributes:
+        channels: The sources, each divided by its `white_matter_field`.
+        brain: Its mask.
+        scalp: The mask of the rest of the head.
+        affine: Of the box.
+        box: See above.
+        shape: See above.
+        field: The first source's field, at a quarter of the resolution.
+        sparsity: The λ that suits the first source's noise, as scanned.
+        head: What the head network found.
+    """
+
+    channels: Array
+    brain: Array
+    scalp: Array
+    affine: Array
+    box: Box
+    shape: tuple[int, ...]
+    field: Array
+    sparsity: float
+    head: HeadAnalysis
+
+
+def shape_at_1_mm(volume: Volume, finest: float = 0) -> tuple[int, ...]:
+    """The shape of `volume` with voxels of 1 mm, or its own where those are finer.
+
+    Args:
+        volume: The scan. A single slice stays one.
+        finest: Voxels under this many mm become 1 mm too.
+
+    Returns:
+        The shape.
+    """
+    own, spacing = np.array(volume.data.shape), volume.spacing
+    kept = (own == 1) | ((spacing >= finest) & (spacing <= COARSEST))
+    return tuple(np.where(kept, own, np.maximum(np.rint(own * spacing), 1)).astype(int).tolist())
+
+
+def normalise_head(scans: Preprocessed, denoiser: Denoiser, masking: Masking) -> NormalisedHead:
+    """Find the brain, and normalise and correct the bias within it.
+
+    Args:
+        scans: From `preprocess`.
+        denoiser: Measures the noise.
+        masking: How the brain is found.
+
+    Returns:
+        What the networks read.
+    """
+    first, *others = scans.sources.volumes
+    shape, head = shape_at_1_mm(first, FINEST), analyse_head(first, masking.network)
+    check_size(shape, f"The result for {first.name}")
+    own = resize_volume(first, np.minimum(shape, first.data.shape).tolist())
+    own_brain = head.brain_mask(own)
+    # A scan without skull has an exact edge, on its own grid. Otherwise the network's is finer.
+    brain = resize(head.brain if head.has_skull else own_brain, shape) > 0.5
+    outline = resize(head_mask(own), shape) > 0.2 if head.has_skull else brain
+    box = bounding_box(outline | brain, 4)
+    grid, brain = crop(resize_volume(own, shape), box), brain[box].copy()
+    inside = brain if brain.any() else outline[box]
+    core = core_mask(inside, grid.spacing) if others else inside
+    channels = np.stack([grid.data, *(on_grid(other, grid, core) for other in others)])
+    fields = []
+    for channel in channels:
+        field = white_matter_field(replace(grid, data=channel), inside)
+        channel /= field
+        fields.append(resize(field, -(-np.array(field.shape) // 4)))
+    sparsity = denoiser.sparsity_for(own.data, own_brain, float(np.median(fields[0])))
+    scalp = ndimage.maximum_filter(outline[box], 3 if head.has_skull else 1) & ~brain
+    return NormalisedHead(
+        channels, brain, scalp, grid.affine, box, shape, fields[0], sparsity, head
+    )

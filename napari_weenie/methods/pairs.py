@@ -1,0 +1,130 @@
+"""A first look at each training pair: is it one, has the patient moved, and on what grids?"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from napari_weenie.errors import WeenieError
+from napari_weenie.imaging.frames import natural_frame
+from napari_weenie.imaging.masks import head_mask
+from napari_weenie.imaging.metrics import UNRELATED, correlation, local_correlation
+from napari_weenie.imaging.registration import Motion, apply_transform
+from napari_weenie.imaging.resampling import coarsen, resample
+from napari_weenie.imaging.statistics import ScanStatistics, scan_statistics
+from napari_weenie.methods.head import analyse_head
+from napari_weenie.methods.preprocessing import preprocess
+from napari_weenie.names import commonest_contrast
+from napari_weenie.progress import warn
+from napari_weenie.settings import Settings
+from napari_weenie.subject import Scans, Subject
+from napari_weenie.volume import Array, Frame, Scan, Volume, canonical, load_scan
+
+# Our pairs of one contrast correlate by 0.93 or more, and a T1 with its enhanced T1 by 0.87.
+SAME_CONTRAST_CORRELATION = 0.9
+DOUBTFUL_CORRELATIONS = (0.8, 0.93)
+
+
+@dataclass(frozen=True)
+class PairInfo:
+    """`names` are the sources', then the target's. Voxel sizes are in RAS order."""
+
+    names: tuple[str, ...]
+    frame: Frame
+    single_slice: bool
+    source_spacing: Array
+    target_spacing: Array
+    motions: tuple[Motion, ...]
+    correlation: float
+    statistics: ScanStatistics
+    looks_like: str
+
+
+def describe_pair(pair: tuple[Scans, Scan], settings: Settings) -> PairInfo:
+    """Register a pair, measure it, and warn if it looks like two heads.
+
+    Args:
+        pair: The source or sources, and the target.
+        settings: For `downsample` and `register`.
+
+    Returns:
+        What training must know before it reads the pair again.
+    """
+    subject, target = Subject.of(pair[0]), load_scan(pair[1])
+    frame, plain = (
+        natural_frame(subject.reference),
+        replace(settings, correct_bias=False, strip_skull=False),
+    )
+    scans = preprocess(subject, plain, frame, target=target, downsample=settings.downsample)
+    source, target = scans.sources.reference, scans.target or target
+    small = coarsen(source, 2.0)
+    head = head_mask(small)
+
+    def on_source(volume: Volume) -> Array:
+        return resample(volume, small.affine, small.data.shape, outside=np.nan)
+
+    unmoved = apply_transform(target, np.linalg.inv(scans.motions[-1].matrix))
+    if np.isfinite(on_source(unmoved)[head]).mean() < 0.05:
+        raise WeenieError(
+            f"{source.name} and {target.name} do not overlap in the scanner's coordinates. "
+            "Check that they are one subject's, and that their headers are intact."
+        )
+    for other in (*scans.sources.volumes[1:], target):
+        seen = on_source(other)
+        shared, seen = head & np.isfinite(seen), np.nan_to_num(seen)
+        if local_correlation(small.data, seen, shared) < UNRELATED:
+            warn(
+                f"{source.name} and {other.name} look like different heads, or are not aligned. "
+                "Check this pair."
+            )
+    return PairInfo(
+        names=(*(volume.name for volume in subject.volumes), target.name),
+        frame=frame,
+        single_slice=len(source.data) == 1,
+        source_spacing=canonical(source).spacing,
+        target_spacing=canonical(target).spacing,
+        motions=scans.motions,
+        correlation=correlation(small.data[shared], seen[shared]),
+        statistics=scan_statistics(source),
+        looks_like=analyse_head(source, quick=True).contrast,
+    )
+
+
+@dataclass(frozen=True)
+class Contrasts:
+    """What to call source and target, and whether they are the `same`. `guess` says why."""
+
+    names: tuple[str, str]
+    same: bool
+    guess: str = ""
+
+
+def settle_contrasts(infos: Sequence[PairInfo], given: tuple[str, str] | None) -> Contrasts:
+    """Decide whether the contrast changes.
+
+    Args:
+        infos: The pairs.
+        given: The user's names, which decide. Without them, file names that differ do, and else
+            the scans' correlation.
+
+    Returns:
+        The decision. The contrast stays if the target's is that of the first source.
+    """
+    columns = list(zip(*(info.names for info in infos), strict=True))
+    if given:
+        first = given[0].split("+")[0] if len(columns) > 2 else given[0]
+        return Contrasts(given, first.strip().casefold() == given[1].strip().casefold())
+    source, *others, target = map(commonest_contrast, columns)
+    value = float(np.median([info.correlation for info in infos]))
+    named_apart = bool(source and target and source != target)
+    same = value > SAME_CONTRAST_CORRELATION and not named_apart
+    reason = "the scans' names" if named_apart else f"the scans' correlation of {value:.2f}"
+    guess = f"That the contrast {'stays' if same else 'changes'} was guessed from {reason}"
+    if not named_apart and DOUBTFUL_CORRELATIONS[0] < value < DOUBTFUL_CORRELATIONS[1]:
+        warn(f"{guess}. To decide it yourself, name the contrasts (--contrasts).")
+    if same:
+        source = target = source or target or "source"
+    sources = "+".join(name or "source" for name in (source, *others))
+    return Contrasts((sources, target or "target"), same, guess)

@@ -1,0 +1,1 @@
+"""A user's own model: networks, or the paper's linear mapping, on patches and sparse codes."""

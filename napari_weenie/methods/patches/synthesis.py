@@ -1,0 +1,143 @@
+"""Applying a model that was trained on patches: users' own, and all of format 1."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from napari_weenie.imaging.frames import FRAMES, natural_frame
+from napari_weenie.imaging.noise import noise_level
+from napari_weenie.imaging.resampling import cubic_weights
+from napari_weenie.imaging.resolution import measured_share
+from napari_weenie.imaging.statistics import ScanStatistics, scan_statistics
+from napari_weenie.methods.advice import other_contrast, suggestion
+from napari_weenie.methods.base import Model
+from napari_weenie.methods.denoising import sparsity_for
+from napari_weenie.methods.head import CONTRASTS
+from napari_weenie.methods.patches.predict import TiledPredictor
+from napari_weenie.methods.preprocessing import preprocess
+from napari_weenie.methods.synthesis import DRAFT_ITERATIONS, Synthesis
+from napari_weenie.methods.weenie.source import as_source
+from napari_weenie.settings import Settings
+from napari_weenie.subject import Subject
+from napari_weenie.volume import Array, Box, Frame, Volume, canonical, millimetres
+
+if TYPE_CHECKING:
+    from napari_weenie.methods.patches.variant import PatchVariant
+
+FAR = np.log(1.7)  # under a factor of 2, so that a halved matrix draws the warning
+
+
+@dataclass(frozen=True)
+class VariantChoice:
+    """How well a variant suits a scan that is sliced along `frame`. Lower `cost` is better."""
+
+    variant: PatchVariant
+    frame: tuple[int, ...]
+    mismatch: Array
+    wrong_skull: bool
+    cost: float
+
+
+def choose_variant(
+    scan: Volume, statistics: ScanStatistics, variants: Sequence[PatchVariant], settings: Settings
+) -> VariantChoice:
+    """The one of `variants` that best suits a sanitized `scan` with these `statistics`."""
+    fits = []
+    for variant in variants:
+        sliced = variant.grid.single_slice or 1 in scan.data.shape
+        wrong_skull = statistics.skull != variant.statistics.skull and not settings.strip_skull
+        for frame in [natural_frame(scan)] if sliced else FRAMES:
+            mismatch = variant.grid.mismatch(canonical(scan, frame))
+            # Sharpening is much the same along any axis; a change of contrast knows anatomy.
+            turning = (frame != variant.grid.axes) * (0.05 if variant.same_contrast else 1.5)
+            cost = (
+                np.abs(mismatch).sum() + turning + wrong_skull * (2 if variant.same_contrast else 9)
+            )
+            fits.append(VariantChoice(variant, frame, mismatch, wrong_skull, float(cost)))
+    return min(fits, key=lambda fit: fit.cost)
+
+
+class PatchSynthesis(Synthesis):
+    """The scan picks its variant, is coded on that one's coarse grid, and predicts sub-voxels."""
+
+    variant: PatchVariant
+
+    def __init__(self, subject: Subject, model: Model, variants: Sequence[PatchVariant]) -> None:
+        def choose_frame(sanitized: Volume) -> Frame:
+            self.statistics = scan_statistics(canonical(sanitized, natural_frame(sanitized)))
+            self.choice = choose_variant(sanitized, self.statistics, variants, model.settings)
+            return self.choice.frame
+
+        scans = preprocess(subject, model.settings, choose_frame, masking=model.masking)
+        self.variant, grid, volume = (
+            self.choice.variant,
+            self.choice.variant.grid,
+            scans.sources.reference,
+        )
+        super().__init__(
+            model, subject.reference, scans.sources, self.choice.frame, grid.result_shape(volume)
+        )
+        self._source = source = as_source(scans, grid)
+        self._predictor = TiledPredictor(source, self.variant.regressor)
+        self._level = source.level if self.variant.same_contrast else self.variant.target_scale
+        sides = zip(grid.coarse_shape(volume), grid.factors, source.box, self._shape, strict=True)
+        self._to_result = [
+            cubic_weights(n * factor, size)[:, side.start * factor : side.stop * factor]
+            for n, factor, side, size in sides
+        ]
+        noise, curve = noise_level(source.data, source.head), self.variant.regressor.curve
+        self.sparsity = sparsity_for(noise, self.variant.noise, self.variant.regressor.sparsity)
+        self.stripped = model.settings.strip_skull or not self.statistics.skull
+        top = np.percentile(source.data, 99.9) if curve is None else 1.25 * curve[1].max()
+        self.brightest = float(top * self._level)
+
+    def warnings(self) -> Iterator[str]:
+        yield from super().warnings()
+        model = self.model
+        if self.choice.wrong_skull and not self._unexpected_contrast():
+            has, expects = ("a", "without") if self.statistics.skull else ("no", "with")
+            yield (
+                f"has {has} skull, but the model {model.name} expects scans {expects} "
+                f"skull. {suggestion(model.contrasts[0], model)}"
+            )
+        grid = self.variant.grid
+        if self.variant.same_contrast and (factor := self._zero_filling()) > 1:
+            yield (
+                f"was interpolated (zero-filled) to about {factor:.1f} times its measured matrix, so "
+                "sharpening gains little. Export it from the scanner without interpolation."
+            )
+        # A slice-wise model serves thinner slices as they are.
+        least = [0 if grid.factors[0] == 1 else -np.inf, -np.inf, -np.inf]
+        if np.abs(np.maximum(self.choice.mismatch, least)).max() > FAR:
+            yield (
+                f"has voxels of {millimetres(canonical(self.volume).spacing)}, far from the "
+                f"{millimetres(grid.in_ras_order(grid.source_spacing))} that the model {model.name} "
+                "learned on. Expect a softer result, or train on scans like this one."
+            )
+
+    def _unexpected_contrast(self) -> str | None:
+        expected = ({self.contrasts[0].upper()} & set(CONTRASTS)) | set(self.variant.looks_like)
+        # A model of format 1 may not name its contrast.
+        if not expected and self.statistics.shares_contrast(self.variant.statistics):
+            return None
+        return other_contrast(self.volume, self.head.contrasts, expected)
+
+    def _zero_filling(self) -> float:
+        """By how much the scan was interpolated along the axes that the model makes finer."""
+        finer = np.flatnonzero(np.greater(self.variant.grid.factors, 1)).tolist()
+        return 1 / min((measured_share(self._source.data, axis) for axis in finer), default=1)
+
+    def _predict(self, box: Box, sparsity: float, iterations: int) -> Array:
+        return self._predictor.predict(box, sparsity, iterations)
+
+    def _draft(self, box: Box, axis: int, sparsity: float, iterations: int) -> Array:
+        return self._predictor.drafting(axis).predict(
+            box, sparsity, min(iterations, DRAFT_ITERATIONS)
+        )
+
+    def _expected_error(self, fine: Array, sparsity: float, iterations: int) -> Array:
+        return self.variant.uncertainty.expected_error(self._source, fine, self.variant.grid)

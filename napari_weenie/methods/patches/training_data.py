@@ -1,0 +1,195 @@
+"""The steps of training, each spread over the scans that it reads."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from napari_weenie.errors import WeenieError
+from napari_weenie.imaging.metrics import Score, mean_score
+from napari_weenie.imaging.registration import Motion
+from napari_weenie.methods.patches import sampling
+from napari_weenie.methods.patches.dataset import PairLoader, RealPair, TrainingContext
+from napari_weenie.methods.patches.ensemble import Samples
+from napari_weenie.methods.patches.features import Stencil
+from napari_weenie.methods.patches.regressors import Regressor
+from napari_weenie.methods.training import HeldOut
+from napari_weenie.methods.weenie import alignment
+from napari_weenie.methods.weenie.joint import Dictionary, Tiles, learn_jointly
+from napari_weenie.methods.weenie.low_frequency import fit_curve
+from napari_weenie.methods.weenie.refit import refit
+from napari_weenie.nn.patches import Window
+from napari_weenie.parallel import per_scan
+from napari_weenie.progress import track
+from napari_weenie.volume import Array, Scan
+
+R = TypeVar("R")
+
+TILE_VOXELS = 50_000  # for Algorithm 1, which holds all their codes: 160 MB a copy at 800 filters
+REFIT_VOXELS = 800_000  # for its last step, which holds only the codes that are not 0
+SAMPLE_BYTES = 600e6  # keeps all of training under 2 GB
+MOST_SAMPLES = 700_000  # a third of what the final fit sees
+
+
+@dataclass(frozen=True)
+class VirtualPair:
+    """An unpaired source with the target that alignment matched it to."""
+
+    pair: RealPair
+    match: alignment.Match
+
+
+@dataclass(frozen=True)
+class ValidationResult:
+    """A regressor's mean scores on some pairs, and where it erred."""
+
+    score: Score
+    interpolation: Score
+    residuals: list[tuple[Array, Array]]
+    held_out: list[HeldOut]
+
+
+@dataclass(frozen=True)
+class TrainingData:
+    """Takes what each step of training needs from the scans, on `executor` if there is one."""
+
+    context: TrainingContext
+    executor: Executor | None
+
+    def _each(
+        self,
+        stage: str,
+        work: Callable[[sampling.Draw], R],
+        pairs: Sequence[PairLoader],
+        total: float,
+    ) -> Iterator[R]:
+        """`total` pieces in all, shared evenly among the pairs."""
+        count, seed = max(2, int(total // len(pairs))), self.context.settings.seed
+        draws = [sampling.Draw(pair, count, (seed, n)) for n, pair in enumerate(pairs)]
+        return track(per_scan(work, draws, self.executor), stage, len(draws))
+
+    def intensities(self, pairs: Sequence[RealPair]) -> list[sampling.Intensities]:
+        """Intensities, noise and scale from up to 24 of `pairs`."""
+        work = partial(sampling.take_intensities, context=self.context)
+        chosen = _spread(pairs, 24)
+        return list(self._each("Measuring intensities", work, chosen, 50_000 * len(chosen)))
+
+    def curve(self, measured: Sequence[sampling.Intensities]) -> Array | None:
+        """The intensity curve that fits what was `measured`; None where the contrast stays."""
+        if self.context.same_contrast:
+            return None
+        return fit_curve(*np.concatenate([each.values for each in measured], axis=1))
+
+    def virtual_pairs(self, sources: Sequence[Scan], targets: Sequence[Scan]) -> list[VirtualPair]:
+        """Eq. 2 to 4: each of the unpaired `sources`, matched with one of `targets`."""
+        scans = [(scan, False) for scan in sources] + [(scan, True) for scan in targets]
+        work = partial(_outline, context=self.context)
+        outlines = list(track(per_scan(work, scans, self.executor), "Matching scans", len(scans)))
+        of_sources, of_targets = outlines[: len(sources)], outlines[len(sources) :]
+        pairs: list[VirtualPair] = []
+        for found in alignment.match(of_sources, of_targets, self.context.settings):
+            motion = alignment.rough_alignment(of_sources[found.source], of_targets[found.target])
+            pair = RealPair(sources[found.source], targets[found.target], (Motion(motion),))
+            pairs.append(VirtualPair(pair, found))
+        return pairs
+
+    def dictionary(
+        self, real: Sequence[RealPair], virtual: Sequence[VirtualPair], curve: Array | None
+    ) -> tuple[Dictionary, list[float]]:
+        """Algorithm 1.
+
+        Args:
+            real: The user's pairs.
+            virtual: Pairs that alignment made.
+            curve: The baseline's intensity curve.
+
+        Returns:
+            The filters with W, and the objective after each round.
+        """
+        settings = self.context.settings
+        tiles = self._tiles(real, virtual, curve, TILE_VOXELS)
+        support = self.context.grid.support(settings.filter_size)
+        dictionary, objective = learn_jointly(tiles, support, settings)
+        if settings.method == "paper":  # the networks use neither Fʸ nor W
+            voxels = min(REFIT_VOXELS, 16 * REFIT_VOXELS // tiles.target.shape[1])
+            dictionary = refit(self._tiles(real, virtual, curve, voxels), dictionary, settings)
+        return dictionary, objective
+
+    def _tiles(
+        self,
+        real: Sequence[RealPair],
+        virtual: Sequence[VirtualPair],
+        curve: Array | None,
+        voxels: int,
+    ) -> Tiles:
+        count = voxels // int(np.prod(sampling.tile_shape(self.context)))
+        work = partial(sampling.take_tiles, context=self.context, curve=curve)
+        pieces = list(self._each("Cutting tiles", work, _spread(real, count), count))
+        weights = [np.ones(len(sources)) for sources, _ in pieces]
+        if virtual:
+            pairs, one_pair = len(real) + len(virtual), sum(map(len, weights)) / len(real)
+            chosen = _spread(virtual, count // 3)
+            more = list(self._each("Cutting tiles", work, [v.pair for v in chosen], count // 3))
+            # Each chosen virtual pair also stands for those that gave no tile.
+            share = one_pair * len(virtual) / len(chosen)
+            for pair, (sources, _) in zip(chosen, more, strict=True):
+                weight = share * alignment.virtual_weight(pair.match, pairs)
+                weights.append(np.full(len(sources), weight / len(sources)))
+            pieces += more
+        source, target = (np.concatenate(side) for side in zip(*pieces, strict=True))
+        return Tiles(source, target, np.concatenate(weights))
+
+    def samples(self, pairs: Sequence[PairLoader], dictionary: Dictionary, share: float) -> Samples:
+        """As many as fit in `share` of the memory set aside for them."""
+        grid, settings = self.context.grid, self.context.settings
+        width = Stencil(grid).layout(settings.filters, self.context.channels).total
+        width += len(Window.overlapping(grid.factors).taps)
+        total = share * min(MOST_SAMPLES * min(1, 2 * settings.effort), SAMPLE_BYTES / 4 / width)
+        work = partial(
+            sampling.take_samples, context=self.context, filters=dictionary.source_filters
+        )
+        pieces = self._each("Coding the scans", work, pairs, total)
+        samples = sampling.pooled((p for p in pieces if len(p.inputs)), int(total) + 2 * len(pairs))
+        if not len(samples.inputs):
+            raise WeenieError("The pairs overlap too little to learn from. Use larger scans.")
+        return samples
+
+    def validate(
+        self,
+        regressor: Regressor,
+        pairs: Sequence[RealPair],
+        stage: str = "Scoring on held-out data",
+    ) -> ValidationResult:
+        """The scores and residuals of `regressor` on some of `pairs`, reported as `stage`."""
+        work = partial(sampling.validate, context=self.context, regressor=regressor)
+        trials = list(
+            self._each(
+                stage, work, _spread(pairs, 20 if self.context.grid.single_slice else 2), 200_000
+            )
+        )
+        return ValidationResult(
+            mean_score([trial.score for trial in trials]),
+            mean_score([trial.interpolation for trial in trials]),
+            [trial.residuals for trial in trials],
+            [trial.held_out for trial in trials],
+        )
+
+    def reversed(self) -> TrainingData:
+        """The same, for making sources from targets."""
+        return replace(self, context=self.context.reversed())
+
+
+def _outline(item: tuple[Scan, bool], context: TrainingContext) -> alignment.Outline:
+    scan, is_target = item
+    volume = context.unpaired(scan, is_source=not is_target)
+    return alignment.outline(volume, single_slice=context.grid.single_slice)
+
+
+def _spread(items: Sequence[R], most: int) -> list[R]:
+    """At most so many, evenly from all."""
+    return [items[n * len(items) // min(most, len(items))] for n in range(min(most, len(items)))]

@@ -1,0 +1,59 @@
+"""Networks as a model file stores them. Reading checks that the layers fit."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+from napari_weenie.methods import json_values as read
+from napari_weenie.methods.json_values import Document, require
+from napari_weenie.nn.convnet import ConvNet
+from napari_weenie.nn.mlp import MLP
+from napari_weenie.nn.unet import UNet
+
+
+def mlp_document(mlp: MLP) -> Document:
+    """The document of `mlp`."""
+    return {"mean": mlp.mean, "scale": mlp.scale, "layers": mlp.layers, "linear": mlp.linear}
+
+
+def read_mlp(stored: Document, inputs: int, outputs: int) -> MLP:
+    """The network in `stored`, which must have this many `inputs` and `outputs`."""
+    mean, scale, linear = (read.array(stored[key]) for key in ("mean", "scale", "linear"))
+    layers = read.each(read.array, stored["layers"])
+    widths = [inputs, *(layer.shape[-1] for layer in layers[:-1]), outputs]
+    require(
+        [layer.shape for layer in layers] == [(a + 1, b) for a, b in pairwise(widths)], "networks"
+    )
+    require(
+        mean.shape == scale.shape == (inputs,) and linear.shape == (inputs, outputs), "networks"
+    )
+    return MLP(mean, scale, layers, linear)
+
+
+def convnet_document(network: ConvNet) -> Document:
+    """The document of `network`."""
+    return {"layers": network.layers, "dilations": network.dilations}
+
+
+def read_convnet(stored: Document, inputs: int, outputs: int) -> ConvNet:
+    """The network in `stored`, which must have this many `inputs` and `outputs`."""
+    layers, dilations = (
+        read.each(read.array, stored["layers"]),
+        read.each(read.count, stored["dilations"]),
+    )
+    widths = [4 * inputs, *[layers[0].shape[-1]] * (len(dilations) + 1), 4 * outputs]
+    fits = [layer.shape for layer in layers] == [(9 * a + 1, b) for a, b in pairwise(widths)]
+    require(fits and all(1 <= dilation <= 32 for dilation in dilations), "networks")
+    return ConvNet(layers, dilations)
+
+
+def unet_document(network: UNet) -> Document:
+    """The document of `network`."""
+    return {"layers": network.layers, "depth": network.depth}
+
+
+def read_unet(stored: Document, inputs: int, outputs: int) -> UNet:
+    """The network in `stored`, which must have this many `inputs` and `outputs`."""
+    network = UNet(read.each(read.array, stored["layers"]), read.count(stored["depth"]))
+    require(network.fits(inputs, outputs), "networks")
+    return network

@@ -1,0 +1,1 @@
+"""Super-resolution, in-plane and across slices: `sharpen` and the *-sharpen models."""

@@ -1,0 +1,72 @@
+"""Applying a model that keeps the contrast: in-plane, and then across the slices."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from napari_weenie.imaging.frames import natural_frame
+from napari_weenie.imaging.masks import core_mask, head_mask, tissue_level
+from napari_weenie.imaging.resampling import resize
+from napari_weenie.methods.base import Model
+from napari_weenie.methods.normalisation import shape_at_1_mm
+from napari_weenie.methods.preprocessing import preprocess
+from napari_weenie.methods.pretrained import pretrained_convnet
+from napari_weenie.methods.superres.in_plane import as_measured, sharpen_in_plane
+from napari_weenie.methods.superres.stacks import LEAST_FACTOR, Stack
+from napari_weenie.methods.superres.through_plane import ThroughPlane
+from napari_weenie.methods.synthesis import Synthesis
+from napari_weenie.settings import Settings
+from napari_weenie.subject import Subject
+from napari_weenie.volume import Array, Box
+
+if TYPE_CHECKING:
+    from napari_weenie.methods.superres.variant import SharpeningVariant
+
+
+class SharpeningSynthesis(Synthesis):
+    """Works on the result's grid. The whole result is made at once, and kept for previews."""
+
+    variant: SharpeningVariant
+
+    def __init__(self, subject: Subject, model: Model, variant: SharpeningVariant) -> None:
+        frame = natural_frame(subject.reference)
+        sources = preprocess(subject, Settings(), frame).sources
+        volume = sources.reference
+        super().__init__(model, subject.reference, sources, frame, shape_at_1_mm(volume))
+        head, self.variant = head_mask(volume), variant
+        self._level = tissue_level(volume.data, core_mask(head, volume.spacing))
+        self._to_result = [np.eye(n, dtype=np.float32) for n in self._shape]
+        self._scan = as_measured(replace(volume, data=volume.data / np.float32(self._level)))
+        inside = resize(head, self._scan.data.shape) > 0.5
+        self.sparsity = variant.denoiser.sparsity_for(self._scan.data, inside)
+        self.stripped = not self.head.has_skull
+        self.brightest = float(np.percentile(volume.data, 99.9))
+        self._made: tuple[tuple[float, int], Array, Array] | None = None
+
+    def warnings(self) -> Iterator[str]:
+        yield from super().warnings()
+        if np.divide(self._shape, self._scan.data.shape).max() < LEAST_FACTOR:
+            yield f"is about as sharp already as the model {self.model.name} makes a scan."
+
+    def _predict(self, box: Box, sparsity: float, iterations: int) -> Array:
+        return self._whole(sparsity, iterations)[0][box]
+
+    def _expected_error(self, fine: Array, sparsity: float, iterations: int) -> Array:
+        return np.asarray(np.sqrt(self._whole(sparsity, iterations)[1].clip(0)))
+
+    def _whole(self, sparsity: float, iterations: int) -> tuple[Array, Array]:
+        if not self._made or self._made[0] != (sparsity, iterations):
+            variant, scan = self.variant, self._scan
+            scan = replace(scan, data=variant.denoiser(scan.data, sparsity, iterations))
+            slices, variance = sharpen_in_plane(variant.network, scan, self._shape[1:])
+            image, variance = slices.data, resize(variant.error_weight * variance, self._shape)
+            if self._shape[0] > LEAST_FACTOR * len(image):
+                stack = replace(Stack.of(slices, 1.0), length=self._shape[0])
+                image, error = ThroughPlane(stack)(pretrained_convnet(variant.slice_network))
+                variance = variance + error**2
+            self._made = (sparsity, iterations), resize(image, self._shape), variance
+        return self._made[1:]

@@ -1,0 +1,66 @@
+"""The weights of the *-sharpen models, and their stored keys."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from napari_weenie.methods import json_values as read
+from napari_weenie.methods.base import Model, Variant
+from napari_weenie.methods.denoising import Denoiser
+from napari_weenie.methods.json_values import Document, require
+from napari_weenie.methods.pretrained import SLICE_NETWORKS
+from napari_weenie.methods.report import Report
+from napari_weenie.methods.stored_networks import convnet_document, read_convnet
+from napari_weenie.methods.superres.in_plane import OFFSETS
+from napari_weenie.methods.superres.synthesis import SharpeningSynthesis
+from napari_weenie.methods.synthesis import Synthesis
+from napari_weenie.nn.convnet import ConvNet
+from napari_weenie.settings import Settings
+from napari_weenie.subject import Subject
+
+
+@dataclass(frozen=True, eq=False)
+class SharpeningVariant(Variant):
+    """Makes a scan of any voxel size finer, in its own contrast.
+
+    Attributes:
+        denoiser: Codes each slice first.
+        network: Gives what interpolation lacks in-plane.
+        error_weight: Of that network's variance.
+        slice_network: The name of the network that works across the slices.
+        report: What training found.
+    """
+
+    kind: ClassVar[str] = "sharpening"
+    denoiser: Denoiser
+    network: ConvNet
+    error_weight: float
+    slice_network: str
+    report: Report
+
+    @property
+    def same_contrast(self) -> bool:
+        return True
+
+    @property
+    def channels(self) -> int:
+        return 1
+
+    def prepare(self, subject: Subject, model: Model) -> Synthesis:
+        return SharpeningSynthesis(subject, model, self)
+
+    def to_document(self) -> Document:
+        return {
+            **self.denoiser.to_document(),
+            "network": convnet_document(self.network),
+            "error_weight": self.error_weight,
+            "slice_network": self.slice_network,
+        }
+
+    @classmethod
+    def from_document(cls, stored: Document, settings: Settings, report: Report) -> Variant:
+        weight, name = read.number(stored["error_weight"]), read.text(stored["slice_network"])
+        require(weight >= 0 and name in SLICE_NETWORKS, "settings")
+        network = read_convnet(stored["network"], 1 + len(OFFSETS), 2)
+        return cls(Denoiser.from_document(stored), network, weight, name, report)

@@ -1,0 +1,194 @@
+"""Applying a model to one head: all of it, or a slice for a preview.
+
+Each kind of model predicts on a working grid of its own. `Synthesis` restores that to the scan's
+axes, field of view and units.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from napari_weenie.imaging.resampling import along_axes, columns, gaussian_weights, resize, span
+from napari_weenie.methods.advice import further_source_warnings, other_contrast, wrong_contrast
+from napari_weenie.methods.base import Model, Variant, source_contrasts
+from napari_weenie.methods.head import CONTRASTS, HeadAnalysis, analyse_head, learned_mask
+from napari_weenie.parallel import serial_blas
+from napari_weenie.settings import Tuning
+from napari_weenie.subject import Subject
+from napari_weenie.volume import (
+    Array,
+    Box,
+    Frame,
+    Volume,
+    apply_orientation,
+    blank,
+    check_size,
+    crop,
+    invert_orientation,
+    orientation,
+    rescale_affine,
+    whole,
+)
+
+DRAFT_ITERATIONS = 4  # of ADMM: with fewer, a draft overstates what λ does by a third or more
+DETAIL_SIGMA = 1.0  # voxels: the unsharp mask of `Tuning.detail`
+
+
+class Synthesis(ABC):
+    """One head, made ready for one model.
+
+    Attributes:
+        model: The model.
+        variant: The part of the model that serves this head.
+        volume: Its first scan, preprocessed.
+        further: The other sources, in register with it.
+        sparsity: The λ that suits the scan's noise.
+        stripped: Whether the result has no skull in any case.
+        brightest: About the top of the result's window, known before any of it is made.
+    """
+
+    variant: Variant
+    sparsity: float
+    stripped: bool
+    brightest: float
+    # Per axis, the matrix from the working grid to the result's; and the result's unit.
+    _to_result: list[Array]
+    _level: float
+
+    def __init__(
+        self, model: Model, scan: Volume, sources: Subject, frame: Frame, shape: tuple[int, ...]
+    ) -> None:
+        check_size(shape, f"The result for {scan.name}")
+        self.model = model
+        self.volume, *self.further = sources.volumes
+        volume, self._shape, self._turn = self.volume, shape, orientation(scan.affine, frame)
+        self._affine = rescale_affine(volume.affine, volume.data.shape, shape)
+
+    @abstractmethod
+    def _predict(self, box: Box, sparsity: float, iterations: int) -> Array:
+        """The target in a box of the working grid."""
+
+    def _draft(self, box: Box, axis: int, sparsity: float, iterations: int) -> Array:
+        """As `_predict`, for a box that is thin along `axis`, where speed counts most."""
+        return self._predict(box, sparsity, iterations)
+
+    @abstractmethod
+    def _expected_error(self, fine: Array, sparsity: float, iterations: int) -> Array:
+        """Of the whole prediction `fine`, on the working grid."""
+
+    def _finer_detail(self, box: Box, matrices: list[Array], needed: Box) -> Array | float:
+        """What the result has in `box` beyond the working grid's resolution."""
+        return 0
+
+    def warnings(self) -> Iterator[str]:
+        """What is doubtful about the scans, as sentences that lack their subject, the scan's name."""
+        if found := self._unexpected_contrast():
+            yield wrong_contrast(self.model, found)
+        for other, contrast in zip(self.further, self.contrasts[1:], strict=True):
+            yield from further_source_warnings(self.volume, other, contrast)
+
+    @property
+    def contrasts(self) -> Sequence[str]:
+        """What each source is taken for."""
+        return source_contrasts(self.model)
+
+    def _unexpected_contrast(self) -> str | None:
+        expected = {self.contrasts[0].upper()} & set(CONTRASTS)
+        return other_contrast(self.volume, self.head.contrasts, expected) if expected else None
+
+    @cached_property
+    def head(self) -> HeadAnalysis:
+        """Tells the scan's contrast."""
+        with serial_blas:
+            return analyse_head(self.volume, self.model.masking.network, quick=True)
+
+    @cached_property
+    def _brain(self) -> Array:
+        return np.asarray(
+            resize(learned_mask(self.volume, self.model.masking.network), self._shape) > 0.5
+        )
+
+    @property
+    def blank(self) -> Volume:
+        """The result's grid, holding zeros that take no memory."""
+        return self._as_given(blank(self._shape, self._affine).data, whole(self._shape))
+
+    def image(self, tuning: Tuning) -> Volume:
+        """The whole result, under this `tuning`."""
+        return self._image(whole(self._shape), tuning)[0]
+
+    def image_and_error(self, tuning: Tuning) -> tuple[Volume, Volume]:
+        """The whole result under this `tuning`, and its expected error."""
+        image, fine = self._image(whole(self._shape), tuning)
+        with serial_blas:
+            error = self._expected_error(fine, tuning.noise or self.sparsity, tuning.iterations)
+            error = self._placed(error, self._to_result)
+        if tuning.strip_skull:
+            error *= self._brain
+        return image, self._as_given(error, whole(self._shape))
+
+    def section(self, axis: int, index: int, tuning: Tuning, *, draft: bool = False) -> Volume:
+        """One slice of `image`.
+
+        Args:
+            axis: Of its array.
+            index: Along that axis.
+            tuning: As for `image`.
+            draft: Give a quick approximation. The exact slice needs many others.
+
+        Returns:
+            The slice, on its own grid.
+        """
+        box, (working, direction) = list(whole(self._shape)), self._turn[axis].astype(int)
+        index = index if direction > 0 else self._shape[working] - 1 - index
+        box[working] = slice(index, index + 1)
+        return self._image(tuple(box), tuning, int(working) if draft else None)[0]
+
+    def _image(
+        self, box: Box, tuning: Tuning, draft_axis: int | None = None
+    ) -> tuple[Volume, Array]:
+        """Also returns the working voxels that were predicted for it."""
+        plain = soft = [matrix[side] for matrix, side in zip(self._to_result, box, strict=True)]
+        if tuning.detail != 1:
+            soft = [
+                m if axis in (0, draft_axis) else m @ gaussian_weights(m.shape[1], DETAIL_SIGMA)
+                for axis, m in enumerate(plain)
+            ]
+        if not all(matrix.any() for matrix in plain):
+            air = np.zeros([len(matrix) for matrix in plain], np.float32)
+            return self._as_given(air, box), air
+        needed = tuple(span(matrix.any(axis=0)) for matrix in soft)
+        with serial_blas:
+            sparsity, iterations = tuning.noise or self.sparsity, tuning.iterations
+            if draft_axis is None:
+                fine = self._predict(needed, sparsity, iterations)
+                finer = self._finer_detail(box, columns(plain, needed), needed)
+            else:
+                fine, finer = self._draft(needed, draft_axis, sparsity, iterations), 0
+            data = self._placed(fine, columns(plain, needed))
+            data += finer
+            if tuning.detail != 1:
+                data += np.float32(tuning.detail - 1) * (
+                    data - self._placed(fine, columns(soft, needed))
+                )
+            if tuning.strip_skull:
+                data *= self._brain[box]
+        return self._as_given(np.maximum(data, 0, out=data), box), fine
+
+    def _placed(self, fine: Array, matrices: list[Array]) -> Array:
+        """Resampled, in the target's units, and with the air around the head put back."""
+        spans = tuple(span(matrix.any(axis=1)) for matrix in matrices)
+        inner = [matrix[span] for matrix, span in zip(matrices, spans, strict=True)]
+        steps = [None if np.array_equal(m, np.eye(len(m))) else m for m in inner]
+        data = np.zeros([len(matrix) for matrix in matrices], np.float32)
+        np.multiply(along_axes(fine, steps), np.float32(self._level), out=data[spans])
+        return np.maximum(data, 0, out=data)
+
+    def _as_given(self, data: Array, box: Box) -> Volume:
+        grid = crop(blank(self._shape, self._affine), box)
+        return apply_orientation(replace(grid, data=data), invert_orientation(self._turn))

@@ -1,0 +1,87 @@
+"""What every method's training is given, and what it returns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from napari_weenie.errors import WeenieError
+from napari_weenie.imaging.registration import Motion
+from napari_weenie.methods.pairs import Contrasts, PairInfo
+from napari_weenie.methods.preprocessing import Preprocessed, preprocess
+from napari_weenie.progress import silent, warn
+from napari_weenie.settings import Settings
+from napari_weenie.subject import Scans, Subject
+from napari_weenie.volume import Array, Frame, Scan, Volume, load_scan
+
+if TYPE_CHECKING:
+    from napari_weenie.methods.base import Variant
+
+
+@dataclass(frozen=True, eq=False)
+class ScanPair:
+    """`motions` lay the further sources, then the `target`, on the first `source`."""
+
+    source: Scans
+    target: Scan
+    motions: tuple[Motion, ...] = (Motion(),)
+
+    def preprocess(self, settings: Settings, frame: Frame) -> Preprocessed:
+        """The scans under these `settings`, with their axes as in `frame`."""
+        with silent():  # `describe_pair` has given the warnings
+            return preprocess(
+                Subject.of(self.source),
+                settings,
+                frame,
+                target=load_scan(self.target),
+                downsample=settings.downsample,
+                motions=self.motions,
+            )
+
+
+@dataclass(frozen=True)
+class TrainingSet:
+    """The `pairs` with their `infos`, and the unpaired `sources` and `targets`."""
+
+    pairs: Sequence[ScanPair]
+    infos: Sequence[PairInfo]
+    sources: Sequence[Scan]
+    targets: Sequence[Scan]
+    contrasts: Contrasts
+    settings: Settings
+    executor: Executor | None = None
+
+    def require_pairs(self) -> None:
+        """Refuse to go on without a pair."""
+        if not self.pairs:
+            raise WeenieError(
+                "Training needs pairs. Give at least one source with its target, or start from a "
+                "bundled model (--start-from), which can learn from unpaired scans alone."
+            )
+
+    def paired_only(self, kind: str) -> TrainingSet:
+        """Without the unpaired scans, after a warning that a model of this `kind` cannot use them."""
+        self.require_pairs()
+        if self.sources or self.targets:
+            warn(f"The unpaired scans are left out: a model {kind} learns from pairs alone.")
+        return replace(self, sources=(), targets=())
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """What a first fit `made` of a `pair`, on the grid of `truth`, which is NaN where it trained."""
+
+    pair: ScanPair
+    truth: Volume
+    made: Array
+
+
+@dataclass(frozen=True)
+class Trained:
+    """The `variant`, the `settings` that it ended up with, and what its score was measured on."""
+
+    variant: Variant
+    settings: Settings
+    held_out: Sequence[HeldOut] = ()

@@ -1,0 +1,160 @@
+"""Algorithm 1: filter pairs and their linear mapping, learned together.
+
+For tiles i with weights Mᵢ (Eq. 7), the objective (Eq. 8) is
+
+    Σ Mᵢ [ ½‖X − Fˣ∗Zˣ‖² + ½‖Y − Fʸ∗Zʸ‖² + λ(‖Zˣ‖₁ + ‖Zʸ‖₁) + β‖Zʸ − W Zˣ‖² + μ MMD² ] + γ‖W‖²
+
+Arrays are laid out as in `csc.kernels`. A target's sub-voxels are its channels.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from napari_weenie.csc.admm import Coder, choose_penalty
+from napari_weenie.csc.learning import SparseMaps, initial_filters, update_codes, update_filters
+from napari_weenie.methods.denoising import DETAIL_RMS
+from napari_weenie.progress import checkpoint, report
+from napari_weenie.settings import Settings
+from napari_weenie.volume import Array
+
+STEPS_PER_ROUND = 6  # of ADMM, which goes on from the round before
+
+
+@dataclass(frozen=True)
+class Tiles:
+    """Matching pieces of source and target detail."""
+
+    source: Array
+    target: Array
+    weights: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Dictionary:
+    """Fˣ and Fʸ, each (K, channels, z, x, y), and the K × K mapping W."""
+
+    source_filters: Array
+    target_filters: Array
+    mapping: Array
+
+
+def learn_jointly(
+    tiles: Tiles, support: tuple[int, ...], settings: Settings
+) -> tuple[Dictionary, list[float]]:
+    """The three updates in turn. Also returns the objective after each round, per voxel."""
+    stage, rounds = "Learning filters", settings.iterations
+    report(stage, 0, rounds)
+    source, target = _initial_sides(tiles, support, settings)
+    mapping = np.eye(settings.filters, dtype=np.float32)
+    history = []
+    for done in range(1, rounds + 1):
+        # Eq. 9
+        mismatch = _mismatch_gradient(mapping @ source.codes - target.codes, settings)
+        curvature = 2 * (settings.coupling + settings.mmd)
+        source.update_codes(mapping.T @ mismatch, curvature * float(linalg.norm(mapping, 2)) ** 2)
+        mismatch = _mismatch_gradient(target.codes - mapping @ source.codes, settings)
+        target.update_codes(mismatch, curvature)
+        # Eq. 10
+        for side in (source, target):
+            checkpoint()
+            side.filters = update_filters(side.signals, side.codes, side.filters, tiles.weights)
+        # Eq. 11
+        mapping = fit_mapping(source.codes, target.codes, tiles.weights, settings)
+        dictionary = Dictionary(source.filters, target.filters, mapping)
+        total = objective(tiles, dictionary, source.codes, target.codes, settings)
+        history.append(total / float(tiles.weights.sum() * tiles.source[0].size))
+        report(stage, done, rounds, history[-1])
+    return dictionary, history
+
+
+class Side:
+    """The source's or the target's share of the problem."""
+
+    def __init__(self, signals: Array, filters: Array, sparsity: float) -> None:
+        self.signals, self.filters, self._sparsity = signals, filters, sparsity
+        self.state = self._coder(0).blank_state(signals)
+        self.codes = np.zeros_like(self.state)
+
+    def update_codes(self, gradient: Array | None = None, curvature: float = 0) -> None:
+        """Eq. 9, with the coupling and MMD terms replaced by a quadratic that lies above them."""
+        anchor = None
+        if gradient is not None and curvature > 1e-6:
+            anchor = self.codes - gradient / np.float32(curvature)
+        coder = self._coder(0 if anchor is None else curvature)
+        self.codes = update_codes(coder, self.signals, self.state, STEPS_PER_ROUND, anchor)
+
+    def _coder(self, stiffness: float) -> Coder:
+        return Coder(
+            self.filters,
+            self.signals.shape[2:],
+            sparsity=self._sparsity,
+            penalty=choose_penalty(self._sparsity, DETAIL_RMS),
+            stiffness=stiffness,
+        )
+
+
+def _initial_sides(tiles: Tiles, support: tuple[int, ...], settings: Settings) -> list[Side]:
+    """Lines 1 to 3: with W = I, the target starts from the source's codes, and Fʸ fits those."""
+    random = np.random.default_rng(settings.seed)
+    filters = initial_filters(tiles.source, settings.filters, support, random)
+    source = Side(tiles.source, filters, settings.l1_weight)
+    source.update_codes()
+    source.update_codes()
+    blank = np.zeros((settings.filters, tiles.target.shape[1], *support), np.float32)
+    filters = update_filters(tiles.target, source.codes, blank, tiles.weights, passes=4)
+    target = Side(tiles.target, filters, settings.l1_weight)
+    target.state, target.codes = source.state.copy(), source.codes
+    return [source, target]
+
+
+def _mean_codes(codes: Array) -> Array:
+    return np.asarray(codes.mean(axis=(1, 2, 4), keepdims=True))
+
+
+def _mismatch_gradient(difference: Array, settings: Settings) -> Array:
+    """The gradient of β‖d‖² + μ MMD² with respect to the codes' difference d."""
+    return np.asarray(
+        2 * settings.coupling * difference + 2 * settings.mmd * _mean_codes(difference)
+    )
+
+
+def discrepancy(difference: Array) -> Array:
+    """Eq. 6: each tile's squared MMD under a linear kernel, times its voxels, from W Zˣ − Zʸ."""
+    voxels = difference[0].size / difference.shape[3]
+    return np.asarray(voxels * _per_tile(_mean_codes(difference) ** 2))
+
+
+def fit_mapping(source: Array, target: Array, weights: Array, settings: Settings) -> Array:
+    """Eq. 11: the W that minimises the coupling, MMD and ridge terms, in closed form."""
+    count = source.shape[3]
+    gram, cross = (settings.ridge + 1e-9) * np.eye(count), np.zeros((count, count))
+    for weight, *tile in zip(weights, source, target, strict=True):
+        checkpoint()
+        x, y = (np.moveaxis(codes, 2, 0).reshape(count, -1) for codes in tile)
+        mean_term = settings.mmd * x.sum(axis=1)
+        gram += weight * (settings.coupling * (x @ x.T) + np.outer(mean_term, x.mean(axis=1)))
+        cross += weight * (settings.coupling * (x @ y.T) + np.outer(mean_term, y.mean(axis=1)))
+    return np.ascontiguousarray(np.linalg.solve(gram, cross).T, np.float32)
+
+
+def objective(
+    tiles: Tiles, dictionary: Dictionary, source: Array, target: Array, settings: Settings
+) -> float:
+    """Eq. 8, but for its alignment term, which is a constant once the scans are matched."""
+    difference = dictionary.mapping @ source - target
+    terms = settings.coupling * _per_tile(difference**2) + settings.mmd * discrepancy(difference)
+    for signals, codes, filters in (
+        (tiles.source, source, dictionary.source_filters),
+        (tiles.target, target, dictionary.target_filters),
+    ):
+        error = signals - SparseMaps(codes, filters.shape[2:]).convolve(filters)
+        terms += 0.5 * _per_tile(error**2) + settings.l1_weight * _per_tile(np.abs(codes))
+    return float(tiles.weights @ terms + settings.ridge * np.sum(dictionary.mapping**2))
+
+
+def _per_tile(values: Array) -> Array:
+    return np.asarray(values.reshape(len(values), -1).sum(axis=1), float)

@@ -1,0 +1,55 @@
+"""The low frequencies of Eq. 12: the interpolated source, through a fitted intensity curve."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from napari_weenie.imaging.resampling import along_axes, blur, cubic_weights
+from napari_weenie.methods.weenie.grid import Grid
+from napari_weenie.methods.weenie.source import Source
+from napari_weenie.volume import Array, Box
+
+KNOTS = 64  # each still has hundreds of the voxels that are sampled from one scan
+
+
+def enlarging(source: Source, grid: Grid, box: Box | None = None) -> list[Array]:
+    """Per axis, the matrix from the source's voxels to a box of its fine grid."""
+    sides = zip(source.data.shape, grid.factors, box or (slice(None),) * 3, strict=True)
+    return [cubic_weights(n, n * factor)[side] for n, factor, side in sides]
+
+
+def curve_inputs(source: Source, grid: Grid, box: Box | None = None) -> list[Array]:
+    """Intensity as a share of the peak; nearness to the air; and where anything is synthesized."""
+    rim = 1 - blur(
+        source.head, np.mean(source.spacing[1:]) / source.spacing * [not grid.single_slice, 1, 1]
+    )
+    matrices = enlarging(source, grid, box)
+    return [along_axes(data, matrices) for data in (source.data / source.peak, rim, source.region)]
+
+
+def baseline(source: Source, grid: Grid, curve: Array | None, box: Box | None = None) -> Array:
+    """Without a curve, plain cubic interpolation."""
+    if curve is None:
+        return along_axes(source.data, enlarging(source, grid, box))
+    knots, values, towards_air = curve
+    result, rims, regions = curve_inputs(source, grid, box)
+    for shade, rim, region in zip(result, rims, regions, strict=True):
+        mapped = np.interp(shade, knots, values) + rim * np.interp(shade, knots, towards_air)
+        shade[...] = mapped * region.clip(0, 1)
+    return result
+
+
+def fit_curve(shades: Array, rims: Array, targets: Array) -> Array:
+    """Rows: source intensities, the target's mean at each, and how that changes towards the air.
+
+    A dark voxel is fluid or white matter inside the head, but at its rim it is partly air.
+    """
+    bins = np.searchsorted(np.linspace(0, np.percentile(shades, 99.9), KNOTS), shades)
+    counts = np.bincount(bins)
+
+    def mean(values: Array) -> Array:
+        return np.asarray(np.bincount(bins, values)[counts > 0] / counts[counts > 0])
+
+    rim, target = mean(rims), mean(targets)
+    slope = (mean(rims * targets) - rim * target) / (mean(rims**2) - rim**2 + 1e-3)
+    return np.array([mean(shades), target - slope * rim, slope], np.float32)

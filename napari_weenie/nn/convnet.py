@@ -1,0 +1,85 @@
+"""A residual convolutional network for 2D images, with backpropagation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_weenie.nn.convolution import FOLD, Patches, adjoint, fold, unfold
+from napari_weenie.nn.losses import Loss
+from napari_weenie.progress import checkpoint
+from napari_weenie.volume import Array
+
+
+@dataclass(frozen=True, eq=False)
+class ConvNet:
+    """Convolutions of width 3 with zero padding. Each hidden layer adds conv(relu(h)) to h.
+
+    Images are (batch, rows, columns, channels). Blocks of FOLD × FOLD pixels become channels
+    first (space to depth), which doubles the receptive field at no cost. A layer is a matrix of
+    (taps × input channels + 1, output channels), whose last row is the bias.
+    """
+
+    layers: tuple[Array, ...]
+    dilations: tuple[int, ...]
+
+    @classmethod
+    def untrained(
+        cls, channels: tuple[int, int, int], dilations: Sequence[int], seed: int = 0
+    ) -> ConvNet:
+        """A network that answers 0.
+
+        Args:
+            channels: Of the input, the hidden layers and the output.
+            dilations: One for each hidden layer.
+            seed: For the starting weights.
+
+        Returns:
+            The network.
+        """
+        random, (inputs, hidden, outputs) = np.random.default_rng(seed), channels
+
+        def layer(below: int, above: int, gain: float) -> Array:
+            taps = 9 * below
+            return random.normal(0, gain / np.sqrt(taps), (taps + 1, above)).astype(np.float32)
+
+        first, last = layer(inputs * FOLD**2, hidden, 1), layer(hidden, outputs * FOLD**2, 0)
+        return cls((first, *(layer(hidden, hidden, 0.5) for _ in dilations), last), (*dilations,))
+
+    @property
+    def parameters(self) -> tuple[Array, ...]:
+        """The arrays that training changes."""
+        return self.layers
+
+    @property
+    def input_channels(self) -> int:
+        """Of its images."""
+        return (len(self.layers[0]) - 1) // (3 * FOLD) ** 2
+
+    def __call__(self, images: Array) -> Array:
+        """The output images, of the same size."""
+        for _, features in self._forward(images):  # noqa: B007  Only the last is kept.
+            checkpoint()
+        return unfold(features, images.shape[1:-1])
+
+    def _forward(self, images: Array) -> Iterator[tuple[Patches, Array]]:
+        """For each layer, what it reads and the features after it."""
+        features = fold(images)
+        for layer, dilation in zip(self.layers, (0, *self.dilations, 0), strict=True):
+            patches = Patches(features, dilation or 1, rectify=dilation > 0)
+            features = patches.times(layer[:-1], layer[-1] + features if dilation else layer[-1])
+            yield patches, features
+
+    def gradients(self, images: Array, loss: Loss) -> tuple[float, list[Array]]:
+        """Backpropagation: the `loss` for a batch of `images`, and its gradient for each layer."""
+        read, features = zip(*self._forward(images), strict=True)
+        value, slope = loss(unfold(features[-1], images.shape[1:-1]))
+        slope, gradients = fold(slope), []
+        for n, dilation in reversed(list(enumerate((0, *self.dilations, 0)))):
+            gradients.append(read[n].layer_gradient(slope))
+            if n:
+                below = Patches(slope, dilation or 1).times(adjoint(self.layers[n]))
+                slope = slope + below * (features[n - 1] > 0) if dilation else below
+        return value, gradients[::-1]

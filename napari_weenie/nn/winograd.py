@@ -1,0 +1,113 @@
+"""3 × 3 convolutions by Winograd's F(4 × 4, 3 × 3) (Lavin and Gray, 2016), for inference.
+
+A tile of 4 × 4 outputs takes 36 products for each pair of channels, where the direct way takes 144.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from napari_weenie.compiled import kernel, subroutine
+from napari_weenie.csc.lanes import LANES, add_scaled, load, store, zeros
+from napari_weenie.volume import Array
+
+TILE, SPAN = 4, 6
+TILES_AT_ONCE = 36  # their transforms stay in cache; a multiple of the six that share registers
+# fmt: off
+_INPUT = np.array([[4, 0, -5, 0, 1, 0], [0, -4, -4, 1, 1, 0], [0, 4, -4, -1, 1, 0],
+                   [0, -2, -1, 2, 1, 0], [0, 2, -1, -2, 1, 0], [0, 4, 0, -5, 0, 1]], np.float32)
+_FILTER = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
+_OUTPUT = np.array([[1, 1, 1, 1, 1, 0], [0, 1, -1, 2, -2, 0],
+                    [0, 1, 1, 4, 4, 0], [0, 1, -1, 8, -8, 1]], np.float32)
+# fmt: on
+
+
+class ResidualBlock:
+    """h + conv(relu(h)), for a `layer` whose channels are a multiple of LANES, in and out."""
+
+    def __init__(self, layer: Array) -> None:
+        width = layer.shape[1]
+        taps = np.kron(_FILTER, _FILTER).astype(np.float32) @ layer[:-1].reshape(9, -1)
+        # Each group of output channels reads its weights in one run.
+        self._weights = taps.reshape(-1, width, width // LANES, LANES).swapaxes(1, 2).ravel()
+        self._bias = layer[-1]
+
+    def __call__(self, features: Array) -> Array:
+        """For `features` of (batch, rows, columns, channels)."""
+        batch, rows, columns, width = features.shape
+        shape = (batch, rows + -rows % TILE + 2, columns + -columns % TILE + 2, width)
+        padded, out = np.zeros(shape, np.float32), np.empty(shape, np.float32)
+        np.maximum(features, 0, out=padded[:, 1 : rows + 1, 1 : columns + 1])
+        corners = np.ix_(range(batch), range(0, rows, TILE), range(0, columns, TILE), [0])
+        tiles = np.ravel_multi_index(corners, shape).ravel()
+        _convolve(
+            padded.reshape(-1), tiles, shape[2] * width, width, self._weights, out.reshape(-1)
+        )
+        result = out[:, :rows, :columns] + features
+        result += self._bias
+        return np.asarray(result)
+
+
+@kernel
+def _convolve(
+    values: Array, tiles: Array, row: int, width: int, weights: Array, out: Array
+) -> None:
+    """`tiles` are where each starts in the flat `values` and `out`, whose rows are `row` long."""
+    plane, line = (
+        TILES_AT_ONCE * width + LANES,
+        SPAN * width,
+    )  # The gap spreads them over the cache.
+    inputs, products = np.zeros((2, SPAN**2 * plane), np.float32)
+    half = np.empty(SPAN * line, np.float32)
+    for first in range(0, len(tiles), TILES_AT_ONCE):
+        count = min(TILES_AT_ONCE, len(tiles) - first)
+        for t in range(count):
+            _transform(_INPUT, values, tiles[first + t], row, half, 0, line, line)
+            for i in range(SPAN):
+                at = i * SPAN * plane + t * width
+                _transform(_INPUT, half, i * line, width, inputs, at, plane, width)
+        for k in range(SPAN**2):
+            for n in range(0, width, LANES):
+                for start in range(k * plane, k * plane + count * width, 6 * width):
+                    _six_rows(inputs, start, weights, (k * width + n) * width, width, products, n)
+        for t in range(count):
+            for i in range(SPAN):
+                at = i * SPAN * plane + t * width
+                _transform(_OUTPUT, products, at, plane, half, i * line, width, width)
+            _transform(_OUTPUT, half, 0, line, out, tiles[first + t], row, TILE * width)
+
+
+@subroutine
+def _transform(
+    matrix: Array, source: Array, at: int, step: int, out: Array, to: int, stride: int, length: int
+) -> None:
+    """`matrix` times six runs of `length` numbers that lie `step` apart."""
+    for n in range(0, length, LANES):
+        a, b, c = load(source, at + n), load(source, at + step + n), load(source, at + 2 * step + n)
+        d, e = load(source, at + 3 * step + n), load(source, at + 4 * step + n)
+        f = load(source, at + 5 * step + n)
+        for i in range(len(matrix)):
+            total = add_scaled(add_scaled(zeros(), matrix[i, 0], a), matrix[i, 1], b)
+            total = add_scaled(add_scaled(total, matrix[i, 2], c), matrix[i, 3], d)
+            total = add_scaled(add_scaled(total, matrix[i, 4], e), matrix[i, 5], f)
+            store(out, to + i * stride + n, total)
+
+
+@subroutine
+def _six_rows(
+    inputs: Array, start: int, weights: Array, at: int, width: int, out: Array, column: int
+) -> None:
+    """Six rows of `inputs` from `start` on, times LANES columns of `weights`."""
+    a = b = c = d = e = f = zeros()
+    step = np.uint64(width)
+    for k in range(np.uint64(start), np.uint64(start + width)):
+        lanes, k3 = load(weights, at), k + step + step + step
+        a, b = add_scaled(a, inputs[k], lanes), add_scaled(b, inputs[k + step], lanes)
+        c, d = add_scaled(c, inputs[k3 - step], lanes), add_scaled(d, inputs[k3], lanes)
+        e, f = (
+            add_scaled(e, inputs[k3 + step], lanes),
+            add_scaled(f, inputs[k3 + step + step], lanes),
+        )
+        at += LANES
+    for row, total in enumerate((a, b, c, d, e, f)):
+        store(out, start + row * width + column, total)

@@ -1,1 +1,0 @@
-"""From scans to a model. Start at `trainer.train`."""

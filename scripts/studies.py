@@ -1,0 +1,237 @@
+"""Prepare the heads that train the networks: python scripts/studies.py DATA [PART PARTS]
+
+Each becomes a folder of arrays (z, x, y) on a 1 mm grid, finely registered, in checkpoints/.
+It takes about 8 minutes on one core. PART of PARTS, such as 0 2, does a share of the heads.
+"""
+
+import json
+import sys
+import zlib
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
+from pathlib import Path
+
+import numpy as np
+import pathology
+import tissues
+from checkpoints import FOLDER
+from heads import drawn_head, texture
+from nibabel.affines import apply_affine
+from scipy import ndimage
+
+from napari_weenie import Volume, load_volume
+from napari_weenie.imaging.bias import white_matter_field
+from napari_weenie.imaging.frames import AXIAL
+from napari_weenie.imaging.intensity import sanitize
+from napari_weenie.imaging.masks import bounding_box, head_mask
+from napari_weenie.imaging.morphology import filled
+from napari_weenie.imaging.registration import apply_transform, refine, register
+from napari_weenie.imaging.resampling import blur, resample, resize, resize_volume
+from napari_weenie.imaging.tissues import WHITE, pure_tissues, tissue_contrast
+from napari_weenie.methods.contrast.features import SOURCES, TARGETS
+from napari_weenie.methods.head import learned_mask
+from napari_weenie.parallel import serial_blas
+from napari_weenie.volume import canonical, crop
+
+# By hospital, the folders that may train. ms_visits/ repeats patients 01 and 12 of ms_clinical/.
+TRAINING = {
+    "africa": ["africa/*"],
+    "site18": ["site18/*"],
+    "upenn": ["upenn/*", "gbm"],
+    "ljubljana": [
+        *("ms/patient07", "ms/patient19", "ms_clinical/patient03", "ms_clinical/patient19"),
+        *("ms_clinical/patient20", "ms_visits/patient01*", "ms_visits/patient03*"),
+        "ms_visits/patient12*",
+    ],
+    "catania": ["ms_catania/*"],
+    "healthy": ["heads/forrest", "heads/colin27"],
+}
+STUDIES = FOLDER / "studies"
+UNIT = 4096  # arrays are stored as integers, with white matter at this
+LESION = 4  # among the labels of `pure_tissues`
+
+
+@dataclass
+class Study:
+    """`sources` are normalised as in use; `targets` have their white matter at 1 everywhere."""
+
+    name: str
+    hospital: str
+    skull: bool
+    labelled: bool  # whether its lesions are known
+    contrast: dict  # by target: grey matter and fluid, over white matter
+    sharpness: dict  # by scan and axis: see `sharpness`
+    sources: dict
+    targets: dict
+    labels: np.ndarray
+    brain: np.ndarray
+    known: np.ndarray  # where all its scans cover the head
+
+
+def load_studies(*, whole_heads=False, hospitals=(*TRAINING, "drawn")):
+    """Those that were prepared: the `whole_heads` alone, or else all, cut to the brain."""
+    for path in sorted(STUDIES.glob("*/facts.json")):
+        facts = json.loads(path.read_text())
+        if facts["hospital"] not in hospitals or (whole_heads and not facts["skull"]):
+            continue
+        box = () if whole_heads else bounding_box(np.load(path.with_name("brain.npy")), 6)
+        arrays = {file.stem: np.load(file)[box].copy() for file in path.parent.glob("*.npy")}
+        sources = {c: arrays.pop(f"source-{c}") for c in SOURCES if f"source-{c}" in arrays}
+        targets = {c: arrays.pop(f"target-{c}") for c in TARGETS if f"target-{c}" in arrays}
+        yield Study(**facts, sources=sources, targets=targets, **arrays)
+
+
+def sharpness(scan, region):
+    """Along each axis: the mean step between neighbours, over that after a blur of 2 mm."""
+    pairs = (
+        (np.gradient(data, axis=axis)[region] for data in (scan, blur(scan, 2 * np.eye(3)[axis])))
+        for axis in range(3)
+    )
+    return [float(np.abs(fine).mean() / np.abs(soft).mean()) for fine, soft in pairs]
+
+
+def shading(scan, white):
+    """The quadratic that best fits the log of `scan` in its `white` matter."""
+    places = np.argwhere(white & (scan > 0))[::11]
+    centre, shape = places.mean(axis=0), -(-np.array(scan.shape) // 4)
+
+    def terms(points):
+        ramps = [np.ones(len(points)), *((points - centre) / 70).clip(-1.2, 1.2).T]
+        return np.stack([a * b for a, b in combinations_with_replacement(ramps, 2)], axis=1)
+
+    design, penalty = terms(places), np.diag([0, *[0.002] * 9]) * len(places)
+    fit = np.linalg.solve(design.T @ design + penalty, design.T @ np.log(scan[tuple(places.T)]))
+    grid = (np.indices(shape).reshape(3, -1).T + 0.5) * scan.shape / shape - 0.5
+    return resize(np.exp(terms(grid) @ fit).reshape(shape), scan.shape)
+
+
+def simulated_pd(t2, flair, random):
+    """No real PD may train. A mix of T2 and FLAIR, compressed, has about its tissue contrast."""
+    share = random.uniform(0.22, 0.5)
+    mixed = blur(share * t2 + (1 - share) * flair, [0.4] * 3).clip(0)
+    # The compression stands for the short echo, which leaves bone and air dark all the same.
+    return np.where(mixed < 0.7, mixed / 0.7, 1) * np.maximum(mixed, 0.7) ** random.uniform(
+        0.4, 0.8
+    )
+
+
+def save(name, hospital, scans, brain, known, lesions, skull):
+    """Normalise `scans`, measure them and write them. Returns the labels of their tissues."""
+    random, inside = np.random.default_rng(zlib.crc32(name.encode())), brain & known
+
+    def normalised(scan):
+        return scan / white_matter_field(Volume(scan, np.eye(4)), inside)
+
+    sources = {c: normalised(scan) for c, scan in scans.items()}
+    if "PD" not in scans and {"T2", "FLAIR"} <= set(scans):
+        sources["PD"] = normalised(simulated_pd(sources["T2"], sources["FLAIR"], random))
+    abnormal = np.zeros_like(brain) if lesions is None else lesions
+    deep = blur(inside, [2] * 3) > 0.95
+    healthy = deep & (blur(abnormal, [2] * 3) < 0.05)
+    t1 = blur(sources.get("T1", sources.get("T1GD")), [0.7] * 3)[healthy]
+    labels = np.zeros(brain.shape, np.uint8)
+    t2 = blur(sources["T2"], [0.7] * 3)[healthy] if "T2" in sources else 1
+    labels[healthy], labels[abnormal & brain] = pure_tissues(t1, t2), LESION
+    targets = {c: s / shading(s, labels == WHITE) for c, s in sources.items() if c in TARGETS}
+    folder = STUDIES / name.replace("/", "-")
+    folder.mkdir(parents=True, exist_ok=True)
+    for kind, images in {"source": sources, "target": targets}.items():
+        for contrast, image in images.items():
+            stored = (image * UNIT).clip(0, 65535).astype(np.uint16)
+            np.save(folder / f"{kind}-{contrast}", np.ascontiguousarray(stored))
+    for kind, mask in {"labels": labels, "brain": brain, "known": known}.items():
+        np.save(folder / kind, np.ascontiguousarray(mask))
+    facts = {"name": name, "hospital": hospital, "skull": skull, "labelled": lesions is not None}
+    facts["contrast"] = {c: tissue_contrast(t, labels).tolist() for c, t in targets.items()}
+    facts["sharpness"] = {c: sharpness(scan, healthy) for c, scan in sources.items()}
+    (folder / "facts.json").write_text(json.dumps(facts))
+
+
+def on_grid(scan, grid):
+    """By splines, which blur less than cubic convolution. NaN where it does not reach."""
+    matrix = np.linalg.solve(scan.affine, grid.affine)
+    plain = resample(scan, grid.affine, grid.data.shape, np.nan)
+    if scan.spacing.min() < 0.85:
+        return plain
+    splined = ndimage.affine_transform(scan.data, matrix, output_shape=plain.shape, mode="nearest")
+    return np.where(plain > 0, splined, plain)
+
+
+def prepare_real(name, hospital, folder):
+    def read(kind):
+        return canonical(load_volume(folder / f"{kind}.nii.gz"), AXIAL)
+
+    scans = {c: read(c) for c in SOURCES if (folder / f"{c}.nii.gz").exists()}
+    skull = name.split("/")[0] in ("ms_clinical", "ms_visits", "heads")
+    scans = {c: sanitize(replace(s, data=s.data.clip(0))) for c, s in scans.items()}
+    # The sharpest scan lends its grid, so that it is not resampled.
+    lead = "T1" if skull or hospital == "upenn" else "T2" if hospital == "site18" else "FLAIR"
+    first = scans[lead]
+    grid = resize_volume(first, np.rint(first.data.shape * first.spacing).astype(int).tolist())
+    grid = crop(grid, bounding_box(head_mask(grid), 6))
+    if (folder / "T1_brain.nii.gz").exists():
+        brain = resample(read("T1_brain"), grid.affine, grid.data.shape) > 0.5
+    else:
+        brain = learned_mask(grid) if skull else filled(grid.data > 0)
+    images = {lead: grid.data}
+    for contrast in [c for c in scans if c != lead]:
+        scan = scans[contrast]
+        if skull or hospital == "catania":
+            scan = apply_transform(scan, register(first, scan).matrix)
+        matrix, box = refine(*_cut_to(grid, brain, scan)), np.argwhere(brain)[::999]
+        points = apply_affine(grid.affine, box)
+        moved = np.linalg.norm(apply_affine(matrix, points) - points, axis=1).mean()
+        print(f"{name} {contrast}: moved by {moved:.2f} mm", flush=True)
+        images[contrast] = on_grid(apply_transform(scan, matrix) if moved > 0.2 else scan, grid)
+    known = np.isfinite(list(images.values())).all(axis=0)
+    images = {c: np.nan_to_num(image).clip(0) for c, image in images.items()}
+    masks = [kind for kind in ("seg", "tumour", "lesions") if (folder / f"{kind}.nii.gz").exists()]
+    lesions = np.zeros_like(brain) if hospital == "healthy" else None
+    for mask in map(read, masks):
+        lesions = resample(replace(mask, data=mask.data > 0.5), grid.affine, brain.shape) > 0.5
+    save(name, hospital, images, brain, known, lesions, skull)
+    if hospital in ("site18", "upenn"):  # once more with plaques, which few real heads have
+        white = np.load(STUDIES / name.replace("/", "-") / "labels.npy") == WHITE
+        random = np.random.default_rng(zlib.crc32(name.encode()))
+        plaques = pathology.draw_plaques(images, white, random)
+        lesions = None if lesions is None else lesions | plaques
+        save(f"{name}+plaques", hospital, images, brain, known, lesions, skull)
+
+
+def _cut_to(grid, brain, scan):
+    box = bounding_box(brain, 2)
+    return crop(grid, box), scan, brain[box]
+
+
+def prepare_drawn(data, number):
+    labels, brain = drawn_head(data, number)
+    random = np.random.default_rng([number, 1])
+    shared = random.uniform(0.01, 0.035) * texture(labels.shape, random.uniform(3, 8), random)
+    shared *= np.where(brain, 1, 4)
+    scans, width = {}, random.uniform(0.55, 0.75)
+    for contrast, sign in zip(SOURCES, (-1, -1, 1.5, 1, 0.7), strict=True):
+        image = blur(tissues.random_signal(contrast, random)[labels], [width] * 3)
+        scans[contrast] = (image * (1 + sign * shared)).clip(0)
+    lesions = labels == tissues.LESION
+    if number % 2:
+        lesions |= pathology.draw_plaques(scans, labels == tissues.WHITE, random)
+    save(f"drawn/{number:02}", "drawn", scans, brain, np.ones_like(brain), lesions, True)
+
+
+def main(data, part=0, parts=1):
+    real = [
+        (str(folder.relative_to(data)), hospital, folder)
+        for hospital, patterns in TRAINING.items()
+        for pattern in patterns
+        for folder in sorted(data.glob(pattern))
+    ]
+    jobs = [(name, prepare_real, (name, hospital, folder)) for name, hospital, folder in real]
+    jobs += [(f"drawn/{n:02}", prepare_drawn, (data, n)) for n in range(1, 21)]
+    for name, prepare, arguments in jobs[part::parts]:
+        if not (STUDIES / name.replace("/", "-") / "facts.json").exists():
+            with serial_blas:
+                prepare(*arguments)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), *map(int, sys.argv[2:]))
