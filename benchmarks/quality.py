@@ -39,7 +39,7 @@ def quality(data):
 def paper_filters(data):
     counts = (8, 32, 128)
     yield "Case", *(f"{count} filters" for count in counts)
-    for name in ("T2, sharpened in-plane", "T1 to T2, 3 slices"):
+    for name in ("T2, sharpened in-plane",):
         case = CASES[name](data)
         models = (case.train(method="paper", filters=n, iterations=6, effort=0.05) for n in counts)
         yield name, *(f"{case.scores(model)[0].psnr:.2f}" for model in models)

@@ -1,4 +1,4 @@
-"""Thick slices and large pixels: python benchmarks/sharpening.py DATA [TABLE ...]
+"""Thick slices: python benchmarks/sharpening.py DATA [TABLE ...]
 
 The slices have a Gaussian profile, which is not the one that `sharpen` assumes.
 """
@@ -6,11 +6,11 @@ The slices have a Gaussian profile, which is not the one that `sharpen` assumes.
 from dataclasses import replace
 
 import numpy as np
-from cases import IN_PLANE, coarse, sharp
+from cases import sharp
 from page import main
-from scipy import fft, ndimage
+from scipy import ndimage
 
-from napari_weenie import load_model, sharpen, synthesize
+from napari_weenie import sharpen
 from napari_weenie.imaging.metrics import Comparison
 from napari_weenie.volume import rescale_affine
 
@@ -35,25 +35,14 @@ def cells(scan, result, truth):
 
 
 def thick_slices(data):
-    yield "4 mm slices of a glioblastoma's T2", "Cubic", "`sharpen`", "Residual"
+    yield "4 mm slices of a glioblastoma's T2", "Cubic", "`sharpen`", "Detail across over within"
     truth, t1 = (sharp(data / f"gbm/{contrast}.nii.gz") for contrast in ("T2", "T1"))
     scan = sliced(truth, 2, 4, 4)
     guides = {"Alone": [], "With its T1": [t1], "With a coronal stack": [sliced(truth, 1, 4, 4)]}
     for name, others in guides.items():
         result = sharpen(scan, others)
-        yield name, *cells(scan, result, truth), f"{result.metadata['synthesis']['residual']:.1%}"
-
-
-def in_plane(data):
-    yield "The T2 of patient 26, halved in-plane", "Cubic", "`t2-sharpen`"
-    truth = sharp(data / "ms/patient26/T2.nii.gz")
-    bicubic = coarse(truth, IN_PLANE)
-    rows, columns, _ = bicubic.data.shape
-    band = fft.dctn(truth.data, axes=(0, 1), norm="forward")[:rows, :columns]
-    k_space = replace(bicubic, data=fft.idctn(band, axes=(0, 1), norm="forward").clip(0))
-    for name, scan in {"In k-space": k_space, "Bicubically": bicubic}.items():
-        yield name, *cells(scan, synthesize(scan, load_model("t2-sharpen")), truth)
+        yield name, *cells(scan, result, truth), f"{result.metadata['synthesis']['anisotropy']:.2f}"
 
 
 if __name__ == "__main__":
-    main(thick_slices, in_plane)
+    main(thick_slices)

@@ -4,20 +4,22 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from cases import CASES, IN_PLANE, atlas, coarse, sharp
+from ablation import noisy
+from cases import CASES, IN_PLANE, coarse, sharp
 from nibabel.affines import apply_affine
 from page import main
 from scipy import ndimage
+from sharpening import sliced
 
-from napari_weenie import load_model, load_volume, synthesize_with_error
+from napari_weenie import load_model, load_volume, sharpen, synthesize, synthesize_with_error, train
 from napari_weenie.imaging.frames import AXIAL
 from napari_weenie.imaging.intensity import sanitize
 from napari_weenie.imaging.metrics import Comparison
 from napari_weenie.imaging.morphology import filled
 from napari_weenie.imaging.resampling import resample
-from napari_weenie.io.library import bundled_models
 from napari_weenie.methods.head import CONTRASTS, analyse_head
-from napari_weenie.volume import canonical
+from napari_weenie.progress import silent
+from napari_weenie.volume import canonical, crop, whole
 
 SPHERES_MM = ((-26, -12, 32), (24, -40, 30), (22, 30, 12))  # in white matter, in MNI space
 
@@ -33,41 +35,6 @@ def applied(model, scans, truth):
 
 def worst_tenth(expected, found):
     return (expected >= np.percentile(expected[found.head], 90)) & found.head
-
-
-def unseen(data):
-    yield (
-        "Model",
-        "Scan",
-        "PSNR / SSIM",
-        "Lesion contrast",
-        "Error in the worst tenth",
-        "Errors within the map",
-    )
-    sri = {c: sharp(data / f"sri24/{c}.nii.gz") for c in ("T1", "T2")}
-    patient = {c: sharp(data / f"ms/patient26/{c}.nii.gz") for c in ("T1", "T2", "FLAIR")}
-    case = CASES["T1 to T2"](data)
-    for name in bundled_models():
-        *sources, target = name.upper().replace("-AND-", "-TO-").split("-TO-")
-        for label, scans in (("Atlas", sri), ("Patient 26, halved in-plane", patient)):
-            if sources and {*sources, target} <= scans.keys():
-                inputs = [scans[c] if scans is sri else coarse(scans[c], IN_PLANE) for c in sources]
-                found, expected, result = applied(load_model(name), inputs, scans[target])
-                squared, score = found.squared_error, found.score()
-                worst = squared[worst_tenth(expected, found)].sum()
-                kept = (
-                    case.lesion_contrast(result.data) / case.lesion_contrast(scans[target].data)
-                    if scans is patient and target != "T1"
-                    else None
-                )
-                yield (
-                    f"`{name}`",
-                    label,
-                    f"{score.psnr:.2f} / {score.ssim:.3f}",
-                    "" if kept is None else f"{kept:.0%}",
-                    f"{worst / squared[found.head].sum():.0%}",
-                    f"{np.mean((squared < expected**2)[found.head]):.0%}",
-                )
 
 
 def _spheres(volume):
@@ -111,21 +78,59 @@ def head_network(data):
 
 
 def adaptation(data):
-    yield (
-        "T1 to T2, from one pair",
-        "`t1-to-t2` as it is",
-        "From scratch",
-        "`--start-from t1-to-t2`",
+    """Two gliomas lend their T1, two others their T2, and a fifth tests."""
+    yield "`any-to-t1`, from T2, at `tcga_cs`", "PSNR / SSIM"
+    t1, t2 = (
+        [slab(f / f"{c}.nii.gz", 60, 100) for f in sorted((data / "tcga_cs").iterdir())[3:8]]
+        for c in ("T1", "T2")
     )
-    patients, bundled = CASES["T1 to T2"](data), load_model("t1-to-t2")
-    for name, case in {
-        "Patient 07 trains, 26 tests": replace(patients, pairs=patients.pairs[:1]),
-        "The atlas's back trains, its front tests": atlas("T1", "T2", data),
+    bundled = load_model("any-to-t1")
+    for name, scans in {
+        "As it is": None,
+        "Two unpaired targets, or `--like`": ([], [], t1[:2]),
+        "And two unpaired sources": ([], t2[2:4], t1[:2]),
+        "One pair": ([(t2[0], t1[0])], [], []),
     }.items():
-        models = (bundled, case.train(), case.train(bundled))
-        scores = (applied(model, *case.tests[0])[0].score() for model in models)
-        yield name, *(f"{score.psnr:.2f} / {score.ssim:.3f}" for score in scores)
+        with silent():
+            score = applied(train(*scans, start_from=bundled) if scans else bundled, t2[4], t1[4])[
+                0
+            ].score()
+        yield name, f"{score.psnr:.2f} / {score.ssim:.3f}"
+
+
+def slab(path, first, last):
+    scan = sharp(path)
+    return crop(scan, (*whole(scan.data.shape)[:2], slice(first, last)))
+
+
+def codes(data):
+    """The default λ's gain in dB over λ = 0.001, on 24 slices of patient 26, halved in-plane."""
+    yield "Model", "Clean", "With 20% noise"
+    for name in ("t2-sharpen", "flair-sharpen", "t1-to-t2"):
+        model, gains = load_model(name), []
+        source, truth = (slab(data / f"ms/patient26/{c}.nii.gz", 84, 108) for c in model.contrasts)
+        for share in (0, 0.2):
+            with silent():
+                scan = noisy(coarse(source, IN_PLANE), share)
+                made = [synthesize(scan, model, noise=noise) for noise in (None, 0.001)]
+            default, least = (
+                Comparison(
+                    resample(m, truth.affine, truth.data.shape).T, truth.data.T, truth.data.T > 0
+                ).score()
+                for m in made
+            )
+            gains.append(f"{default.psnr - least.psnr:+.2f}")
+        yield f"`{name}`", *gains
+    truth, gains = slab(data / "gbm/T2.nii.gz", 64, 96), []
+    for share in (0, 0.2):
+        with silent():
+            made = [sharpen(noisy(sliced(truth, 2, 4, 4), share), noise=n) for n in (None, 0.001)]
+        default, least = (
+            Comparison(m.data.T, truth.data.T, truth.data.T > 0).score() for m in made
+        )
+        gains.append(f"{default.psnr - least.psnr:+.2f}")
+    yield "`sharpen`", *gains
 
 
 if __name__ == "__main__":
-    main(unseen, planted, head_network, adaptation)
+    main(planted, head_network, adaptation, codes)

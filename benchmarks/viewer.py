@@ -65,7 +65,7 @@ def preview_times(panel, viewer):
             if step % 2:
                 viewer.dims.set_point(axis, viewer.dims.point[axis] + 2)
             else:
-                panel.sliders["noise"].value += 0.002
+                panel.form.noise.slider.value += 0.002
             ticks(lambda: None, lambda: preview.worker.busy or frames[-1:] < ends[-1:])
             times.append([ends[-1] - start, min(t for t in frames if t > ends[-1]) - start])
         yield np.median(times, axis=0)
@@ -93,7 +93,7 @@ def responsiveness(data):
         return milliseconds(np.diff(moments).max())
 
     def previews(model):
-        panel.measured_noise.value = False
+        panel.form.noise.automatic.value = False
         yield (
             f"Longest stall: starting the preview, {model}",
             stall(lambda: setattr(panel.live, "value", True)),
@@ -108,10 +108,10 @@ def responsiveness(data):
     warming = ticks(lambda: None, lambda: room.warming.busy)
     yield "Longest stall: warming up", milliseconds(np.diff(warming).max())
     yield "Longest stall: listing a study", stall(lambda: session.open_folder(study))
-    t1 = [scan for scan in session.scans if scan.info.contrast == "T1"]
+    t1 = [scan for scan in session.state.scans if scan.info.contrast == "T1"]
     yield "Longest stall: loading a scan", stall(lambda: session.pick(t1))
     yield "Longest stall: synthesis", stall(panel.run_button.native.click)
-    assert session.reading.truth is not None
+    assert session.state.reading.truth is not None
     yield "Longest stall: Save", stall(lambda: room.result.save(Path(scratch.name, "a.nii.gz")))
     yield "Longest stall: Compare", stall(lambda: room.show_tab("Compare"))
     room.show_tab("Synthesize")

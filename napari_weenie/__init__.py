@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from napari_weenie.progress import Monitor
     from napari_weenie.settings import Settings
     from napari_weenie.volume import Volume
+    from napari_weenie.workflows.completion import complete
     from napari_weenie.workflows.sharpening import sharpen, sharpen_with_error
     from napari_weenie.workflows.synthesis import synthesize, synthesize_with_error
     from napari_weenie.workflows.training import train
@@ -26,6 +27,7 @@ __all__ = [
     "Volume",
     "WeenieError",
     "WeenieWarning",
+    "complete",
     "csc",
     "load_model",
     "load_volume",
@@ -47,6 +49,7 @@ _HOMES = {
     "Volume": "volume",
     "WeenieError": "errors",
     "WeenieWarning": "errors",
+    "complete": "workflows.completion",
     "load_model": "io.model_file",
     "load_volume": "io.reading",
     "save_model": "io.model_file",

@@ -5,9 +5,10 @@ from __future__ import annotations
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import PurePath
+from typing import Any
 
 from napari_weenie.errors import WeenieError
 
@@ -31,7 +32,7 @@ _PATTERNS = {
     for contrast, words in _WORDS.items()
 }
 _ENHANCED = re.compile(r"(?<![a-z])(?:ce-|(?:gd|gad|gado|post|km)(?![a-z])|\+ ?c(?![a-z]))", re.I)
-_OPTION = re.compile(r"(.+)::(\d+|[sq]form|(?:\d*\.?\d+[x×]){2}\d*\.?\d+)", re.S)
+_OPTION = re.compile(r"(.+)::(\d+|id-[0-9a-f]{12}|[sq]form|(?:\d*\.?\d+[x×]){2}\d*\.?\d+)", re.S)
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,14 @@ class Location:
     Attributes:
         path: The file or folder.
         number: '::2' chooses its second series, echo or volume.
+        identity: '::id-…' chooses a DICOM series by its `Series.identity`.
         form: '::sform' or '::qform' chooses one of a NIfTI header's two geometries.
         voxel_size: '::0.9x0.9x3' replaces the header's, in mm along the array's axes.
     """
 
     path: str
     number: int | None = None
+    identity: str | None = None
     form: str | None = None
     voxel_size: tuple[float, ...] | None = None
 
@@ -58,6 +61,8 @@ class Location:
         rest, option = cls.parse(match[1]), match[2]
         if option.isdecimal():
             return replace(rest, number=int(option))
+        if option.startswith("id-"):
+            return replace(rest, identity=option[3:])
         if option.endswith("form"):
             return replace(rest, form=option)
         return replace(rest, voxel_size=tuple(map(float, re.split("[x×]", option))))
@@ -95,7 +100,9 @@ def guess_contrast(name: str) -> str | None:
     """The contrast that a file's or a series' `name` tells: T1, T1GD, T2, PD, FLAIR or None."""
     text = stem(name)
     # In BIDS the suffix decides, whatever the labels before it say.
-    told = text.rpartition("_")[2] if re.match(r"sub-.*_(T1w|T2w|PDw|FLAIR)$", text) else text
+    told = (
+        text.rpartition("_")[2] if re.match(r"sub-.*_(T1w|T2w|PDw|FLAIR|T2starw)$", text) else text
+    )
     last = {c: m[-1].start() for c, p in _PATTERNS.items() if (m := list(p.finditer(told)))}
     if re.search(r"(?<![a-z])t1(?![a-z0-9]).*dark", told, re.I) and "T2" not in last:
         last.pop("FLAIR", None)  # a T1-weighted inversion recovery
@@ -122,3 +129,61 @@ def without_contrast(name: str) -> str:
 def counted(number: int, noun: str) -> str:
     """`number` with its `noun`: '1 pair', '2 pairs'."""
     return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+ANATOMICAL, RESULT, UNREADABLE, MASK = "anatomical", "result", "unreadable", "mask"
+# What the field calls the scans that show no anatomy for a reader.
+_OTHER_KINDS = {
+    kind: re.compile(rf"(?<![a-z0-9])(?:{words})(?![a-z])", re.I)
+    for kind, words in {
+        "diffusion": r"[de]?dwi|dti|[de]?adc|diff(?:usion)?|tracew?|b1000|colfa",
+        "perfusion": r"perf(?:usion)?|p?c?asl|pwi|dsc|dce|r?cb[fv]|bold|fmri|sbref",
+        "field map": r"field[ _-]?map(?:ping)?|fmap|b[01][ _-]?map|phasediff",
+        "localizer": r"locali[sz]er|(?:aah(?:ead)?[ _]?)?scout|survey|3[ _-]?pl(?:ane)?"
+        r"|calibration",
+        "phase": r"part-(?:phase|real|imag)|pha_images",
+        MASK: r"(?:lesions?|tumou?r|d?seg|mask|roi)$",
+    }.items()
+}
+
+
+def guess_kind(name: str) -> str:
+    """What a series' or a file's `name` says that it is: ANATOMICAL, or one of the other kinds."""
+    return next((kind for kind, words in _OTHER_KINDS.items() if words.search(name)), ANATOMICAL)
+
+
+def kind_of(name: str, metadata: Mapping[str, Any]) -> str:
+    """The kind of the scan with this `name` and `metadata`. Its header decides, where it tells."""
+    if metadata.get("synthesis"):
+        return RESULT
+    text = stem(name)
+    if re.match(r"sub-.*_", text) and "_part-" not in text:  # In BIDS, labels are free.
+        text = text.rpartition("_")[2]
+    return str(metadata.get("kind") or guess_kind(text))
+
+
+def bids_root(path: PurePath) -> PurePath | None:
+    """The top of the data set, if `path` lies in a sub-… folder of one as BIDS lays it out."""
+    subject = path.name.partition("_")[0]
+    folders = (
+        each for each in path.parents[:3] if each.name == subject and subject.startswith("sub-")
+    )
+    return next((folder.parent for folder in folders), None)
+
+
+def stated_or_named(name: str, metadata: Mapping[str, Any]) -> str | None:
+    """The contrast of the scan with this `name` and `metadata`, if either tells it."""
+    if record := metadata.get("synthesis"):  # Its name also holds its input's contrast.
+        return guess_contrast(str(record.get("contrast")))
+    return metadata.get("contrast") or guess_contrast(name)
+
+
+KIND_IN_WORDS = {
+    "diffusion": "a diffusion scan",
+    "perfusion": "a perfusion or functional scan",
+    "field map": "a field map",
+    "localizer": "a localizer",
+    "phase": "a phase image",
+    MASK: "a mask",
+    RESULT: "one of our own results",
+}

@@ -16,6 +16,9 @@ contributions:
     - id: napari-weenie.compare
       title: Compare scans
       python_name: napari_weenie.gui.plugin:Compare
+    - id: napari-weenie.review
+      title: Review a cohort's results
+      python_name: napari_weenie.gui.plugin:Review
     - id: napari-weenie.read
       title: Open MRI scans
       python_name: napari_weenie.gui.contributions:get_reader
@@ -39,14 +42,29 @@ contributions:
     - {command: napari-weenie.sharpen, display_name: Sharpen}
     - {command: napari-weenie.train, display_name: Train}
     - {command: napari-weenie.compare, display_name: Compare}
+    - {command: napari-weenie.review, display_name: Review}
   readers:
     - command: napari-weenie.read
       accepts_directories: true
       filename_patterns:
-        ["*.nii", "*.nii.gz", "*.hdr", "*.img", "*.mgz", "*.mgh", "*.mnc", "*.par", "*.rec",
-         "*.nrrd", "*.nhdr", "*.mha", "*.mhd", "*.dcm", "*.ima", "*.dicom", "*DICOMDIR",
-         # DICOM files named by their UID, and names without an extension
-         "*[0-9]", "*[!.][!.][!.][!.][!.]", "[!.][!.][!.][!.]", "[!.][!.][!.]"]
+        ["*.nii", "*.nii.gz", "*.nii.bz2", "*.hdr", "*.hdr.gz", "*.img", "*.img.gz", "*.mgz", "*.mgh",
+         "*.mnc", "*.mnc.gz", "*.par", "*.rec", "*.nrrd", "*.nhdr", "*.mha", "*.mhd",
+         "*.dcm", "*.ima", "*.dicom", "*DICOMDIR",
+         # DICOM files named by their UID
+         "*.[0-9]", "*.[0-9][0-9]", "*.[0-9][0-9][0-9]", "*[0-9][0-9][0-9][0-9]",
+         # Names without an extension: of each length, or longer than any extension
+         "[!.]",
+         "[!.][!.]",
+         "[!.][!.][!.]",
+         "[!.][!.][!.][!.]",
+         "[!.][!.][!.][!.][!.]",
+         "[!.][!.][!.][!.][!.][!.]",
+         "[!.][!.][!.][!.][!.][!.][!.]",
+         "[!.][!.][!.][!.][!.][!.][!.][!.]",
+         "[!.][!.][!.][!.][!.][!.][!.][!.][!.]",
+         "[!.][!.][!.][!.][!.][!.][!.][!.][!.][!.]",
+         "[!.][!.][!.][!.][!.][!.][!.][!.][!.][!.][!.]",
+         "*[!.][!.][!.][!.][!.][!.][!.][!.][!.][!.][!.][!.]"]
   writers:
     - command: napari-weenie.write
       display_name: MRI scan

@@ -44,8 +44,18 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _in_passing(work: Callable[[], object]) -> None:
+    thread = threading.Thread(target=work)
+    thread.start()
+    thread.join()
+
+
 class _SerialBlas:
-    """Holds BLAS to one thread. The limit is process-wide, so overlapping jobs share one hold."""
+    """Holds BLAS to one thread. The limit is process-wide, so overlapping jobs share one hold.
+
+    threadpoolctl 3.8 ignores all threads but the one that set a limit, for as long as that one
+    lives. So a limit is set and lifted by threads that end at once.
+    """
 
     def __init__(self) -> None:
         self._lock, self._holders, self._limit = threading.Lock(), 0, ExitStack()
@@ -53,14 +63,17 @@ class _SerialBlas:
     def __enter__(self) -> None:
         with self._lock:
             if not self._holders:
-                self._limit.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
+                pools = _thread_pools()
+                _in_passing(
+                    lambda: self._limit.enter_context(pools.limit(limits=1, user_api="blas"))
+                )
             self._holders += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._holders -= 1
             if not self._holders:
-                self._limit.close()
+                _in_passing(self._limit.close)
 
 
 serial_blas = _SerialBlas()

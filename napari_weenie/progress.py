@@ -5,9 +5,10 @@ from __future__ import annotations
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from napari_weenie.errors import Cancelled, WeenieWarning
 
@@ -102,3 +103,29 @@ def track(items: Iterable[T], stage: str, total: int) -> Iterator[T]:
 def silent() -> Monitor:
     """For work whose steps and warnings the user has heard already, or need not hear."""
     return Monitor(on_step=lambda _: None, on_warning=lambda _: None)
+
+
+_on_preview: ContextVar[Callable[[Any], object] | None] = ContextVar("on_preview", default=None)
+
+
+@contextmanager
+def previews(show: Callable[[Any], object] | None) -> Iterator[None]:
+    """Within this block, `show` is given early versions of what the work is making."""
+    token = _on_preview.set(show)
+    try:
+        yield
+    finally:
+        _on_preview.reset(token)
+
+
+def preview(make: Callable[[], object]) -> None:
+    """Offer an early version of the result. `make` is called only if someone wants to see it."""
+    if show := _on_preview.get():
+        with without_steps():
+            early = make()
+        show(early)
+
+
+def without_steps() -> Monitor:
+    """For a small part of a stage, whose own steps would only make the bar jump."""
+    return Monitor(on_step=lambda _: None)

@@ -147,6 +147,13 @@ class Settings:
 class Tuning:
     """What can be changed at synthesis, without training again."""
 
+    weighting: float = _setting(
+        0.0, "Weighting",
+        "From weaker to stronger tissue contrast, within what real protocols span.", float, -1, 1)
+    grain: float = _setting(
+        0.0, "Grain",
+        "Adds noise like a scanner's, which holds no information. 1 is a hurried scan's.",
+        float, 0, 2)
     noise: float | None = _setting(
         None, "Noise λ",
         "Higher takes more of the scan for noise. Left out, it follows the measured noise.",
@@ -167,7 +174,7 @@ class Tuning:
 
 @dataclass(frozen=True, kw_only=True)
 class Slicing:
-    """What `sharpen` can be told. Both are seldom needed."""
+    """What `sharpen` can be told. It is seldom needed."""
 
     thickness: float | None = _setting(
         None, "Thickness",
@@ -177,6 +184,10 @@ class Slicing:
         None, "New slices",
         "How thin the result's slices are, in mm. Left out, as the pixels, but at least 1.",
         float, 0.05, 10)
+    noise: float | None = _setting(
+        None, "Noise λ",
+        "Higher takes more of the scan for noise. Left out, it follows the measured noise.",
+        float, 0.001, 0.5)
 
     def __post_init__(self) -> None:
         _check(self)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TypeAlias, cast
 
 from napari_weenie.errors import WeenieError
+from napari_weenie.names import stated_or_named
 from napari_weenie.volume import Scan, Volume, load_scan
 
 # One scan, or several of one head.
@@ -63,3 +64,8 @@ def of_different_patients(first: Volume, second: Volume) -> bool:
     """Whether `first` and `second` both have a DICOM patient ID, and not the same."""
     patients = {each.metadata.get("dicom", {}).get("PatientID") for each in (first, second)}
     return len(patients - {None}) > 1
+
+
+def known_contrast(scan: Volume) -> str | None:
+    """The contrast that the header, the record or the name of `scan` tells."""
+    return stated_or_named(scan.name, scan.metadata)

@@ -164,3 +164,10 @@ def millimetres(spacing: Sequence[float] | Array) -> str:
 def whole(shape: Sequence[int]) -> Box:
     """The box around an array of this `shape`."""
     return tuple(slice(0, n) for n in shape)
+
+
+def padded(volume: Volume) -> Volume:
+    """`volume` with its outermost voxels repeated once more on every side."""
+    affine = volume.affine.copy()
+    affine[:3, 3] = apply_affine(affine, [-1, -1, -1])
+    return replace(volume, data=np.pad(volume.data, 1, "edge"), affine=affine)

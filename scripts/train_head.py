@@ -88,8 +88,27 @@ def with_neck(image, brain, random):
     return np.vstack([neck, image[lowest:]]), np.vstack([0 * neck, brain[lowest:]])
 
 
+def evened_out(image, random):
+    """As after the scanner's own correction, which makes the neck as bright as the brain."""
+    tissue = (image > 0.1) * np.float32(1)
+    local = blur(image * tissue, [8] * 3) / (blur(tissue, [8] * 3) + 1e-3)
+    return image / np.maximum(local, 0.15) ** random.uniform(0.5, 1)
+
+
+def without_brain(image, brain, random):
+    """The face and the neck alone, under any contrast."""
+    below = max(np.flatnonzero((brain > 0.3).any(axis=(1, 2)))[0], 2) + random.integers(4)
+    image, brain = image[:below], brain[:below]
+    if image.max() < 0.3:
+        return body_part(random)[:2]
+    image = normalise(evened_out(image, random)) ** 2
+    knots = [0, 0.1, 0.4, 0.7, 1, 1.5, 4]
+    values = np.array(knots) ** random.uniform(0.3, 1.2) * random.lognormal(0, 0.2, len(knots))
+    return np.interp(image, knots, values), brain
+
+
 def random_head(kinds, drawn, random):
-    kind = random.choice(5, p=[0.3, 0.22, 0.35, 0.07, 0.06])
+    kind = random.choice(5, p=[0.35, 0.19, 0.33, 0.07, 0.06])
     if kind < 2:
         image, brain, contrast, skull = kinds[kind][random.integers(len(kinds[kind]))]
     elif kind == 2:
@@ -98,6 +117,10 @@ def random_head(kinds, drawn, random):
         image, brain, contrast, skull = (phantom_scan, body_part)[kind - 3](random)
     if kind in (0, 2) and random.random() < 0.6:
         image, brain = with_neck(image, brain, random)
+    if kind in (0, 2) and random.random() < 0.3:
+        image = evened_out(image, random)
+    if kind in (0, 2) and random.random() < 0.22:
+        (image, brain), kind = without_brain(image, brain, random), 4
     shape = image.shape
     if kind in (0, 2) and random.random() < 0.4:  # a tumour or a cavity
         centre = random.choice(np.argwhere(brain > 0.9))
@@ -121,12 +144,18 @@ def random_head(kinds, drawn, random):
         image = Noise()(image + random.uniform(0, 0.15) * (image < 0.05), random)
     if random.random() < 0.4:
         axis = random.choice(3, p=[0.6, 0.2, 0.2])
-        count = int(shape[axis] / random.uniform(1.2, 3))
+        count = max(1, int(shape[axis] / random.uniform(1.2, 3)))
         matrix = random_acquisition(count, shape[axis], axis, random, slices=True).matrix
         matrix = cubic_weights(count, shape[axis]) @ matrix
         image = along_axes(image, [matrix if n == axis else None for n in range(3)])
     image, brain = normalise(image.astype(np.float32)), brain.astype(np.float32)
-    return image, brain, np.argwhere(image[::3, ::3, ::3] > 0.5) * 3, contrast, skull
+    return (
+        image,
+        brain,
+        np.argwhere(image[::3, ::3, ::3] >= min(0.5, image[::3, ::3, ::3].max())) * 3,
+        contrast,
+        skull,
+    )
 
 
 def random_plane(head, random):
@@ -172,7 +201,7 @@ def loss(outputs, brains, seen, contrasts, skulls):
     return (seen * (mask + 0.1 * brains * named + 0.3 * rim * skull)).mean()
 
 
-def main(data, minutes=12):
+def main(data, minutes=20):
     kinds, pool, drawn = [list(real_scans(whole)) for whole in (True, False)], [], []
     for labels, brain in (drawn_head(data, number) for number in range(1, 21)):
         shares = np.stack([coarse(labels == n) for n in range(tissues.COUNT)], -1)

@@ -16,20 +16,17 @@ from slabs import SIDE, blurs, sample
 from studies import LESION, load_studies
 from torch.nn.functional import binary_cross_entropy_with_logits, softplus
 
-from napari_weenie import load_model
 from napari_weenie.imaging.resampling import gaussian_weights
 from napari_weenie.methods.contrast import features
-from napari_weenie.methods.contrast.features import PEAK, TARGETS
+from napari_weenie.methods.contrast.features import CENTRE, PEAK, STEP, TARGETS
+from napari_weenie.methods.pretrained import pretrained_denoiser
 
 # The widths, the convolutions on each side of a level, and the minutes.
-STAGES = {"brain": ((64, 96, 128), 2, 105), "scalp": ((32, 64, 96), 1, 12)}
+STAGES = {"brain": ((64, 96, 128), 2, 105), "scalp": ((32, 64, 96), 1, 21)}
 SHORT_RUN = (STAGES["brain"][0], 2, 3)
 BATCH = 10
 HOSPITAL_SHARES = {"africa": 0.24, "site18": 0.2, "upenn": 0.17, "ljubljana": 0.2}
 HOSPITAL_SHARES |= {"catania": 0.03, "healthy": 0.01, "drawn": 0.15}
-# Grey matter and fluid, over white matter: the protocol (0, 0), and the step to (1, 1).
-CENTRE = {"T1": (0.8, 0.38), "T2": (1.33, 3.2), "FLAIR": (1.2, 0.4), "PD": (1.18, 1.15)}
-STEP = {"T1": (0.1, 0.15), "T2": (0.15, 0.6), "FLAIR": (0.12, 0.2), "PD": (0.1, 0.2)}
 
 
 def blurred(images, sigmas):
@@ -51,7 +48,7 @@ def smooth(images, sigma):
 
 
 def as_scanned(made, truth, weight):
-    """`made`, under most of the shift and shading that best explain `truth`, which no source tells."""
+    """`made`, under most of the shift and shading of `truth`, which no source can tell."""
     with torch.no_grad():
         slopes = torch.stack(torch.gradient(made, dim=(2, 3)), dim=2).flatten(3)
         weighted = slopes * weight.flatten(2)[:, :, None]
@@ -91,13 +88,15 @@ def loss(outputs, batch):
         + 0.003 * likelihood
         + 0.003 * softplus(-9 - log_variance)
     )
-    abnormal = binary_cross_entropy_with_logits(outputs[:, -1] - 3, lesion, reduction="none")
+    abnormal = binary_cross_entropy_with_logits(
+        outputs[:, -1] + features.TYPICAL_LOGIT, lesion, reduction="none"
+    )
     abnormal = abnormal * given["weight"] * given["labelled"][:, None, None]
     return ((each * weight).sum() + 0.04 * abnormal.sum()) / (BATCH * SIDE**2)
 
 
 def places(study, strip):
-    """Where slabs are centred. Lesions, and the front of the skull base with the eyes, count more."""
+    """Where slabs are centred. Lesions count more, and so do the eyes and the skull base."""
     every = (slice(None, None, 3),) * 3
     brain, known = study.brain[every], study.known[every]
     if strip:
@@ -118,10 +117,10 @@ def main(stage, minutes=None):
     hospitals = [study.hospital for study in studies]
     shares = np.array([HOSPITAL_SHARES[name] / hospitals.count(name) for name in hospitals])
     shares *= [2.5 if study.name.startswith("ms/") else 1 for study in studies]
-    shares *= [0.5 if study.hospital == "drawn" and not strip else 1 for study in studies]
+    shares *= [0.2 if study.hospital == "drawn" and not strip else 1 for study in studies]
     centres = [places(study, strip) for study in studies]
     sigmas = list(map(blurs, studies))
-    filters = load_model("t2-sharpen").variants[0].denoiser.filters
+    filters = pretrained_denoiser().filters
 
     def batch(random):
         samples = [

@@ -1,16 +1,21 @@
 import os
 import pkgutil
+import runpy
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from fnmatch import fnmatch
+from pathlib import Path
 
 import pytest
 from helpers import heard_warnings
 from npe2 import PluginManifest
+from threadpoolctl import threadpool_info
 
 import napari_weenie
 from napari_weenie import Cancelled, Monitor, Settings, WeenieError, names
-from napari_weenie.parallel import in_threads, per_scan
+from napari_weenie.parallel import in_threads, per_scan, serial_blas
 from napari_weenie.progress import checkpoint, warn
 
 KERNEL = """
@@ -157,3 +162,44 @@ def test_a_setting_out_of_range_is_named(wrong):
 )
 def test_names(name, stem, contrast):
     assert (names.stem(name), names.guess_contrast(name)) == (stem, contrast)
+
+
+def test_overlapping_jobs_give_blas_its_threads_back():
+    def threads():
+        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+    import scipy.linalg  # noqa: F401  It has a BLAS of its own.
+
+    with (
+        ThreadPoolExecutor(1) as first,
+        ThreadPoolExecutor(1) as second,
+    ):
+        before = threads()
+        for pool in (first, second):
+            pool.submit(serial_blas.__enter__).result()
+        assert set(threads()) == {1}
+        for pool in (first, second):
+            pool.submit(serial_blas.__exit__, None, None, None).result()
+        assert threads() == before
+
+
+@pytest.mark.parametrize(
+    ("name", "ours"),
+    [
+        *((f"a{e}", False) for e in (".h5", ".mp4", ".nd2", ".geojson")),
+        *((f"a{e}", True) for e in (".mnc.gz", ".img.gz", ".nii.gz", ".dcm")),
+    ],
+)
+def test_the_manifest_claims_scans_alone(name, ours):
+    readers = PluginManifest.from_distribution("napari-weenie").contributions.readers
+    assert any(fnmatch(name, pattern) for r in readers for pattern in r.filename_patterns) == ours
+
+
+def test_the_data_script_keeps_only_what_has_the_right_hash(tmp_path):
+    fetch = runpy.run_path(str(Path(__file__).parent.parent / "scripts/fetch_data.py"))["fetch"]
+    (tmp_path / "a b").write_bytes(b"hello\n")
+    hashes = {"good": "ce013625030ba8dba906f756967f9e9ca394464a", "bad": "0"}  # by git hash-object
+    rows = [{"file": name, "git_hash": value, "place": "a b"} for name, value in hashes.items()]
+    (problem,) = fetch(rows, tmp_path / "data", f"{tmp_path.as_uri()}/")
+    assert problem.startswith("bad")
+    assert [path.name for path in (tmp_path / "data").iterdir()] == ["good"]

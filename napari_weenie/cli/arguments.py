@@ -10,7 +10,19 @@ from typing import Any, NoReturn
 from napari_weenie import __version__
 from napari_weenie.settings import Settings, Slicing, Spec, Tuning, specs
 
-PATHS = {"scans", "others", "pair", "source", "target", "cohort", "output"}
+PATHS = {
+    "scans",
+    "others",
+    "pair",
+    "source",
+    "target",
+    "cohort",
+    "output",
+    "like",
+    "lesions",
+    "study",
+}
+TARGET_CONTRASTS = ("T1", "T2", "FLAIR", "PD")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -82,7 +94,7 @@ def parser() -> argparse.ArgumentParser:
     train.add_argument(
         "--start-from",
         metavar="NAME_OR_FILE",
-        help="Adapt this model, such as t1-to-t2, to the pairs.",
+        help="Adapt this model, such as t1-to-t2. A bundled one needs no pair.",
     )
     _add_shared(train)
     _add_declared(train, Settings)
@@ -90,13 +102,46 @@ def parser() -> argparse.ArgumentParser:
     synthesize = command("synthesize", "Apply a model to scans.")
     _add_scans_and_results(synthesize, "synth", "A further source, for a model that takes several.")
 
-    sharpen = command("sharpen", "Make thick slices thin. It needs no model.")
+    sharpen = command(
+        "sharpen", "Make thick slices thin, by a pretrained network that adapts to the scan."
+    )
     guide = "A sharp scan of another contrast, or a stack of the same contrast in another plane."
     _add_scans_and_results(sharpen, "sharp", guide)
     _add_shared(sharpen)
     _add_declared(sharpen, Slicing)
 
+    complete = command("complete", "Make the contrasts that each visit of a cohort lacks.")
+    complete.add_argument(
+        "study",
+        type=Path,
+        metavar="FOLDER_OR_TABLE",
+        help="A BIDS folder, DICOM studies, a folder of scans, or a table.",
+    )
+    complete.add_argument(
+        "--to",
+        action="extend",
+        nargs="+",
+        type=str.upper,
+        choices=TARGET_CONTRASTS,
+        help="The contrasts that each visit should have. Default: T1 T2 FLAIR.",
+    )
+    complete.add_argument("--output", type=Path, metavar="DIR", help="Where the results go.")
+    complete.add_argument(
+        "--dry-run", action="store_true", help="Only say what is present and what would be made."
+    )
+    _add_results(complete)
+    _add_like(complete)
+    _add_running(complete)
+    _add_declared(complete, Tuning)
+
     evaluate = command("evaluate", "Score a model against true scans.")
+    evaluate.add_argument(
+        "--lesions",
+        action="append",
+        default=[],
+        metavar="MASK",
+        help="The lesions of a true scan, to count as kept, faded or lost. One for each pair.",
+    )
     _add_pairs(evaluate)
     evaluate.add_argument(
         "--report", type=Path, metavar="DIR", help="Write report.html and report.csv."
@@ -107,18 +152,25 @@ def parser() -> argparse.ArgumentParser:
         help="Score the pairs as they lie, even if the patient moved.",
     )
     for applying in (synthesize, evaluate):
-        applying.add_argument(
+        choice = applying.add_mutually_exclusive_group(required=True)
+        choice.add_argument(
+            "--to",
+            type=str.upper,
+            choices=TARGET_CONTRASTS,
+            help="The contrast to make, from scans of any others. --to T2 is --model any-to-t2.",
+        )
+        choice.add_argument(
             "--model",
-            required=True,
             metavar="NAME_OR_FILE",
             help="A .weenie file, or a name from 'weenie models'.",
         )
+        _add_like(applying)
         _add_shared(applying)
         _add_declared(applying, Tuning)
 
     command("models", "List the bundled models and your own.")
-    info = command("info", "Describe a scan, the series of a folder, or a model.")
-    info.add_argument("subject", metavar="SCAN_OR_MODEL")
+    info = command("info", "Describe a scan and its flaws, a cohort and its gaps, or a model.")
+    info.add_argument("subject", metavar="SCAN_FOLDER_OR_MODEL")
     slicer = command("slicer", "Lay out the 3D Slicer modules, and say how to add them.")
     slicer.add_argument(
         "--output",
@@ -144,14 +196,26 @@ def _add_scans_and_results(command: argparse.ArgumentParser, word: str, other: s
         metavar="DIR",
         help=f"Results are DIR/<name>_{word}.nii.gz. For one scan, this may be a file.",
     )
+    _add_results(command)
+    command.add_argument(
+        "--with",
+        dest="others",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="OTHER",
+        help=f"{other} It is of the same head, in any grid or position. Repeats.",
+    )
+
+
+def _add_results(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--error-map", action="store_true", help="Also write the map of expected error."
     )
     command.add_argument(
         "--format",
         choices=("nifti", "nrrd", "dicom"),
-        default="nifti",
-        help="The results' format. Default: nifti.",
+        help="The results' format. Default: nifti, or that of a file named by --output.",
     )
     command.add_argument(
         "--report",
@@ -161,14 +225,17 @@ def _add_scans_and_results(command: argparse.ArgumentParser, word: str, other: s
         metavar="DIR",
         help="Write report.html and report.csv, by default beside the results.",
     )
+
+
+def _add_like(command: argparse.ArgumentParser) -> None:
     command.add_argument(
-        "--with",
-        dest="others",
+        "--like",
         action="extend",
         nargs="+",
         default=[],
-        metavar="OTHER",
-        help=f"{other} It is of the same head, in any grid or position. Repeats.",
+        metavar="SCAN",
+        help="A scan of the wanted contrast from your scanner, of any patient. The result takes "
+        "its contrast. Give two or more. Repeats.",
     )
 
 
@@ -190,6 +257,10 @@ def _add_shared(command: argparse.ArgumentParser) -> None:
         metavar="TABLE_OR_FOLDER",
         help="A table with the columns source and target, a BIDS folder or DICOM studies.",
     )
+    _add_running(command)
+
+
+def _add_running(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--scheduler",
         metavar="ADDRESS",

@@ -6,28 +6,33 @@ import os
 import sys
 from argparse import Namespace
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 
-from nibabel import aff2axcodes
-
 from napari_weenie.cli.arguments import declared
+from napari_weenie.cli.batches import print_left_out, run_batch, write_results
+from napari_weenie.cli.describing import describe_cohort, describe_scan
 from napari_weenie.errors import WeenieError
-from napari_weenie.io import bids, library
+from napari_weenie.io import library
 from napari_weenie.io.cohort import Entry
 from napari_weenie.io.files import check_output
-from napari_weenie.io.model_file import load_model, save_model
-from napari_weenie.io.provenance import mark
-from napari_weenie.io.reading import ScanFile, list_series, load_volume, merge_slices
+from napari_weenie.io.model_file import load_model, model_for, save_model
+from napari_weenie.io.reading import list_series, load_volume, merge_slices, pinned
 from napari_weenie.methods.base import purpose
+from napari_weenie.names import counted
 from napari_weenie.progress import warn
 from napari_weenie.settings import Settings, Slicing, Tuning, specs
 from napari_weenie.slicer_module.layout import lay_out
-from napari_weenie.volume import millimetres
-from napari_weenie.workflows import batch, cluster, report, training
-from napari_weenie.workflows.cohorts import read_cohort, read_stacks
+from napari_weenie.workflows import cluster, training
+from napari_weenie.workflows.batch import Options
+from napari_weenie.workflows.cohorts import named_cases, read_cohort, read_stacks
+from napari_weenie.workflows.completion import USUAL, find_gaps, models_for, wanted_contrasts
 from napari_weenie.workflows.demo import FILES, run_demo
 from napari_weenie.workflows.jobs import Job, SharpeningJob, SynthesisJob
+from napari_weenie.workflows.planning import plan
 from napari_weenie.workflows.screening import readable
+from napari_weenie.workflows.synthesis import with_contrast_of
+from napari_weenie.workflows.visits import Cohort, read_visits
 
 
 def demo(asked: Namespace) -> None:
@@ -49,34 +54,34 @@ def train(asked: Namespace) -> int:
     """`weenie train`, as `asked`. Returns the exit code."""
     settings = Settings(**declared(asked, Settings))
     start = load_model(asked.start_from) if asked.start_from else None
-    entries = _pairs(asked)
-    entries += [Entry("", scan) for scan in merge_slices(asked.source)]
-    entries += [Entry("", None, scan) for scan in merge_slices(asked.target)]
-    cohort = _cohort(
-        asked.cohort,
-        settings.contrasts or (start.contrasts if start else None),
-        self_pairs=max(settings.downsample) > 1,
+    entries = _pairs(asked) + [Entry("", scan) for scan in merge_slices(asked.source)]
+    cases = named_cases(
+        entries + [Entry("", None, scan) for scan in merge_slices(asked.target)]
+    ).cases
+    contrasts = settings.contrasts or (start.contrasts if start else ("T1", "T2"))
+    cohort = (
+        read_cohort(asked.cohort, contrasts, self_pairs=max(settings.downsample) > 1)
+        if asked.cohort
+        else Cohort()
     )
-    inputs = [scan for entry in entries + cohort for scan in entry.scans]
+    inputs = [scan.name for case in (*cases, *cohort.cases) for scan in case.scans]
     inputs += [asked.cohort] if asked.cohort else []
     inputs += [str(library.locate(asked.start_from))] if start else []
     check_output(asked.output, overwrite=asked.overwrite, inputs=inputs)
-    for entry in entries:  # What was named one by one must be there.
-        for scan in entry.scans:
-            ScanFile(scan).check()
+    for case in cases:  # What was named one by one must be there.
+        for scan in case.scans:
+            scan.check()
     with cluster.connected(asked.scheduler) as executor:
-        usable, failures = readable(cohort, executor)
-        for failure in failures:
-            print(f"Error: {failure}", file=sys.stderr)
-        entries += usable
+        cohort = Cohort(cases, cohort.left_out) + readable(cohort.cases, executor)
+        print_left_out(cohort.left_out)
         model = training.train(
             [
-                ([*map(ScanFile, e.scans[:-1])], ScanFile(e.target))
-                for e in entries
-                if e.source and e.target
+                (case.scans[:-1], case.target)
+                for case in cohort.cases
+                if case.source and case.target
             ],
-            [ScanFile(e.source) for e in entries if e.source and not e.target],
-            [ScanFile(e.target) for e in entries if e.target and not e.source],
+            [case.source for case in cohort.cases if case.source and not case.target],
+            [case.target for case in cohort.cases if case.target and not case.source],
             settings,
             executor=executor,
             start_from=start,
@@ -84,36 +89,76 @@ def train(asked: Namespace) -> int:
     model = replace(model, name=asked.output.stem)
     save_model(model, asked.output, overwrite=asked.overwrite)
     print(f"{model}\nSaved to {asked.output}")
-    if failures:
-        print(f"Error: {len(failures)} of the cohort's rows were left out.", file=sys.stderr)
-    return bool(failures)
+    if broken := sum(scan.broken for scan in cohort.left_out):
+        print(f"Error: {broken} of the cohort's rows were left out.", file=sys.stderr)
+    return bool(broken)
 
 
 def synthesize(asked: Namespace) -> int:
     """`weenie synthesize`, as `asked`. Returns the exit code."""
-    model = load_model(asked.model)
-    job = SynthesisJob(model, Tuning(**declared(asked, Tuning)))
-    return _write(asked, job, _named_scans(asked) + _cohort(asked.cohort, model.contrasts))
+    job = _synthesis_job(asked)
+    return _write(
+        asked, job, read_cohort(asked.cohort, job.model.contrasts) if asked.cohort else Cohort()
+    )
 
 
 def sharpen(asked: Namespace) -> int:
     """`weenie sharpen`, as `asked`. Returns the exit code."""
     job = SharpeningJob(Slicing(**declared(asked, Slicing)))
-    stacks = read_stacks(asked.cohort, job.slicing) if asked.cohort else []
-    return _write(asked, job, _named_scans(asked) + stacks)
+    return _write(asked, job, read_stacks(asked.cohort, job.slicing) if asked.cohort else Cohort())
+
+
+def complete(asked: Namespace) -> int:
+    """`weenie complete`, as `asked`. Returns the exit code."""
+    if not (asked.output or asked.dry_run):
+        raise WeenieError("Say where the results go with --output, or look first with --dry-run.")
+    tuning = Tuning(**declared(asked, Tuning))
+    gaps = find_gaps(read_visits(asked.study), wanted_contrasts(asked.to or USUAL))
+    print(gaps)
+    if asked.dry_run:
+        print_left_out(gaps.left_out)
+        return any(scan.broken for scan in gaps.left_out)
+    models = models_for(list(gaps.cases), pinned(merge_slices(asked.like)))
+    items = [
+        item
+        for contrast, cases in gaps.cases.items()
+        for item in plan(
+            cases, SynthesisJob(models[contrast], tuning), asked.output, asked.format, contrast
+        )
+    ]
+    asked.error_map |= bool(asked.report)  # The Review tab shows them.
+    return write_results(asked, items, gaps.left_out, asked.study)
 
 
 def evaluate(asked: Namespace) -> int:
     """`weenie evaluate`, as `asked`. Returns the exit code."""
-    model = load_model(asked.model)
-    job = SynthesisJob(model, Tuning(**declared(asked, Tuning)))
-    entries = _pairs(asked) + _cohort(asked.cohort, model.contrasts)
-    items = batch.plan([entry for entry in entries if entry.target], job, None, "nifti", False)
-    if not items:
+    job, pairs = _synthesis_job(asked), _pairs(asked)
+    if asked.lesions and len(asked.lesions) != len(pairs):
+        raise WeenieError(
+            f"There are {counted(len(asked.lesions), 'mask')} for "
+            f"{counted(len(pairs), 'pair')}. Give "
+            "--lesions once for each --pair. In a table, add the column lesions."
+        )
+    pairs = [replace(pair, lesions=mask) for pair, mask in zip_longest(pairs, asked.lesions)]
+    cohort = named_cases(pairs) + (
+        read_cohort(asked.cohort, job.model.contrasts) if asked.cohort else Cohort()
+    )
+    cohort = cohort.having("source").having("target")
+    if not cohort.cases:
+        print_left_out(cohort.left_out)
         raise WeenieError(
             "There is no pair to score. Give --pair SOURCE TARGET, or a --cohort with true scans."
         )
-    return _apply(asked, items, job, asked.report, align=not asked.no_register)
+    options = Options(align=not asked.no_register)
+    return run_batch(
+        asked, plan(cohort.cases, job, None), cohort.left_out, options, asked.report, asked.cohort
+    )
+
+
+def _synthesis_job(asked: Namespace) -> SynthesisJob:
+    tuning = Tuning(**declared(asked, Tuning))
+    model = load_model(asked.model) if asked.model else model_for(asked.to)
+    return SynthesisJob(with_contrast_of(pinned(merge_slices(asked.like)), model), tuning)
 
 
 def _pairs(asked: Namespace) -> list[Entry]:
@@ -123,63 +168,20 @@ def _pairs(asked: Namespace) -> list[Entry]:
     return [Entry("", first, last, others=(*others,)) for first, *others, last in pairs]
 
 
-def _named_scans(asked: Namespace) -> list[Entry]:
-    scans, others = merge_slices(asked.scans), tuple(merge_slices(asked.others))
+def _write(asked: Namespace, job: Job, cohort: Cohort) -> int:
+    scans, others = merge_slices(asked.scans), merge_slices(asked.others)
     if others and not scans:
         raise WeenieError("--with needs a scan to go with. In a table, add the column source2.")
-    return [Entry("", scan, others=tuple(o for o in others if o != scan)) for scan in scans]
-
-
-def _write(asked: Namespace, job: Job, entries: list[Entry]) -> int:
-    items = batch.plan(entries, job, asked.output, asked.format, asked.error_map)
-    if not items:
+    named = [Entry("", scan, others=tuple(o for o in others if o != scan)) for scan in scans]
+    cohort = (named_cases(named) + cohort).having("source")
+    if not cohort.cases:
+        print_left_out(cohort.left_out)
         raise WeenieError(
             f"There is no scan to {asked.command}. Name one, or give a --cohort that has one."
         )
-    home = asked.output.parent if items[0].result == asked.output else asked.output
-    folder = home if asked.report is True else asked.report
-    if folder is None:
-        items = [replace(item, truth=None) for item in items]
-    check_output(home / ".weenie-probe", overwrite=True)
-    if any(item.sidecar for item in items):
-        bids.describe_derivatives(asked.output, asked.cohort)
-    return _apply(asked, items, job, folder, align=not job.model or job.model.settings.register)
-
-
-def _apply(
-    asked: Namespace, items: list[batch.Item], job: Job, folder: Path | None, *, align: bool
-) -> int:
-    if folder:
-        report.check_report(
-            folder, overwrite=asked.overwrite, inputs=[asked.cohort or items[0].scan]
-        )
-    options = batch.Options(job, asked.overwrite, thumbnails=bool(folder), align=align)
-    with cluster.connected(asked.scheduler) as executor:
-        outcomes = batch.run(items, options, executor)
-    for outcome in outcomes:
-        item = outcome.item
-        if outcome.failure:
-            named = "" if item.scan in outcome.failure else f"{item.scan}: "
-            print(f"Error: {named}{outcome.failure}", file=sys.stderr)
-            continue
-        if item.result:
-            print(f"{'Done before:' if outcome.done_before else 'Wrote'} {item.result}")
-        if outcome.residual is not None:
-            print(f"Cut into thick slices again, its residual is {outcome.residual:.2%}.")
-        if outcome.score:
-            print(f"{item.subject}: {outcome.score} (interpolation: {outcome.interpolation})")
-    if len(outcomes) > 1:
-        print(report.summary(outcomes))
-    if folder:
-        report.write_report(folder, outcomes, job.model)
-        print(f"Wrote {report.report_paths(folder)[0]}")
-    return any(outcome.failure for outcome in outcomes)
-
-
-def _cohort(
-    path: Path | None, contrasts: tuple[str, str] | None, *, self_pairs: bool = False
-) -> list[Entry]:
-    return read_cohort(path, contrasts or ("T1", "T2"), self_pairs=self_pairs) if path else []
+    return write_results(
+        asked, plan(cohort.cases, job, asked.output, asked.format), cohort.left_out, asked.cohort
+    )
 
 
 def models(_: Namespace) -> None:
@@ -202,19 +204,13 @@ def info(asked: Namespace) -> None:
         model = load_model(name)
         values = (f"{key}={getattr(model.settings, key)}" for key in specs(Settings))
         print(f"{model}\nSettings: {', '.join(values)}")
-    elif os.path.exists(name) and len(found := list_series(name)) > 1:
+    elif name.lower().endswith((".csv", ".tsv", ".txt")) or os.path.isdir(name):
+        describe_cohort(Path(name))
+    elif os.path.isfile(name) and len(found := list_series(name)) > 1:
         for number, series in enumerate(found, 1):
             print(f"{name}::{number}  {series.description}")
     else:
-        scan = load_volume(name)
-        print(
-            f"{name}: {' × '.join(map(str, scan.data.shape))} voxels "
-            f"of {millimetres(scan.spacing)}, "
-            f"axes {''.join(aff2axcodes(scan.affine))}, "
-            f"values {scan.data.min():.4g} to {scan.data.max():.4g}"
-        )
-        if made := scan.metadata.get("synthesis"):
-            print(f"{mark(made)} {made.get('contrast')}, by the model {made.get('model')}")
+        describe_scan(load_volume(name), name)
 
 
 def slicer(asked: Namespace) -> None:

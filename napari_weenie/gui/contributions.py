@@ -15,18 +15,19 @@ from napari.layers import Image, Labels
 
 from napari_weenie import names
 from napari_weenie.errors import WeenieError
+from napari_weenie.gui.jobs.waiting import wait_for
 from napari_weenie.gui.layers import (
     KEY,
     ROLE,
+    SAVED,
     LayerData,
     layer_data,
     scans_in,
     world_matrix,
 )
-from napari_weenie.gui.opening import Opener
-from napari_weenie.gui.snapshot import Snapshot
-from napari_weenie.gui.viewer.marking import keep_marked
-from napari_weenie.gui.waiting import wait_for
+from napari_weenie.gui.layers.opening import Opener
+from napari_weenie.gui.layers.snapshot import Snapshot
+from napari_weenie.gui.viewer.banner import keep_marked
 from napari_weenie.io import labels, samples
 from napari_weenie.io.reading import series_in
 from napari_weenie.io.sniffing import file_format, has_dicom_mark
@@ -85,7 +86,12 @@ def _whole_series(file: Path) -> tuple[str, frozenset[Path]] | None:
         return None
     found = series_in(file.parent).items()
     return next(
-        ((name, s.files) for name, s in found if len(s.files) > 1 and file in s.files), None
+        (
+            (name, frozenset(map(Path, s.files)))
+            for name, s in found
+            if len(s.files) > 1 and str(file) in s.files
+        ),
+        None,
     )
 
 
@@ -93,7 +99,10 @@ def write(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     if attributes.get("multiscale"):
         raise WeenieError(f"{attributes['name']} has several scales. Save one of them.")
     layer = Image(data, **{key: attributes[key] for key in PLACEMENT if key in attributes})
-    return _save(Snapshot.of(layer).as_stored(), path)
+    written, viewer = _save(Snapshot.of(layer).as_stored(), path), napari.current_viewer()
+    if written and viewer and attributes.get("name") in viewer.layers:
+        viewer.layers[attributes["name"]].metadata[SAVED] = True
+    return written
 
 
 def write_labels(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:

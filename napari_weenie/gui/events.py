@@ -7,14 +7,15 @@ from typing import Any
 
 from qtpy.compat import isalive
 from qtpy.QtCore import QObject, QTimer
+from qtpy.QtWidgets import QWidget
 
 
 class Lifetime(QObject):
-    """Owns listeners and timers, which fall silent once it has ended."""
+    """Owns listeners and timers, which fall silent once it has ended. It lives in `window`."""
 
-    def __init__(self, parent: Any) -> None:
-        super().__init__(parent)
-        self.ended = False
+    def __init__(self, parent: QObject, window: QWidget) -> None:
+        super().__init__(parent)  # type: ignore[arg-type]
+        self.window, self.ended = window, False
 
     @property
     def is_alive(self) -> bool:

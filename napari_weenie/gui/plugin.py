@@ -7,6 +7,7 @@ from typing import Any
 from magicgui.widgets import Container
 from qtpy.QtCore import QEvent, QObject
 
+from napari_weenie.gui.napari_compat import rename_dock
 from napari_weenie.gui.reading_room import ReadingRoom
 
 
@@ -65,14 +66,8 @@ class _DockWatcher(QObject):
         return False
 
     def _rename_dock(self) -> None:
-        """napari hides a dock whose menu entry is chosen again, and knows the entry by its name."""
-        dock, window = self._holder.parent(), self._room.session.viewer.window
-        docks = getattr(window, "_wrapped_dock_widgets", {})
-        if self._room.parent() is self._holder and docks.pop(getattr(dock, "name", ""), None):
-            dock.name = dock.name.replace(self._tab, self._room.tab, 1)
-            docks[dock.name] = dock
-            dock.setWindowTitle(dock.name)
-            dock.title.title.setText(dock.name)
+        if self._room.parent() is self._holder:
+            rename_dock(self._room.session.viewer, self._holder.parent(), self._tab, self._room.tab)
         self._tab = self._room.tab
 
 
@@ -90,3 +85,7 @@ class Train(_Entry):
 
 class Compare(_Entry):
     """Judge a result beside its input and the true scan."""
+
+
+class Review(_Entry):
+    """Accept or reject a cohort's results, the worst first."""

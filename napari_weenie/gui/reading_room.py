@@ -2,28 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import Any
 
 from qtpy.QtCore import QEvent, QObject, QSize, Qt
 from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QTabWidget, QVBoxLayout, QWidget
 
-from napari_weenie.gui.panels.compare import ComparePanel
-from napari_weenie.gui.panels.controls import text_label
-from napari_weenie.gui.panels.result import ResultPanel
-from napari_weenie.gui.panels.sharpen import SharpenPanel
-from napari_weenie.gui.panels.synthesize import SynthesizePanel
-from napari_weenie.gui.panels.toolbars import OpenBar, ViewBar
-from napari_weenie.gui.panels.train import TrainPanel
-from napari_weenie.gui.scans import Scan
+from napari_weenie.gui.jobs.warm_up import warm_up
+from napari_weenie.gui.jobs.worker import Worker
+from napari_weenie.gui.napari_compat import adapt_napari, keep_running
 from napari_weenie.gui.session import Session
+from napari_weenie.gui.state.scans import StudyScan
+from napari_weenie.gui.tabs.compare.panel import ComparePanel
+from napari_weenie.gui.tabs.review.panel import ReviewPanel
+from napari_weenie.gui.tabs.sharpen.panel import SharpenPanel
+from napari_weenie.gui.tabs.synthesize.panel import SynthesizePanel
+from napari_weenie.gui.tabs.train.context_menu import MARKERS
+from napari_weenie.gui.tabs.train.panel import TrainPanel
+from napari_weenie.gui.viewer.banner import prepare_letters
 from napari_weenie.gui.viewer.canvas import Canvas
 from napari_weenie.gui.viewer.display import Display
-from napari_weenie.gui.viewer.marking import prepare_letters
-from napari_weenie.gui.warm_up import warm_up
-from napari_weenie.gui.worker import Worker
+from napari_weenie.gui.widgets.controls import text_label
+from napari_weenie.gui.widgets.result import ResultPanel
+from napari_weenie.gui.widgets.toolbars import OpenBar, ViewBar
+from napari_weenie.gui.widgets.workspace import may_quit
 
-TABS = ("Synthesize", "Sharpen", "Train", "Compare")
+TABS = ("Synthesize", "Sharpen", "Train", "Compare", "Review")
 WIDTH = 430
 
 
@@ -32,7 +36,10 @@ class ReadingRoom(QWidget):
         super().__init__()
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         session = self.session = Session(viewer, self)
+        self._restore_napari: Callable[[], None] | None = adapt_napari(viewer, MARKERS)
         self.canvas, self.display = Canvas(session), Display(session)
+        self.canvas.double_clicked.connect(self.display.enlarge)
+        self.review = ReviewPanel(session, self.display)
         self.synthesize, self.sharpen = SynthesizePanel(session), SharpenPanel(session)
         self.train, self.compare = TrainPanel(session), ComparePanel(session, self.canvas)
         self.open_bar, self.view_bar = OpenBar(session, self._chosen), ViewBar(session)
@@ -79,7 +86,7 @@ class ReadingRoom(QWidget):
     def panel(self, name: str) -> Any:
         return getattr(self, name.lower())
 
-    def _chosen(self) -> list[Scan]:
+    def _chosen(self) -> list[StudyScan]:
         return (self.sharpen if self.tab == "Sharpen" else self.synthesize).chosen
 
     def _show_list(self) -> None:
@@ -89,20 +96,32 @@ class ReadingRoom(QWidget):
     def _turn_to_tab(self) -> None:
         self.synthesize.live.value &= self.tab == "Synthesize"
         self.compare.set_open(self.tab == "Compare")
-        self.result.wanted = self.tab != "Train"
+        self.review.set_open(self.tab == "Review")
+        self.result.wanted = self.tab not in ("Train", "Review")
         self.result.refresh()
 
     def eventFilter(self, watched: QObject | None, event: Any) -> bool:  # noqa: N802
+        if event.type() == QEvent.Type.Close and not may_quit(watched, self.session.state.unsaved):
+            keep_running(watched)
+            event.ignore()
+            return True
         # The viewer is closing. One that was never shown is deleted without being hidden.
         hidden = event.type() == QEvent.Type.Hide and not event.spontaneous()
         if hidden or event.type() == QEvent.Type.DeferredDelete:
-            self.session.cancel_jobs()
+            self._stop()
         return False
+
+    def _stop(self) -> None:
+        self.session.cancel_jobs()
+        if self._restore_napari:
+            self._restore_napari()
+            self._restore_napari = None
 
     def end(self) -> None:
         """Stop all work, and leave the viewer with napari's own behaviour."""
         self.synthesize.live.value = False
-        self.session.cancel_jobs()
+        self.review.set_open(False)
+        self._stop()
         self.session.ended = True
         self.session.window.removeEventFilter(self)
         self.display.clear()

@@ -1,89 +1,48 @@
-"""All that the reading room knows. Panels and the canvas show it, and hear when it changes."""
+"""Joins the state to a viewer: it follows the layers, and loads scans in the background."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass, replace
 from functools import partial
-from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 from psygnal import Signal
 from qtpy.QtCore import QObject
 
+from napari_weenie.errors import WeenieError
 from napari_weenie.gui import layers
 from napari_weenie.gui.events import Lifetime
+from napari_weenie.gui.jobs.worker import Worker
 from napari_weenie.gui.layers import LayerData
-from napari_weenie.gui.opening import Opener
-from napari_weenie.gui.scans import Scan, partner
-from napari_weenie.gui.snapshot import info_of
-from napari_weenie.gui.viewer.comparing import Compared
-from napari_weenie.gui.worker import Worker
-from napari_weenie.io.provenance import ERROR_MAP
-from napari_weenie.io.reading import merge_slices
-from napari_weenie.names import counted
+from napari_weenie.gui.layers.opening import Opener
+from napari_weenie.gui.napari_compat import canvas_widget
+from napari_weenie.gui.state import State, View, recent
+from napari_weenie.gui.state.scans import StudyScan
+from napari_weenie.io.catalogue import ListedScan, error_map_beside, list_folder, titled
+from napari_weenie.io.reading import ScanFile, merge_slices
+from napari_weenie.names import MASK, UNREADABLE, counted, path_of
+from napari_weenie.progress import warn
 from napari_weenie.workflows.model_fit import contrast_of_image
-from napari_weenie.workflows.pairing import ScanInfo, patient_warning
-from napari_weenie.workflows.studies import ListedScan, list_folder
-
-SIDE_BY_SIDE, SWIPE, CHECKERBOARD, FLICKER = "Side by side", "Swipe", "Checkerboard", "Flicker"
-DIFFERENCE, EXPECTED_ERROR = "Difference", "Expected error"
-VIEWS = (SIDE_BY_SIDE, SWIPE, CHECKERBOARD, FLICKER, DIFFERENCE, EXPECTED_ERROR)
-MIXED_VIEWS = (SWIPE, CHECKERBOARD, FLICKER)
-
-
-@dataclass(frozen=True)
-class Reading:
-    """The layers that are read together. Each may be None."""
-
-    input: Any = None
-    result: Any = None
-    truth: Any = None
-
-    @property
-    def layers(self) -> dict[str, Any]:
-        return {role: layer for role, layer in vars(self).items() if layer is not None}
-
-
-@dataclass(frozen=True)
-class View:
-    """How the reading is shown. The rest serves the mixed views."""
-
-    kind: str = SIDE_BY_SIDE
-    against: str = "truth"
-    swipe: float = 0.5
-    flipped: bool = False
 
 
 class Session(Lifetime):
     """One for each viewer, for as long as its dock is open."""
 
-    scans_changed = Signal()
-    reading_changed = Signal()
-    view_changed = Signal()  # also asks the canvas to show the reading
-    planes_changed = Signal()
     listed = Signal()  # a folder's scans have come
-    opened = Signal(list)  # the layers that the user has just picked
+    dropped = Signal()  # the user has opened scans through napari
 
     def __init__(self, viewer: Any, parent: QObject) -> None:
-        super().__init__(parent)
-        self.viewer, self.reading, self.view = viewer, Reading(), View()
-        self.three_planes = False
-        self.canvas = viewer.window._qt_viewer.canvas.native  # napari has no public way to it
-        self.window = self.canvas.window()
-        self.compared: Compared | None = None
+        self.canvas = canvas_widget(viewer)
+        super().__init__(parent, self.canvas.window())
+        self.viewer, self.state = viewer, State(viewer.layers)
         self.loader, self._analyser = Worker(self), Worker(self)
-        self._scans: dict[str, Scan] = {}
-        self._listed: dict[str, ListedScan] = {}
-        self._contrasts: dict[str, str] = {}  # as the image tells them
-        self._analysed = ""
-        self._picked: list[str] = []
-        self._adding = False
+        self._analysed, self._adding = "", False
+        self._complete_soon = self.deferred(self._complete_result)
         events = viewer.layers.events
         self.watch((events.inserted, events.removed, events.renamed), self._follow_layers)
-        self.watch((self.loader.changed, self._analyser.changed), self.scans_changed.emit)
+        self.watch((self.loader.changed, self._analyser.changed), self.state.scans_changed.emit)
         self._follow_layers()
 
     def cancel_jobs(self) -> None:
@@ -91,43 +50,20 @@ class Session(Lifetime):
             worker.cancel()
 
     @property
-    def scans(self) -> list[Scan]:
-        """In the order in which they came."""
-        return list(self._scans.values())
-
-    @property
-    def picked(self) -> list[Scan]:
-        return [self._scans[key] for key in self._picked if key in self._scans]
-
-    @property
     def loading(self) -> bool:
         return self.loader.busy or self._analyser.busy
 
-    def scan_of(self, layer: Any) -> Scan | None:
-        return next((s for s in self.scans if layer is not None and s.layer is layer), None)
-
     def _follow_layers(self) -> None:
-        now = {key: Scan(key, each.info, listed=each) for key, each in self._listed.items()}
-        keys = {id(scan.layer): key for key, scan in self._scans.items()}
-        for layer in layers.scans_in(self.viewer):
-            # One that is no scan is listed too, so that a job can say what is wrong with it.
-            info = info_of(layer) or ScanInfo.of(layer.name)
-            path = layer.metadata.get(layers.KEY, {}).get("path")
-            key = "" if layers.MADE_FROM in layer.metadata else _key(path, info)
-            if key not in now or now[key].layer is not None:
-                key = str(layer.unique_id)
-            if id(layer) in keys and key in self._listed:  # listed after it was opened
-                self._picked = [key if k == keys[id(layer)] else k for k in self._picked]
-            info = replace(info, contrast=info.contrast or self._contrasts.get(key))
-            now[key] = Scan(key, info, layer, self._listed.get(key))
-        new = [s for s in now.values() if s.layer is not None and id(s.layer) not in keys]
-        self._scans = {key: now[key] for key in (*self._scans, *now) if key in now}
-        if not self._adding and any(not scan.info.is_result for scan in new):
-            self._picked = []  # What the user opens in napari is what they want next.
-        self.scans_changed.emit()
-        results = [scan.layer for scan in new if scan.info.is_result and not self._adding]
-        kept = {role: each for role, each in self.reading.layers.items() if self.scan_of(each)}
-        self.read(self.reading_for(results[-1]) if results else Reading(**kept))
+        state = self.state
+        if not (new := state.follow_layers()) or self._adding:
+            return
+        # What the user opens in napari is what they want next.
+        if (last := new[-1]).info.is_result and last.layer is not None:
+            state.read(state.reading_for(last.layer))
+            self._complete_soon()
+        else:
+            state.pick([])
+        self.dropped.emit()
 
     def add(self, layer: LayerData) -> Any:
         self._adding = True
@@ -136,52 +72,7 @@ class Session(Lifetime):
         finally:
             self._adding = False
 
-    def open_folder(self, folder: Path) -> None:
-        """List its scans, and load none."""
-
-        def keep(found: list[ListedScan]) -> str:
-            self._listed |= {_key(scan.location, scan.info): scan for scan in found}
-            self._follow_layers()
-            self.listed.emit()
-            return f"Found {counted(len(found), 'scan')}. Pick one."
-
-        self.loader.start(partial(list_folder, folder), keep)
-
-    def open_files(self, paths: Sequence[str]) -> None:
-        opener = Opener(self.viewer)
-
-        def job() -> list[LayerData]:
-            return [layer for path in merge_slices(paths) for layer in opener.layers_in(path)]
-
-        def show(found: list[LayerData]) -> Generator[None, None, str]:
-            added = yield from self._add_each(found)
-            self._picked = [scan.key for scan in map(self.scan_of, added) if scan][:1]
-            self.opened.emit([scan.layer for scan in self.picked])
-            return ""
-
-        self.loader.start(job, show)
-
-    def pick(self, scans: Sequence[Scan], *, show: bool = True) -> None:
-        """Choose the inputs of the next job, and load those that are only listed."""
-        self._picked, opener = [scan.key for scan in scans], Opener(self.viewer)
-        missing = [scan.reader() for scan in scans if scan.layer is None]
-
-        def add(found: list[LayerData]) -> Generator[None, None, str]:
-            yield from self._add_each(found)
-            self.opened.emit([scan.layer for scan in self.picked if scan.layer is not None])
-            return ""
-
-        if missing:
-            self.loader.start(lambda: [opener.layer(read()) for read in missing], add)
-            return
-        self.scans_changed.emit()
-        if show and len(scans) == 1 and scans[0].info.is_result:
-            self.read(self.reading_for(scans[0].layer))
-            self.show(View())
-        elif show:
-            self.opened.emit([scan.layer for scan in scans])
-
-    def _add_each(self, found: list[LayerData]) -> Generator[None, None, list[Any]]:
+    def add_each(self, found: Sequence[LayerData]) -> Generator[None, None, list[Any]]:
         added = []
         if not self.viewer.layers and found:
             self.viewer.dims.ndim = 3  # Making the slider is a step of its own.
@@ -191,70 +82,113 @@ class Session(Lifetime):
             yield
         return added
 
-    def find_contrast(self, scan: Scan) -> None:
+    def open_folder(self, folder: Path) -> None:
+        """List its scans, and load none."""
+        self.loader.start(partial(list_folder, folder), partial(self.keep_listing, folder))
+
+    def keep_listing(self, folder: Path, found: list[ListedScan]) -> str:
+        name = os.path.abspath(folder)
+        self.state.folders = [*dict.fromkeys([*self.state.folders, name])]
+        self.state.list_scans(found)
+        recent.remember(recent.STUDIES, name, name)
+        self.listed.emit()
+        self.loader.warnings += [scan.problem for scan in found if scan.info.kind == UNREADABLE]
+        usable = sum(scan.info.is_anatomy or scan.info.is_result for scan in found)
+        rest = f", and {len(found) - usable} that show no anatomy" * (usable < len(found))
+        return f"Found {counted(usable, 'scan')}{rest}. Pick one."
+
+    def open_files(self, paths: Sequence[str]) -> None:
+        opener = Opener(self.viewer)
+
+        def job() -> list[LayerData]:
+            return [layer for path in merge_slices(paths) for layer in opener.layers_in(path)]
+
+        def show(found: list[LayerData]) -> Generator[None, None, str]:
+            added = yield from self.add_each(found)
+            if scans := list(filter(None, map(self.state.scan_of, added))):
+                self.pick(scans[:1])
+            return ""
+
+        self.loader.start(job, show)
+
+    def pick(self, scans: Sequence[StudyScan], *, show: bool = True) -> None:
+        """Choose the inputs of the next job, and load those that are only listed."""
+        state, opener = self.state, Opener(self.viewer)
+        state.pick(scans)
+
+        def add(found: list[LayerData]) -> Generator[None, None, str]:
+            yield from self.add_each([layers.restyled(each, visible=False) for each in found])
+            self._show_picked()
+            return ""
+
+        if missing := [scan.reader() for scan in scans if scan.layer is None]:
+            self.loader.start(lambda: [opener.layer(read()) for read in missing], add)
+        elif show:
+            self._show_picked()
+
+    def _show_picked(self) -> None:
+        state = self.state
+        opened = [scan.layer for scan in state.picked if scan.layer is not None]
+        if len(opened) == 1 and state.picked[0].info.is_result:
+            state.read(state.reading_for(opened[0]))
+            state.show(View())
+            self._complete_result()
+        else:
+            state.opened.emit(opened)
+
+    def _complete_result(self) -> None:
+        """Load what belongs to a result from a file: its input, true scan and error map."""
+        state, result = self.state, self.state.reading.result
+        if (
+            result is None
+            or layers.MADE_FROM in result.metadata
+            or not (scan := state.scan_of(result))
+        ):
+            return
+        record, path = layers.record_of(result), result.metadata[layers.KEY].get("path")
+        source, truth = state.companions(scan)
+        readers = [s.reader() for s in (source, truth) if s and s.layer is None]
+        if not source and (
+            known := recent.recalled(recent.INPUTS).get(record.get("scan_hash", ""))
+        ):
+            readers += [lambda: titled(ScanFile(known)())] * os.path.exists(path_of(known))
+        lacks_map, opener = path and state.error_map is None, Opener(self.viewer)
+
+        def job() -> list[LayerData]:
+            found, error_map = [], error_map_beside(path, record) if lacks_map else None
+            for read in filter(None, [*readers, error_map]):
+                try:
+                    found.append(layers.restyled(opener.layer(read()), visible=False))
+                except WeenieError as error:
+                    warn(str(error))
+            return found
+
+        def show(found: list[LayerData]) -> Generator[None, None, str]:
+            added = yield from self.add_each(found)
+            if not source and (inputs := layers.scans_among(added)):
+                result.metadata[layers.MADE_FROM] = inputs[0].unique_id
+            if found and state.reading.result is result:
+                state.read(state.reading_for(result))
+                state.show(View())
+            return ""
+
+        if readers or lacks_map:
+            self.loader.start(job, show)
+
+    def masks_of(self, scan: StudyScan) -> list[ListedScan]:
+        """Those that are listed for its visit, and not open yet."""
+        opened = {layer.metadata.get(layers.KEY, {}).get("path") for layer in self.viewer.layers}
+        masks = (each for each in self.state.listed.values() if each.info.kind == MASK)
+        return [m for m in masks if scan.info.belongs_with(m.info) and m.location not in opened]
+
+    def find_contrast(self, scan: StudyScan) -> None:
         """From the image, once, where header and name do not tell."""
 
         def keep(contrast: str) -> None:
-            self._contrasts[scan.key] = contrast
-            self._follow_layers()
+            self.state.contrasts[scan.key] = contrast
+            self.state.follow_layers()
 
         is_open = scan.layer is not None and scan.info.grid
         if is_open and not scan.info.contrast and scan.key != self._analysed:
             self._analysed, read = scan.key, scan.reader()
             self._analyser.start(lambda: contrast_of_image(read()), keep)
-
-    def reading_for(self, result: Any) -> Reading:
-        """A result, with the open scan that it was made from and that patient's true scan."""
-        if not (made := self.scan_of(result)):
-            return Reading()
-        others = [scan for scan in self.scans if scan.layer is not None and scan is not made]
-        own = [s for s in others if s.layer.unique_id == result.metadata.get(layers.MADE_FROM)]
-        likely = [
-            scan
-            for scan in others
-            if not scan.info.is_result
-            if scan.info.patient == made.info.patient or not made.info.identified
-        ]
-        sharpened = bool(layers.record_of(result).get("sharpened"))
-        likely.sort(key=lambda scan: (scan.info.contrast == made.info.contrast) != sharpened)
-        if not (source := next(iter(own or likely), None)):
-            return Reading(result=result)
-        truth, _ = partner(source, made.info.contrast, others)
-        return Reading(source.layer, result, truth.layer if truth else None)
-
-    def read(self, reading: Reading) -> None:
-        if reading != self.reading:
-            self.reading, self.compared = reading, None
-            self.reading_changed.emit()
-
-    def show(self, view: View) -> None:
-        self.view = view
-        self.view_changed.emit()
-
-    def show_three_planes(self, shown: bool) -> None:
-        self.three_planes = shown
-        self.planes_changed.emit()
-
-    @property
-    def error_map(self) -> Any:
-        """The layer of the result's expected error, if that is open."""
-        if self.reading.result is None or not (record := layers.record_of(self.reading.result)):
-            return None
-        wanted = {**record, "contrast": ERROR_MAP}
-        return next((e for e in self.viewer.layers[::-1] if layers.record_of(e) == wanted), None)
-
-    @property
-    def warnings(self) -> list[str]:
-        """The result's, and one if the reading mixes patients."""
-        result = self.reading.result
-        infos = [scan.info for scan in map(self.scan_of, self.reading.layers.values()) if scan]
-        # A result's name holds more than its input's, so only an ID can tell whose it is.
-        known = [info for info in infos if info.identified or not info.is_result]
-        mixed = filter(None, (patient_warning(*two) for two in combinations(known, 2)))
-        return [*list(mixed)[:1], *(layers.warnings_of(result) if result is not None else ())]
-
-
-def _key(location: str | None, info: ScanInfo) -> str:
-    """The numbers after '::' shift when a folder gains series, so the patient counts too."""
-    patient = info.patient if info.grid and "dicom" in info.grid.metadata else ""
-    return f"{os.path.abspath(location)} {patient}" if location else ""

@@ -24,10 +24,14 @@ PRIOR_NOISE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Acquisition:
-    """The (coarse, fine) `matrix` A, which acts along `axis` of a 3D array."""
+    """The (coarse, fine) `matrix` A, which acts along `axis` of a 3D array.
+
+    `noise` is ε: the noise's variance over the image's.
+    """
 
     matrix: Array
     axis: int = 0
+    noise: float = PRIOR_NOISE
 
     def forward(self, fine: Array) -> Array:
         """A x: the samples that a scanner would measure of `fine`."""
@@ -43,7 +47,7 @@ class Acquisition:
         places = np.arange(self.matrix.shape[1])
         prior = 100 + np.exp(-np.abs(places - places[:, None]) / PRIOR_LENGTH)
         spread = prior @ self.matrix.T
-        system = self.matrix @ spread + PRIOR_NOISE * np.eye(len(self.matrix))
+        system = self.matrix @ spread + self.noise * np.eye(len(self.matrix))
         inverse = np.linalg.solve(system, spread.T).T
         return np.asarray(np.where(np.abs(inverse) < 1e-7, 0, inverse), np.float32)
 
@@ -67,13 +71,14 @@ class Acquisition:
 class SliceGeometry:
     """Slices of a `thickness`, `spacing` apart, the `first` centred at this fine index.
 
-    A thickness below the spacing leaves gaps, and one above it overlaps.
+    A thickness below the spacing leaves gaps, and one above it overlaps. `offsets` move each slice.
     """
 
     count: int
     spacing: float
     thickness: float
     first: float
+    offsets: tuple[float, ...] = (0,)
 
     @classmethod
     def covering(cls, count: int, length: int, fill: float) -> SliceGeometry:
@@ -92,7 +97,7 @@ class SliceGeometry:
         Returns:
             The acquisition.
         """
-        centres = self.first + self.spacing * np.arange(self.count)
+        centres = self.first + self.spacing * np.arange(self.count) + self.offsets
         offsets = 2 * (np.arange(length) - centres[:, None]) / max(self.thickness, 1)
         weights = np.exp2(-(np.minimum(np.abs(offsets), 3) ** order))
         weights[(weights < 1e-4) | (np.abs(offsets) >= 3)] = 0

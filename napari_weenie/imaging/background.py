@@ -51,7 +51,7 @@ def remove_background(volume: Volume) -> Volume:
     if volume.metadata.get("dicom", {}).get("Modality") == "CT":
         raise _ct(volume)
     axis = int(np.argmin(volume.data.shape))
-    data = _without_padding(np.moveaxis(volume.data, axis, 0))
+    data = without_padding(np.moveaxis(volume.data, axis, 0))
     planes = _some_planes(data)
     if air := _find_air(planes):
         data = _subtract(air, data, planes, volume)
@@ -78,7 +78,7 @@ def _spread(values: Array) -> float:
     return MAD_TO_SIGMA * float(np.median(np.abs(values - np.median(values))))
 
 
-def _without_padding(data: Array) -> Array:
+def without_padding(data: Array) -> Array:
     """Padding is one value at the border, with a wide gap between it and all that was measured."""
     planes = _some_planes(data)
     values, counts = np.unique(planes[:, [0, 0, -1, -1], [0, -1, 0, -1]], return_counts=True)

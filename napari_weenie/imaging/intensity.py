@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.imaging.background import remove_background
+from napari_weenie.imaging.background import remove_background, without_padding
 from napari_weenie.progress import warn
 from napari_weenie.volume import Array, Volume
 
 # A scan has hundreds of grey levels; a segmentation has a few, in flat patches.
 FEWEST_LEVELS = 12
 FLAT_SHARE = 0.7
+SPIKE = 2.5  # times bright tissue: no tissue is brighter
 
 
 def real_valued(volume: Volume) -> Volume:
@@ -67,7 +68,16 @@ def sanitize(volume: Volume) -> Volume:
             f"{volume.name} looks like labels or a mask, not a scan. Choose a grey-level scan."
         )
     data = remove_background(volume).data
-    return replace(volume, data=np.clip(data, 0, np.float32(2.5 * display_range(data)[1])))
+    return replace(volume, data=np.clip(data, 0, np.float32(SPIKE * display_range(data)[1])))
+
+
+def without_fills_and_spikes(volume: Volume) -> Volume:
+    """A real-valued `volume` without padding and stray voxels, but still in its own units."""
+    axis = int(np.argmin(volume.data.shape))
+    data = np.moveaxis(without_padding(np.moveaxis(volume.data, axis, 0)), 0, axis)
+    low, high = display_range(data)
+    reach = SPIKE * (high - min(low, 0))
+    return replace(volume, data=np.clip(data, np.float32(low - reach), np.float32(low + reach)))
 
 
 def is_segmentation(data: Array) -> bool:

@@ -15,7 +15,7 @@ from napari_weenie.imaging.resampling import blur
 from napari_weenie.parallel import in_threads
 from napari_weenie.volume import Array
 
-# Our true pairs of volumes have a `local_correlation` of 0.24 or more, and mixed-up ones 0.09 or less.
+# True pairs have a `local_correlation` of 0.24 or more, and mixed-up ones 0.09 or less.
 UNRELATED = 0.15
 
 

@@ -33,4 +33,4 @@ def pure_tissues(t1: Array, t2: Array | float) -> Array:
 def tissue_contrast(values: Array, labels: Array) -> Array:
     """Grey matter's and fluid's intensity over white matter's, in `values` with these `labels`."""
     fluid, grey, white = (np.median(values[labels == kind]) for kind in (FLUID, GREY, WHITE))
-    return np.array([grey, fluid]) / white
+    return np.array([grey / white, fluid / white])

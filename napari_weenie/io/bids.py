@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import json
+import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlparse
+from urllib.request import url2pathname
 
 from napari_weenie import __version__
 from napari_weenie.errors import WeenieError
-from napari_weenie.io.cohort import Entry
 from napari_weenie.io.files import write_text
 from napari_weenie.io.provenance import mark
-from napari_weenie.names import stem
+from napari_weenie.names import bids_root, guess_contrast, stem
 
 SUFFIXES = {"T1": "T1w", "T2": "T2w", "PD": "PDw", "T1GD": "T1w"}
 DESCRIPTION = "dataset_description.json"
@@ -31,57 +34,61 @@ def is_bids(root: Path) -> bool:
     return (root / DESCRIPTION).exists() or bool(_anat_folders(root))
 
 
-def is_bids_file(path: Path) -> bool:
-    """Whether `path` names a scan inside a BIDS folder."""
-    return path.parent.name == "anat" and path.name.startswith("sub-")
-
-
 def _anat_folders(root: Path) -> list[Path]:
     return sorted([*root.glob("sub-*/anat"), *root.glob("sub-*/ses-*/anat")])
 
 
-def anatomical_scans(root: Path) -> list[Path]:
-    """The files of any contrast under `root`. Phase images are no anatomy."""
-    return [
-        file
-        for folder in _anat_folders(root)
-        for file in sorted(folder.iterdir())
-        if re.fullmatch(r"sub-.*\.nii(\.gz)?", file.name, re.I)
-        if not re.search("_part-(phase|real|imag)", file.name)
+def scans_in(root: Path) -> list[Path]:
+    """The scans of every subject under `root`, of any kind."""
+    files = (file for depth in ("sub-*/*", "sub-*/ses-*/*") for file in root.glob(f"{depth}/sub-*"))
+    return sorted(file for file in files if re.search(r"\.nii(\.gz)?$", file.name, re.I))
+
+
+def our_derivatives(root: Path) -> list[Path]:
+    """The data sets that we have written under the derivatives of `root`."""
+    descriptions = [
+        *root.glob(f"derivatives/*/{DESCRIPTION}"),
+        *root.glob(f"derivatives/{DESCRIPTION}"),
     ]
+    return sorted(path.parent for path in descriptions if _raw_link(path.parent))
 
 
-def find_scans(root: Path, contrast: str) -> list[Path]:
-    """The files of this `contrast` under `root`."""
-    return [
-        file
-        for file in anatomical_scans(root)
-        if stem(file.name).lower().endswith(f"_{suffix(contrast).lower()}")
-        if suffix(contrast) != "T1w" or ("_ce-" in file.name) == (contrast.upper() == "T1GD")
-    ]
+def raw_dataset(scan: Path) -> str:
+    """The top folder of the data set that the file `scan` is of, or was derived from; or ''."""
+    if not (root := bids_root(scan.absolute())):
+        return ""
+    if "derivatives" in root.parts[-2:]:
+        root = root.parents[root.name != "derivatives"]
+    return os.path.realpath(_raw_link(Path(root)) or root)
 
 
-def derivative_paths(
-    entry: Entry, contrast: str | None, word: str, root: Path, ending: str
-) -> list[Path]:
-    """Name a result, then its error map.
+def _raw_link(root: Path) -> str:
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        description = json.loads((root / DESCRIPTION).read_bytes())
+        if description["GeneratedBy"][0]["Name"] == MAKER:
+            return url2pathname(urlparse(description["DatasetLinks"]["raw"]).path)
+    return ""
+
+
+def derivative_names(source: str, contrast: str | None, word: str, *, of_visit: bool) -> list[str]:
+    """Name a result, then its error map, without their endings.
 
     Args:
-        entry: Its source.
+        source: The file that it is made of.
         contrast: The result's; None if that is the source's.
         word: Its label after desc-.
-        root: The folder of the derivatives.
-        ending: That of its format.
+        of_visit: It is made of the whole visit, so it drops the entities of one scan.
 
     Returns:
-        The two paths.
+        The two names.
     """
-    entities, _, label = entry.subject.partition("_desc-")
-    folder = root / (entry.bids_folder or "")
-    last = suffix(contrast) if contrast else stem(entry.source or "").rpartition("_")[2]
-    return [
-        folder / f"{entities}_desc-{label}{what}_{last}{ending}" for what in (word, f"{word}error")
-    ]
+    *entities, last = stem(source).split("_")
+    if contrast and contrast.upper() != guess_contrast(source):
+        kept = ("sub-", "ses-", "space-") if of_visit else ""
+        entities = [e for e in entities if e.startswith(kept) and not e.startswith("ce-")]
+    start, _, label = "_".join(entities).partition("_desc-")
+    last = suffix(contrast) if contrast else last
+    return [f"{start}_desc-{label}{what}_{last}" for what in (word, f"{word}error")]
 
 
 def describe_derivatives(root: Path, raw: Path) -> None:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
-import io
 import os
 import re
 import unicodedata
@@ -12,26 +10,29 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from napari_weenie.errors import WeenieError
+from napari_weenie.io.tables import DELIMITERS, decoded, split_rows
 from napari_weenie.names import path_of, stem
-from napari_weenie.progress import warn
 
 COLUMNS = ("source", "target", "subject")
+BY_CONTRAST = {"t1": "T1", "t1gd": "T1GD", "t2": "T2", "flair": "FLAIR", "pd": "PD"}
 FURTHER_SOURCE = re.compile(r"source[2-9]")
 NO_FILE = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 
 
 @dataclass(frozen=True)
 class Entry:
-    """With both files, a pair; with one, an unpaired scan. `bids_folder` is like sub-01/anat.
+    """A row. With both files, a pair; with one, an unpaired scan.
 
-    `others` are further sources, or guides.
+    `others` are further sources, or guides. `named` has the files of columns that are named for a
+    contrast, each with that contrast.
     """
 
     subject: str
     source: str | None
     target: str | None = None
-    bids_folder: Path | None = None
     others: tuple[str, ...] = ()
+    lesions: str | None = None
+    named: tuple[tuple[str, str], ...] = ()
 
     @property
     def scans(self) -> list[str]:
@@ -46,35 +47,21 @@ def read_table(path: Path) -> list[Entry]:
     except OSError as error:
         raise WeenieError(f"{path} cannot be read ({error.strerror}). Check its name.") from error
     try:
-        entries = _entries(_decoded(content, path), path)
+        entries = _entries(decoded(content, path), path)
     except (csv.Error, UnicodeError) as error:
         raise WeenieError(
             f"{path} is no readable table ({error}). Save it as CSV UTF-8."
         ) from error
-    if not entries:
+    if not any(entry.scans or entry.named for entry in entries):
         raise WeenieError(f"{path} lists no scans. Add a row for each subject.")
     return entries
 
 
-def _decoded(content: bytes, path: Path) -> str:
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise WeenieError(f"{path} is a workbook. Save it as CSV UTF-8.")
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return content.decode("utf-32")
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16")
-    if b"\0" in content[:2]:
-        return content.decode("utf-16-be" if content[0] == 0 else "utf-16-le")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        warn(f"{path} is read as Windows-1252. If names look wrong, save it as CSV UTF-8.")
-        return content.decode("cp1252")
-
-
 def _entries(text: str, path: Path) -> list[Entry]:
-    header, rows = _split_at_header(text.rstrip("\x1a\0"), path)
+    header, rows = _split_at_header(text, path)
     entries, further = [], sorted(filter(FURTHER_SOURCE.fullmatch, header))
+    # Beside source or target, such a column may hold anything, as it always could.
+    by_contrast = {} if {"source", "target"} & set(header) else BY_CONTRAST
     for line, row in rows:
         if any(row[len(header) :]):
             raise WeenieError(
@@ -85,32 +72,45 @@ def _entries(text: str, path: Path) -> list[Entry]:
         if is_comment or [cell.casefold() for cell in row] == header:
             continue
         source, target = (_located(cells.get(side, ""), path.parent) for side in COLUMNS[:2])
-        if scan := source or target:
+        files = {
+            c: _located(cells.get(column, ""), path.parent) for column, c in by_contrast.items()
+        }
+        named = tuple((contrast, file) for contrast, file in files.items() if file)
+        lesions = (
+            _located(cells.get("lesions", ""), path.parent)
+            if re.search(r"\.[a-z]", cells.get("lesions", ""), re.I)
+            else None
+        )
+        if scan := source or target or next((file for _, file in named), None):
             others = filter(
                 None, (_located(cells.get(column, ""), path.parent) for column in further)
             )
             subject = cells.get("subject") or stem(scan)
-            entries.append(Entry(subject, source, target, others=tuple(others) if source else ()))
+            entries.append(
+                Entry(subject, source, target, tuple(others) if source else (), lesions, named)
+            )
+        elif cells.get("subject"):
+            entries.append(Entry(cells["subject"], None))
     return entries
 
 
 def _split_at_header(text: str, path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
     """The header is the first row that names most of our columns, under any usual delimiter."""
     best: tuple[int, list[str], list[tuple[int, list[str]]]] = (0, [], [])
-    for delimiter in ",;\t|":
-        reader = csv.reader(
-            io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True
-        )
-        rows = [(reader.line_num, [c.strip().strip("\ufeff\u200b") for c in row]) for row in reader]
-        rows = [(line, row) for line, row in rows if any(row)]
+    for delimiter in DELIMITERS:
+        rows = split_rows(text, delimiter)
         for number, (_, row) in enumerate(rows[:50]):
             header = [cell.casefold() for cell in row]
             named = sum(column in header for column in COLUMNS)
-            if named > best[0] and {"source", "target"} & set(header):
+            is_by_contrast = "subject" in header and BY_CONTRAST.keys() & set(header)
+            if named > best[0] and (is_by_contrast or {"source", "target"} & set(header)):
                 best = (named, header, rows[number + 1 :])
     _, header, rows = best
     if not header:
-        raise WeenieError(f"{path} has no column named source or target. Add that header row.")
+        raise WeenieError(
+            f"{path} has no column named source or target, nor subject beside T1, T2 or FLAIR. "
+            "Add that header row."
+        )
     ours = (*COLUMNS, *filter(FURTHER_SOURCE.fullmatch, header))
     if repeated := [column for column in ours if header.count(column) > 1]:
         raise WeenieError(f"{path} has two columns named {repeated[0]}. Rename one.")

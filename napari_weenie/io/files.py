@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TypeAlias
 
-from napari_weenie.errors import WeenieError
+from filelock import FileLock, Timeout
+
+from napari_weenie.errors import WeenieError, first_line
 from napari_weenie.names import path_of
 
 PathLike: TypeAlias = str | os.PathLike[str]
+
+SCRATCH = ".weenie-"
+
+_claims = ContextVar("claims", default=frozenset[Path]())
 
 
 def check_output(path: Path, *, overwrite: bool, inputs: Iterable[PathLike] = ()) -> None:
@@ -22,7 +30,7 @@ def check_output(path: Path, *, overwrite: bool, inputs: Iterable[PathLike] = ()
         if os.path.lexists(path):
             _check_replaceable(path, overwrite, inputs)
         folder = next(parent for parent in path.absolute().parents if parent.exists())
-        os.rmdir(tempfile.mkdtemp(prefix=".weenie-", dir=folder))
+        os.rmdir(tempfile.mkdtemp(prefix=".probe-", dir=folder))
     except OSError as error:
         raise _unwritable(path, error) from error
 
@@ -41,21 +49,79 @@ def _check_replaceable(path: Path, overwrite: bool, inputs: Iterable[PathLike]) 
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A scratch path, for a file or a folder, that becomes `path` once the block has succeeded."""
+def claimed(path: Path, wait: float = 0) -> Iterator[None]:
+    """Keep other runs from writing `path`. One that is at it is given `wait` seconds to finish."""
+    lock_file = _scratch_folder(path).with_suffix(".lock")
+    if lock_file in (held := _claims.get()):
+        yield
+        return
+    lock = FileLock(lock_file, timeout=wait)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".weenie-", dir=path.parent) as folder:
-            scratch = Path(folder, "partial")
-            yield scratch
+        lock.acquire()
+    except Timeout as error:
+        raise WeenieError(
+            f"Another run is writing {path}. Let it finish, or choose another name."
+        ) from error
+    except NotImplementedError:  # Some network drives have no locks.
+        pass
+    except OSError as error:
+        raise _unwritable(path, error) from error
+    token = _claims.set(held | {lock_file})
+    try:
+        yield
+    finally:
+        _claims.reset(token)
+        with suppress(OSError):  # Windows removes it on release instead.
+            lock_file.unlink()
+        lock.release()
+
+
+def _scratch_folder(path: Path) -> Path:
+    digest = hashlib.sha256(os.fsencode(path.name.casefold())).hexdigest()[:16]
+    return path.absolute().with_name(f"{SCRATCH}{digest}")
+
+
+def clear_scratch(folder: Path) -> None:
+    """Remove the scratch folders and locks that killed runs have left in `folder`."""
+    for scratch in {each.with_suffix("") for each in folder.glob(f"{SCRATCH}*")}:
+        with (
+            suppress(Timeout, OSError, NotImplementedError),
+            FileLock(lock := scratch.with_suffix(".lock"), timeout=0),
+        ):
+            shutil.rmtree(scratch, ignore_errors=True)
+            lock.unlink()
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch path, for a file or a folder, that becomes `path` once the block has succeeded."""
+    folder = _scratch_folder(path)
+    with claimed(path):
+        try:
+            shutil.rmtree(folder, ignore_errors=True)
+            # Not `mkdtemp`: on Windows, whatever is made in its folders stays private to its owner.
+            folder.mkdir()
+            yield (scratch := folder / "partial")
             if scratch.is_file():
                 with scratch.open("rb+") as file:
                     os.fsync(file.fileno())
                 scratch.replace(path)
             else:
                 _swap_folder(scratch, path)
-    except OSError as error:
-        raise _unwritable(path, error) from error
+        except OSError as error:
+            raise _unwritable(path, error) from error
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def creating(path: Path, *, overwrite: bool, inputs: Sequence[PathLike] = ()) -> Iterator[Path]:
+    """`replacing`, if `check_output` allows it once no other run can write there."""
+    check_output(path, overwrite=overwrite, inputs=inputs)
+    with replacing(path) as scratch:
+        check_output(path, overwrite=overwrite)
+        yield scratch
 
 
 def _swap_folder(new: Path, path: Path) -> None:
@@ -79,6 +145,6 @@ def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
 
 def _unwritable(path: Path, error: OSError) -> WeenieError:
     return WeenieError(
-        f"{path} cannot be written ({error.strerror or error}). "
+        f"{path} cannot be written ({error.strerror or first_line(error)}). "
         "Choose a folder that you may write to and that has room."
     )

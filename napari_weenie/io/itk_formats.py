@@ -115,4 +115,4 @@ def write_nrrd(volume: Volume, path: Path) -> None:
             sitk.ReadImage(str(named))  # ITK does not always notice a full disk
         except RuntimeError as error:
             raise OSError("ITK could not write it") from error
-        shutil.move(named, path)
+        shutil.copyfile(named, path)  # Moved, it would keep the scratch folder's permissions.

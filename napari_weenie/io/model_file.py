@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from napari_weenie.errors import WeenieError, first_line
-from napari_weenie.io.files import PathLike, check_output, replacing
-from napari_weenie.io.library import is_bundled, locate
+from napari_weenie.io.files import PathLike, creating
+from napari_weenie.io.library import bundled_models, is_bundled, locate
 from napari_weenie.io.model_schema import FORMAT, from_document, to_document
 from napari_weenie.methods.base import Model
 from napari_weenie.methods.json_values import Document
@@ -35,9 +35,8 @@ def save_model(model: Model, path: PathLike, *, overwrite: bool = False) -> None
         overwrite: Replace the file if it exists.
     """
     path = Path(path).expanduser()
-    check_output(path, overwrite=overwrite)
     text, arrays = _serialise({"format": FORMAT, "model": to_document(model)})
-    with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+    with creating(path, overwrite=overwrite) as scratch, zipfile.ZipFile(scratch, "w") as archive:
         for name, content in {DOCUMENT: text, **arrays}.items():
             archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
 
@@ -144,3 +143,10 @@ def _serialise(document: Document) -> tuple[bytes, dict[str, bytes]]:
         return {"file": name, "shape": array.shape}
 
     return json.dumps(document, indent=1, default=reference).encode(), arrays
+
+
+def model_for(contrast: str) -> Model:
+    """The bundled model that makes this `contrast` from any others."""
+    if (path := bundled_models().get(f"any-to-{contrast}".lower())) is None:
+        raise WeenieError(f"{contrast!r:.40} cannot be made. Choose T1, T2, FLAIR or PD.")
+    return load_model(path)

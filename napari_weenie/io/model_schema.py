@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from napari_weenie.methods import json_values as read
 from napari_weenie.methods.base import Model, Variant
+from napari_weenie.methods.contrast.variant import ContrastVariant
 from napari_weenie.methods.head import Masking
 from napari_weenie.methods.json_values import Document, require
 from napari_weenie.methods.legacy.formats import migrate
@@ -19,7 +20,8 @@ from napari_weenie.settings import Settings
 
 FORMAT = 3
 KINDS: dict[str, type[Variant]] = {
-    method.kind: method for method in (PatchVariant, SharpeningVariant, ConvVariant)
+    method.kind: method
+    for method in (ContrastVariant, SharpeningVariant, PatchVariant, ConvVariant)
 }
 SETTINGS = (
     *("method", "contrasts", "downsample", "register", "correct_bias", "strip_skull", "filters"),
@@ -29,7 +31,7 @@ SETTINGS = (
 
 
 def to_document(model: Model) -> Document:
-    """`model` in the current format. The keys' order is that of the older ones, whose hashes need it."""
+    """`model` in the current format. The keys keep the older ones' order, for their hashes."""
     return {
         "name": model.name,
         "contrasts": model.contrasts,

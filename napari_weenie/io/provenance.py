@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any, TypeAlias
@@ -13,8 +14,9 @@ from napari_weenie import __version__
 from napari_weenie.io.model_file import earlier_fingerprints, fingerprint
 from napari_weenie.methods.base import Model
 from napari_weenie.methods.pretrained import SLICE_NETWORKS, pretrained_convnet
-from napari_weenie.names import guess_contrast, stem
+from napari_weenie.names import stem
 from napari_weenie.settings import Slicing, Tuning
+from napari_weenie.subject import known_contrast
 from napari_weenie.volume import Volume
 
 Record: TypeAlias = dict[str, Any]
@@ -23,48 +25,59 @@ ERROR_MAP = "expected error"  # stands as the contrast in the record of an error
 SHARPEN = "sharpen"  # stands as the model in the record of `sharpen`
 # What a result takes over from its input's metadata.
 INHERITED = ("dicom", "path", "form_codes")
+# Settings that an earlier release did not have.
+EARLIER_DEFAULTS = {"strip_skull": False, "weighting": 0, "grain": 0, "noise": None}
 # Keys that describe a result, but do not decide whether it is done.
-LABELS = {"contrast", "model", "sharpened", "version"}
+LABELS = {"contrast", "model", "sharpened", "version", "scan_hash"}
+IDENTITY = ("PatientID", "PatientName", "PatientBirthDate", "StudyInstanceUID", "AccessionNumber")
 
 
-def make_record(scans: Sequence[Volume], model: Model, tuning: Tuning) -> Record:
-    """The part of a record that is known before the work is done.
-
-    Args:
-        scans: The inputs.
-        model: The model.
-        tuning: The settings of the synthesis.
-
-    Returns:
-        Plain values, fit for JSON.
-    """
+def model_record(model: Model, tuning: Tuning) -> Record:
+    """The part of a record that `model` and `tuning` decide."""
     return {
         "contrast": model.contrasts[1],
         "model": model.name,
         "model_hash": fingerprint(model),
-        "input_hash": input_hash(scans),
         "version": __version__,
         "sharpened": model.variants[0].same_contrast,
         **asdict(tuning),
     }
 
 
-def sharpening_record(scans: Sequence[Volume], slicing: Slicing) -> Record:
-    """As `make_record`, for the first of `scans` in thin slices, under this `slicing`."""
-    scan, weights = (
-        scans[0],
-        b"".join(layer.tobytes() for layer in pretrained_convnet(SLICE_NETWORKS[-1]).layers),
-    )
+def slicing_record(slicing: Slicing) -> Record:
+    """As `model_record`, for `sharpen`."""
+    weights = b"".join(layer.tobytes() for layer in pretrained_convnet(SLICE_NETWORKS[-1]).layers)
     return {
-        "contrast": scan.metadata.get("contrast") or guess_contrast(scan.name) or "scan",
         "model": SHARPEN,
         "model_hash": hashlib.sha256(weights).hexdigest()[:16],
-        "input_hash": input_hash(scans),
         "version": __version__,
         "sharpened": True,
-        "thickness": slicing.thickness or scan.slice_thickness,
-        "voxel": slicing.voxel,
+        **asdict(slicing),
     }
+
+
+def with_inputs(record: Record, scans: Sequence[Volume]) -> Record:
+    """`record`, with all that is known of its result from `scans` before the work is done."""
+    first, digest = scans[0], input_hash(scans)
+    tags = first.metadata.get("dicom", {})
+    # The voxels' hash salts that of the patient, so that no list of names can undo it.
+    identity = repr([digest, *(tags.get(word) for word in IDENTITY)])
+    record = {
+        "contrast": known_contrast(first) or "scan",
+        **record,
+        "input_hash": digest,
+        "scan_hash": input_hash([first]) if len(scans) > 1 else digest,
+        "identity_hash": hashlib.sha256(identity.encode()).hexdigest()[:16],
+        "sharpened": record["sharpened"] and not is_synthetic(first),
+    }
+    if "thickness" in record:
+        record["thickness"] = record["thickness"] or first.slice_thickness
+    return record
+
+
+def is_synthetic(scan: Volume) -> bool:
+    """Whether we made the contrast of `scan`. Whatever is made of it is then synthetic too."""
+    return bool((record := scan.metadata.get("synthesis")) and not record.get("sharpened"))
 
 
 def mark(record: Mapping[str, Any]) -> str:
@@ -91,7 +104,8 @@ def labelled(scan: Volume, result: Volume, record: Record, *, error: bool = Fals
     """
     source = stem(scan.name) if "path" in scan.metadata else scan.name
     what = "" if record.get("sharpened") else f" {record['contrast']} from"
-    name = f"{mark(record)}{what} {source}" + f", {ERROR_MAP}" * error
+    name = f"{mark(record)}{what} {source}"
+    name += f", {ERROR_MAP}" if error else ", with added grain" * bool(record.get("grain"))
     metadata = {key: scan.metadata[key] for key in INHERITED if key in scan.metadata}
     metadata["synthesis"] = {**record, "contrast": ERROR_MAP} if error else record
     return replace(result, name=name, metadata=metadata, slice_thickness=None)
@@ -112,17 +126,32 @@ def is_done(stored: Mapping[str, Any] | None, wanted: Record, model: Model | Non
 
     Args:
         stored: The record of the existing result, if there is one.
-        wanted: From `make_record`.
+        wanted: What is known of the new one.
         model: The model that `wanted` names, if it names one.
 
     Returns:
         True if both agree in all that changes a result.
     """
-    if stored is None:
+    if stored is None or _differences(stored, wanted) - {"model_hash"}:
         return False
-    if model and stored.get("model_hash") != wanted["model_hash"]:
-        release = 2 if "version" in stored else 1
-        if stored.get("model_hash") == earlier_fingerprints(model)[release]:
-            stored = {**stored, "model_hash": wanted["model_hash"]}
-    stored = {"strip_skull": False, **stored}  # which the first release could not do
-    return all(stored.get(key) == wanted[key] for key in wanted.keys() - LABELS)
+    release = 2 if "version" in stored else 1
+    return stored.get("model_hash") == wanted["model_hash"] or bool(
+        model and stored.get("model_hash") == earlier_fingerprints(model)[release]
+    )
+
+
+def is_outdated(stored: Mapping[str, Any] | None, wanted: Record) -> bool:
+    """Whether `stored` is the same work, by an earlier release's model of the same name."""
+    if not stored or "identity_hash" in stored or stored.get("model") != wanted["model"]:
+        return False
+    return _differences(stored, wanted) == {"model_hash"}
+
+
+def _differences(stored: Mapping[str, Any], wanted: Record) -> set[str]:
+    stored = {**EARLIER_DEFAULTS, "identity_hash": wanted.get("identity_hash"), **stored}
+    return {key for key in wanted.keys() - LABELS if stored.get(key) != wanted[key]}
+
+
+def result_id(record: Mapping[str, Any]) -> str:
+    """Tells the result with this `record` from any that replaces it."""
+    return "r" + hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()[:12]

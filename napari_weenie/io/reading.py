@@ -5,8 +5,9 @@ from __future__ import annotations
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -21,19 +22,67 @@ from napari_weenie.io.sniffing import file_format, has_dicom_mark
 from napari_weenie.progress import track, warn
 from napari_weenie.volume import Volume
 
+SELF_CONTAINED = (".nii", ".nii.gz", ".nii.bz2", ".mgz", ".mgh", ".mnc", ".mnc.gz", ".nrrd", ".mha")
+
 
 @dataclass(frozen=True)
 class ScanFile:
-    """A scan that is read when it is called for, and not before."""
+    """A scan that is read when it is called for, and not before.
+
+    A DICOM `series` that was listed is read from its own files, whatever has joined its folder.
+    `title` then stands for it in messages.
+    """
 
     name: str
+    series: Series | None = field(default=None, compare=False, repr=False)
+    title: str = field(default="", compare=False)
 
     def __call__(self) -> Volume:
-        return load_volume(self.name)
+        if self.series and self.series.problem:
+            raise WeenieError(f"{self}: {self.series.problem}")
+        scan = read_series(self.series, self.name) if self.series else load_volume(self.name)
+        return replace(scan, name=str(self))
+
+    def __str__(self) -> str:
+        return self.title or self.name
 
     def check(self) -> None:
         """Refuse now what the headers already show to be unreadable."""
-        _chosen_series(self.name)
+        if not self.series:
+            _chosen_series(self.name)
+
+    def stamp(self) -> str:
+        """The sizes and dates of its files, which change with them; empty if that is unknown."""
+        location = names.Location.parse(self.name)
+        path = Path(location.path).expanduser()
+        if self.series:
+            files = [*self.series.files]
+        elif path.is_file() and names.suffix(path.name) in SELF_CONTAINED:
+            files = [str(path), *map(str, sidecar.sidecars_of(path))]
+        else:
+            return ""
+        try:
+            states = [(status.st_size, status.st_mtime_ns) for status in map(os.stat, files)]
+        except OSError:
+            return ""
+        return repr(
+            (self.series and self.series.identity, replace(location, path=path.name), states)
+        )
+
+
+def pinned(scans: Sequence[str]) -> list[ScanFile]:
+    """The scans with these names. Each DICOM folder is listed once, before anything changes."""
+    listed = cache(list_series)
+
+    def pin(name: str) -> ScanFile:
+        asked = names.Location.parse(name)
+        if os.path.isdir(asked.path):
+            with suppress(WeenieError):  # Reading it will say why.
+                series = choose_series(listed(asked.path), asked)
+                return ScanFile(name, replace(series, header=None, problem=""))
+        return ScanFile(name)
+
+    return list(map(pin, scans))
 
 
 def load_volume(path: PathLike) -> Volume:
@@ -53,8 +102,16 @@ def load_volume(path: PathLike) -> Volume:
 
 def _chosen_series(name: str) -> Series:
     asked = names.Location.parse(name)
+    return choose_series(list_series(asked.path, asked.form), asked)
+
+
+def choose_series(found: Sequence[Series], asked: names.Location) -> Series:
+    """The one of the series `found` in a file or folder that is `asked` for, or a refusal."""
     location, choice = asked.path, asked.number
-    found = list_series(location, asked.form)
+    if asked.identity:
+        if series := next((each for each in found if each.identity == asked.identity), None):
+            return series
+        raise WeenieError(f"{location} no longer holds the series id-{asked.identity}. Restore it.")
     if choice is None and len(found) > 1:
         kinds = {series.kind for series in found}
         kind = kinds.pop() if len(kinds) == 1 else "series"
@@ -102,10 +159,17 @@ def open_everything(locations: Sequence[str]) -> Iterator[tuple[Volume, str]]:
 
 def scans_under(location: str) -> list[str]:
     """The scan files under a folder, and the folder itself for its DICOM series."""
-    single = (".nii", ".nii.gz", ".hdr", ".mgz", ".mgh", ".mnc", ".par", *names.ITK_SUFFIXES)
-    files = sorted(filter(os.path.isfile, Path(location).rglob("[!.]*")))
-    scans = [str(file) for file in files if names.suffix(file.name) in single]
-    return [*scans, location] if not scans or any(map(has_dicom_mark, files)) else scans
+    single = {*SELF_CONTAINED, ".hdr", ".hdr.gz", ".par", *names.ITK_SUFFIXES}
+    scans, is_dicom = [], False
+    for folder, subfolders, files in os.walk(location):
+        subfolders[:] = (name for name in subfolders if not name.startswith("."))
+        for name in (name for name in files if not name.startswith(".")):
+            if name.lower().endswith(tuple(single)):
+                scans.append(os.path.join(folder, name))
+            elif not is_dicom and os.path.isfile(file := Path(folder, name)):
+                is_dicom = has_dicom_mark(file)
+    scans = sorted(filter(os.path.isfile, scans))
+    return [*scans, location] if is_dicom or not scans else scans
 
 
 def read_series(series: Series, name: str) -> Volume:
@@ -169,7 +233,7 @@ def merge_slices(scans: Sequence[str]) -> list[str]:
     for folder, count in Counter(Path(scan).absolute().parent for scan in slices).items():
         named = {Path(scan).absolute(): scan for scan in slices}
         for name, series in series_in(folder).items() if count > 1 else ():
-            if len(own := series.files & named.keys()) > 1:
+            if len(own := set(map(Path, series.files)) & named.keys()) > 1:
                 renamed |= {named[file]: name for file in own}
                 if len(own) < len(series.files):
                     warn(f"{len(own)} files of the series {name} were named. All of it is used.")

@@ -4,24 +4,44 @@ from __future__ import annotations
 
 import json
 import math
+import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from napari_weenie.errors import first_line
-from napari_weenie.names import stem
+from napari_weenie.names import bids_root, stem
 from napari_weenie.progress import warn
 
 
+def sidecars_of(scan: Path) -> list[Path]:
+    """The JSON files that describe the file `scan`: those inherited in BIDS, then its own."""
+    own, found = scan.with_name(f"{stem(scan.name)}.json"), []
+    if root := bids_root(scan.absolute()):
+        *entities, suffix = stem(scan.name).split("_")
+        for folder in [each for each in scan.absolute().parents if each.is_relative_to(root)][::-1]:
+            for path in sorted(_json_files(folder, suffix), key=lambda path: len(path.name)):
+                *its_entities, its_suffix = path.stem.split("_")
+                if its_suffix == suffix and set(its_entities) < set(entities):
+                    found.append(path)
+    return [*found, own] if own.is_file() else found
+
+
+def _json_files(folder: Path, suffix: str) -> list[Path]:
+    with suppress(OSError):
+        return [folder / name for name in os.listdir(folder) if name.endswith(f"{suffix}.json")]
+    return []
+
+
 def read_sidecar(scan: Path) -> dict[str, Any]:
-    """The fields of the sidecar beside the file `scan`; empty if there is none."""
-    path = scan.with_name(f"{stem(scan.name)}.json")
-    if not path.is_file():
-        return {}
-    try:
-        return dict(json.loads(path.read_bytes()))  # from bytes, it detects UTF-16 and a BOM
-    except (OSError, ValueError, TypeError) as error:
-        warn(f"{path} is ignored: it is no readable JSON object ({first_line(error)}).")
-        return {}
+    """The fields of the `sidecars_of` the file `scan`; empty if there is none."""
+    fields: dict[str, Any] = {}
+    for path in sidecars_of(scan):
+        try:
+            fields |= dict(json.loads(path.read_bytes()))  # from bytes, it detects UTF-16 and a BOM
+        except (OSError, ValueError, TypeError) as error:
+            warn(f"{path} is ignored: it is no readable JSON object ({first_line(error)}).")
+    return fields
 
 
 def slice_thickness(scan: Path) -> float | None:

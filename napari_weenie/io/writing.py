@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,8 @@ from napari_weenie import names
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.intensity import real_valued
 from napari_weenie.io import nibabel_formats
-from napari_weenie.io.files import PathLike, check_output, replacing
+from napari_weenie.io.files import PathLike, creating
+from napari_weenie.io.sidecar import read_sidecar
 from napari_weenie.volume import Volume
 
 
@@ -24,9 +26,8 @@ def save_volume(volume: Volume, path: PathLike, *, overwrite: bool = False) -> N
     path = Path(path).expanduser()
     kind = output_format(path)
     source = volume.metadata.get("path")
-    check_output(path, overwrite=overwrite, inputs=[source] if source else [])
     volume = real_valued(volume)
-    with replacing(path) as scratch:
+    with creating(path, overwrite=overwrite, inputs=[source] if source else []) as scratch:
         if kind == "nifti":
             nibabel_formats.write_nifti(volume, scratch, compressed=path.suffix.lower() == ".gz")
         elif kind == "nrrd":
@@ -72,3 +73,15 @@ def stored_record(path: Path) -> Any:
         return writing.stored_metadata(path).get("synthesis")
     except Exception:  # whatever cannot be read is no finished result
         return None
+
+
+def remove_result(path: Path) -> None:
+    """Delete the result at `path`, and its sidecar. A DICOM folder that holds more is left."""
+    from napari_weenie.io.dicom.writing import is_our_series
+
+    if not path.is_dir():
+        path.unlink()
+    elif is_our_series(path):
+        shutil.rmtree(path)
+    if "Weenie" in read_sidecar(path):
+        path.with_name(f"{names.stem(path.name)}.json").unlink(missing_ok=True)

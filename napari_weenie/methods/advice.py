@@ -8,6 +8,7 @@ from napari_weenie.imaging.masks import head_mask
 from napari_weenie.imaging.metrics import UNRELATED, local_correlation
 from napari_weenie.imaging.resampling import coarsen, resample
 from napari_weenie.methods.base import Model, source_contrasts
+from napari_weenie.methods.contrast.features import TARGETS
 from napari_weenie.methods.head import CONTRASTS, analyse_head
 from napari_weenie.volume import Volume
 
@@ -26,12 +27,18 @@ def other_contrast(scan: Volume, likelihoods: dict[str, float], expected: set[st
     return max(likelihoods, key=likelihoods.__getitem__) if unlikely else None
 
 
-def further_source_warnings(first: Volume, other: Volume, contrast: str) -> Iterator[str]:
-    """Sentences about `first`, if `other` is not of its head, or not of this `contrast`."""
+def other_head_warnings(first: Volume, other: Volume, contrast: str) -> Iterator[str]:
+    """A sentence about `first`, if `other`, which has this `contrast`, is not of its head."""
     small = coarsen(first, 2.0)
     seen = resample(other, small.affine, small.data.shape)
-    if local_correlation(small.data, seen, head_mask(small) & (seen > 0)) < UNRELATED:
+    shared = head_mask(small) & (seen > 0)
+    if shared.any() and local_correlation(small.data, seen, shared) < UNRELATED:
         yield f"and its {contrast} look like different heads. Check that they are one patient's."
+
+
+def further_source_warnings(first: Volume, other: Volume, contrast: str) -> Iterator[str]:
+    """Sentences about `first`, if `other` is not of its head, or not of this `contrast`."""
+    yield from other_head_warnings(first, other, contrast)
     if contrast.upper() in CONTRASTS:
         likelihoods = analyse_head(other, quick=True).contrasts
         if found := other_contrast(other, likelihoods, {contrast.upper()}):
@@ -52,6 +59,8 @@ def suggestion(contrast: str, model: Model) -> str:
     """A sentence that names a bundled model for a scan of this `contrast`, in place of `model`."""
     source, (expected, target) = contrast.upper(), (name.upper() for name in model.contrasts)
     names = [f"{source}-to-{c}" for c in (target, expected, "T2", "T1") if (source, c) in NAMED]
+    if source in CONTRASTS and target in TARGETS and source != target:
+        names.insert((source, target) in NAMED, f"any-to-{target}")
     if model.variants[0].same_contrast:
         names = [f"{source}-sharpen"] * (source in SHARPENED)
     return (

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, Self
 
@@ -14,7 +15,7 @@ from napari_weenie.methods.report import Report, findings, training_data
 from napari_weenie.methods.training import Trained, TrainingSet
 from napari_weenie.settings import Settings
 from napari_weenie.subject import Subject
-from napari_weenie.volume import Array
+from napari_weenie.volume import Array, Scan
 
 if TYPE_CHECKING:
     from napari_weenie.methods.synthesis import Synthesis
@@ -27,10 +28,12 @@ class Variant(ABC):
 
     Attributes:
         kind: Names the method in a model file.
+        has_weighting: Whether `Tuning.weighting` changes its results.
         report: What training found.
     """
 
     kind: ClassVar[str]
+    has_weighting: ClassVar[bool] = False
     report: Report
 
     @property
@@ -63,6 +66,13 @@ class Variant(ABC):
     def filter_banks(self) -> tuple[Array, ...]:
         """The filters that its own training learned, if any: the source's, then the target's."""
         return ()
+
+    def like(self, scans: Sequence[Scan]) -> Variant:
+        """A copy whose results take the contrast of these unpaired `scans`."""
+        raise WeenieError(
+            "This model cannot take the contrast of other scans. Leave --like out, or use a "
+            "bundled model such as any-to-t2."
+        )
 
     def adapt(self, data: TrainingSet) -> Trained:
         """Go on learning from a site's own scans."""

@@ -19,19 +19,21 @@ from napari_weenie.methods.normalisation import NormalisedHead
 from napari_weenie.methods.preprocessing import Preprocessed
 from napari_weenie.methods.training import HeldOut, ScanPair, TrainingSet
 from napari_weenie.nn.fit import Batch, Trainable, fine_tune
-from napari_weenie.progress import silent, track, warn
+from napari_weenie.progress import preview, silent, track, warn
 from napari_weenie.settings import Settings
+from napari_weenie.stages import Stage
 from napari_weenie.subject import Subject
 from napari_weenie.volume import Array, Volume
 
 MOST_PAIRS = 12  # each is held in memory, at about 100 MB
+PREVIEW_STEPS = 30  # between two looks at a held-out slice
 HELD_OUT = 0.25  # of the last pair's slices, from its middle upwards
 WEAK = AugmentationConfig(gamma=0.07)
 
 
 @dataclass(frozen=True, eq=False)
 class BrainPair:
-    """`target` is divided by `scale`, its white matter, and is NaN where it is not to be learned."""
+    """`target` is divided by `scale`, its white matter, and is NaN where it is not learned."""
 
     scans: ScanPair
     source: NormalisedHead
@@ -67,9 +69,7 @@ def load_pairs(
 ) -> list[BrainPair]:
     """The first MOST_PAIRS of the pairs in `data`."""
     if len(data.pairs) > MOST_PAIRS:
-        warn(
-            f"Only the first {MOST_PAIRS} of the {len(data.pairs)} pairs are used to adapt the model."
-        )
+        warn(f"Only the first {MOST_PAIRS} of the {len(data.pairs)} pairs adapt the model.")
     used, settings = data.pairs[:MOST_PAIRS], own_settings(data.settings)
 
     def load(pair: ScanPair) -> BrainPair:
@@ -92,7 +92,7 @@ def load_pairs(
         scale = float(np.median(field[known]))
         return BrainPair(pair, source, np.where(known, target / np.float32(scale), np.nan), scale)
 
-    return list(map(load, track(used, "Preparing the pairs", len(used))))
+    return list(map(load, track(used, Stage.PREPARING_PAIRS, len(used))))
 
 
 def own_settings(settings: Settings) -> Settings:
@@ -108,13 +108,13 @@ def fine_tune_on(
     rate: float,
     settings: Settings,
     stage: str,
+    sample: Callable[[], tuple[Array, Array]] | None = None,
 ) -> None:
     """Fit `network` in place. `batch` draws from the `pairs`, each with its known voxels."""
     known = [(p, np.argwhere(np.isfinite(p.target[:, ::4, ::4])) * [1, 4, 4]) for p in pairs]
     if usable := [(pair, centres) for pair, centres in known if len(centres)]:
         steps = max(4, round(steps * settings.effort))
-        list(
-            track(
-                fine_tune(network, partial(batch, usable), steps, rate, settings.seed), stage, steps
-            )
-        )
+        losses = fine_tune(network, partial(batch, usable), steps, rate, settings.seed)
+        for step, _ in enumerate(track(losses, stage, steps)):
+            if sample and step % PREVIEW_STEPS == 0:
+                preview(sample)

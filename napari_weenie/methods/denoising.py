@@ -16,6 +16,7 @@ from napari_weenie.methods.json_values import Document, require
 from napari_weenie.nn.patches import cut
 from napari_weenie.parallel import in_threads
 from napari_weenie.progress import track
+from napari_weenie.stages import Stage
 from napari_weenie.volume import Array
 
 HIGH_PASS_SIGMA = 2.0  # voxels: what is wider than this does not fit in a filter of 5
@@ -23,7 +24,7 @@ HIGH_PASS_SIGMA = 2.0  # voxels: what is wider than this does not fit in a filte
 DETAIL_RMS = 0.1
 SPARSITY_PER_NOISE = 1.0  # λ rises by the noise's standard deviation; tuned on added noise
 
-# By the name that a model stores. Formats 1 and 2 use the first, which takes some anatomy for noise.
+# By stored name. Formats 1 and 2 use the first, which takes some anatomy for noise.
 NOISE_ESTIMATORS = {"second_difference": noise_level, "patch_pca": patch_noise_level}
 
 
@@ -77,7 +78,7 @@ class Denoiser:
         if (share := np.float32(1 - self.sparsity / sparsity)) <= 0:
             return slices
         noise = in_threads(lambda s: coding_residual(s, self.filters, sparsity, iterations), slices)
-        coded = track(noise, "Coding the scan", len(slices))
+        coded = track(noise, Stage.DENOISING, len(slices))
         return np.asarray(np.maximum(slices - share * np.array(list(coded)), 0))
 
     def to_document(self) -> Document:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import ndimage, special
@@ -12,16 +13,21 @@ from napari_weenie.imaging.intensity import sample
 from napari_weenie.imaging.masks import bounding_box, head_mask
 from napari_weenie.imaging.morphology import filled
 from napari_weenie.imaging.resampling import blur, resize
-from napari_weenie.methods.pretrained import HEAD_NETWORKS, pretrained_convnet
+from napari_weenie.methods.pretrained import HEAD_NETWORKS, pretrained_convnet, pretrained_unet
 from napari_weenie.nn.inferer import SliceInferer, View, neighbours
-from napari_weenie.volume import Array, Box, Volume
+from napari_weenie.nn.unet import UNet
+from napari_weenie.progress import without_steps
+from napari_weenie.subject import known_contrast
+from napari_weenie.volume import Array, Box, Volume, whole
 
 CONTRASTS = ("T1", "T1GD", "T2", "FLAIR", "PD")
 VOXEL_MM = 2.5  # the mask is interpolated from soft values, so its edge is finer than this
 OFFSETS = (0, -1, 1, -3, 3)  # the planes that are read for one
-FEWEST_PIXELS = 32  # 80 mm: a plane narrower than this is no cut through a head
+FEWEST_PIXELS = (32, 14)  # across a plane, for the first network and for one that learned slabs
 # Brain is about two thirds of the widest slice of a head, and nearly all of a stripped scan.
 STRIPPED_SHARE = 0.75
+LEAST_SHARE = 0.03  # Less brain than this is a mistake, or too little to work with.
+AIR = 4  # pixels
 
 
 @dataclass(frozen=True)
@@ -37,11 +43,15 @@ class Masking:
 
 @dataclass(frozen=True, eq=False)
 class HeadAnalysis:
-    """The probability of `brain` on a grid of about VOXEL_MM, and that of each of CONTRASTS."""
+    """The probability of `brain` on a grid of about VOXEL_MM, and that of each of CONTRASTS.
+
+    `share` is how much of all that the scan shows is brain.
+    """
 
     brain: Array
     contrasts: dict[str, float]
     has_skull: bool
+    share: float
 
     @property
     def contrast(self) -> str:
@@ -76,7 +86,7 @@ def analyse_head(
     Args:
         volume: A sanitized scan, slices first, with its axes in any frame.
         network: Its name.
-        quick: Use the first plane alone, which is enough for the contrast.
+        quick: Use the first plane alone, if that leaves no doubt. It is enough for the contrast.
 
     Returns:
         What it found. `brain` is 0 everywhere if it found none.
@@ -85,14 +95,20 @@ def analyse_head(
     small = resize(volume.data, shape)
     head = head_mask(Volume(small, np.diag([*[VOXEL_MM] * 3, 1]), name=volume.name))
     box = bounding_box(head, 4)
-    data, sums = (
-        normalise(small[box]),
-        np.zeros((*small[box].shape, 1 + len(CONTRASTS)), np.float32),
-    )
-    axes = [axis for axis in range(3) if np.delete(data.shape, axis).min() >= FEWEST_PIXELS]
+    data, first = normalise(small[box]), network == HEAD_NETWORKS[0]
+    # The logits of brain, of each contrast and, but for the first network, of there being a skull.
+    sums = np.zeros((*data.shape, 1 + len(CONTRASTS) + (not first)), np.float32)
+    axes = [
+        axis for axis in range(3) if np.delete(data.shape, axis).min() >= FEWEST_PIXELS[not first]
+    ]
     axes = axes or [int(np.argmin(data.shape))]
     brain = np.zeros(shape, np.float32)
-    inferer = SliceInferer(pretrained_convnet(network), "Finding the brain", margin=0, batch=8)
+    apply = (
+        pretrained_convnet(network)
+        if first
+        else partial(_with_air_around, pretrained_unet(network))
+    )
+    inferer = SliceInferer(apply, "Finding the brain", margin=0, batch=8)
 
     def inputs(view: View, box: Box) -> Array:
         return np.moveaxis(neighbours(view(data), box, OFFSETS), 1, -1)
@@ -101,15 +117,34 @@ def analyse_head(
         view(sums)[box] += outputs
 
     for done, axis in enumerate(axes, 1):
-        inferer(np.ones(data.shape, bool), [View(axis)], inputs, add)
+        with without_steps():
+            inferer(np.ones(data.shape, bool), [View(axis)], inputs, add)
         brain[box] = _largest_part(special.expit(sums[..., 0] / done))
-        has_skull = bool(np.mean(brain[head] > 0.5) < STRIPPED_SHARE)
-        if quick or not has_skull:  # The other planes only refine the mask's edge.
+        share = float(np.mean(brain[head] > 0.5))
+        rim = brain[box] * (1 - brain[box])
+        has_skull = (
+            share < STRIPPED_SHARE
+            if first
+            else share < LEAST_SHARE or np.vdot(rim, sums[..., -1]) > 0
+        )
+        is_sure = first or np.count_nonzero(brain > 0.95) >= 0.75 * np.count_nonzero(brain > 0.5)
+        if (quick and is_sure) or not has_skull:  # The other planes only refine the mask's edge.
             break
     weights = brain[box] + 1e-6 * head[box]
-    logits = np.tensordot(weights / weights.sum(), sums[..., 1:], 3) / done
+    logits = np.tensordot(weights / weights.sum(), sums[..., 1 : 1 + len(CONTRASTS)], 3) / done
+    if not first:
+        logits = (logits + _first_networks_logits(data, weights, axes[0])) / 2
     contrasts = dict(zip(CONTRASTS, special.softmax(logits).tolist(), strict=True))
-    return HeadAnalysis(brain, contrasts, has_skull)
+    return HeadAnalysis(brain, contrasts, bool(has_skull), share)
+
+
+def _first_networks_logits(data: Array, weights: Array, axis: int) -> Array:
+    """Of each contrast. The later network learned flat T1 scans, and alone takes some for FLAIR."""
+    data, weights = (np.moveaxis(each, axis, 0) for each in (data, weights))
+    used = np.sort(np.argsort(-weights.sum(axis=(1, 2)))[:24:3])
+    planes = np.moveaxis(neighbours(data, whole(data.shape), OFFSETS)[used], 1, -1)
+    logits = pretrained_convnet(HEAD_NETWORKS[0])(np.ascontiguousarray(planes))[..., 1:]
+    return np.tensordot(weights[used] / weights[used].sum(), logits, 3)
 
 
 def learned_mask(volume: Volume, network: str = HEAD_NETWORKS[-1]) -> Array:
@@ -118,6 +153,11 @@ def learned_mask(volume: Volume, network: str = HEAD_NETWORKS[-1]) -> Array:
     if not (head.brain > 0.5).any():
         raise WeenieError(f"No brain was found in {volume.name}. Turn skull stripping off.")
     return head.brain_mask(volume)
+
+
+def _with_air_around(network: UNet, planes: Array) -> Array:
+    """A scan may be cropped to the brain. The network learned that as a head with air around it."""
+    return network(np.pad(planes, ((0, 0), (AIR, AIR), (AIR, AIR), (0, 0))))[:, AIR:-AIR, AIR:-AIR]
 
 
 def _largest_part(probability: Array) -> Array:
@@ -129,3 +169,8 @@ def _largest_part(probability: Array) -> Array:
     kept = ndimage.binary_fill_holes(np.isin(parts, 1 + np.flatnonzero(sizes > 0.1 * sizes.max())))
     solid = np.maximum(probability, kept & (parts == 0))
     return np.asarray(solid * ndimage.binary_dilation(kept, iterations=2), np.float32)
+
+
+def contrast_of(volume: Volume) -> str:
+    """That of a sanitized `volume`, slices first: by its header or name, else by its image."""
+    return known_contrast(volume) or analyse_head(volume, quick=True).contrast

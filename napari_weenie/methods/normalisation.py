@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +10,9 @@ from scipy import ndimage
 
 from napari_weenie.imaging.bias import white_matter_field
 from napari_weenie.imaging.masks import bounding_box, core_mask, head_mask
-from napari_weenie.imaging.resampling import resize, resize_volume
+from napari_weenie.imaging.morphology import filled
+from napari_weenie.imaging.registration import apply_transform, refine
+from napari_weenie.imaging.resampling import resample, resize, resize_volume
 from napari_weenie.methods.denoising import Denoiser
 from napari_weenie.methods.head import HeadAnalysis, Masking, analyse_head
 from napari_weenie.methods.preprocessing import Preprocessed, on_grid
@@ -24,7 +27,7 @@ class NormalisedHead:
     """One channel for each source, cut to the `box` around the head in a grid of `shape`.
 
     Attributes:
-        channels: The sources, each divided by its `white_matter_field`.
+        channels: The sources, each divided by its `white_matter_field`; NaN where unknown.
         brain: Its mask.
         scalp: The mask of the rest of the head.
         affine: Of the box.
@@ -61,13 +64,19 @@ def shape_at_1_mm(volume: Volume, finest: float = 0) -> tuple[int, ...]:
     return tuple(np.where(kept, own, np.maximum(np.rint(own * spacing), 1)).astype(int).tolist())
 
 
-def normalise_head(scans: Preprocessed, denoiser: Denoiser, masking: Masking) -> NormalisedHead:
+def normalise_head(
+    scans: Preprocessed,
+    denoiser: Denoiser,
+    masking: Masking,
+    place: Callable[[Volume, Volume, Array], Array] | None = None,
+) -> NormalisedHead:
     """Find the brain, and normalise and correct the bias within it.
 
     Args:
         scans: From `preprocess`.
         denoiser: Measures the noise.
         masking: How the brain is found.
+        place: Puts a further source on a grid that has this brain. By default, it must cover it.
 
     Returns:
         What the networks read.
@@ -83,11 +92,10 @@ def normalise_head(scans: Preprocessed, denoiser: Denoiser, masking: Masking) ->
     box = bounding_box(outline | brain, 4)
     grid, brain = crop(resize_volume(own, shape), box), brain[box].copy()
     inside = brain if brain.any() else outline[box]
-    core = core_mask(inside, grid.spacing) if others else inside
-    channels = np.stack([grid.data, *(on_grid(other, grid, core) for other in others)])
+    channels = np.stack([grid.data, *((place or _covering)(o, grid, inside) for o in others)])
     fields = []
     for channel in channels:
-        field = white_matter_field(replace(grid, data=channel), inside)
+        field = white_matter_field(replace(grid, data=np.nan_to_num(channel)), inside)
         channel /= field
         fields.append(resize(field, -(-np.array(field.shape) // 4)))
     sparsity = denoiser.sparsity_for(own.data, own_brain, float(np.median(fields[0])))
@@ -95,3 +103,15 @@ def normalise_head(scans: Preprocessed, denoiser: Denoiser, masking: Masking) ->
     return NormalisedHead(
         channels, brain, scalp, grid.affine, box, shape, fields[0], sparsity, head
     )
+
+
+def _covering(other: Volume, grid: Volume, brain: Array) -> Array:
+    return on_grid(other, grid, core_mask(brain, grid.spacing))
+
+
+def place_finely(other: Volume, grid: Volume, brain: Array) -> Array:
+    """The source `other` on `grid`, registered within its `brain`; NaN where it shows nothing."""
+    box = bounding_box(brain)
+    other = apply_transform(other, refine(crop(grid, box), other, brain[box], steps=3))
+    data = resample(other, grid.affine, grid.data.shape, np.nan)
+    return np.where(filled(np.nan_to_num(data) > 0), data, np.nan)

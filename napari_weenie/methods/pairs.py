@@ -14,12 +14,12 @@ from napari_weenie.imaging.metrics import UNRELATED, correlation, local_correlat
 from napari_weenie.imaging.registration import Motion, apply_transform
 from napari_weenie.imaging.resampling import coarsen, resample
 from napari_weenie.imaging.statistics import ScanStatistics, scan_statistics
-from napari_weenie.methods.head import analyse_head
+from napari_weenie.methods.head import analyse_head, contrast_of
 from napari_weenie.methods.preprocessing import preprocess
 from napari_weenie.names import commonest_contrast
 from napari_weenie.progress import warn
 from napari_weenie.settings import Settings
-from napari_weenie.subject import Scans, Subject
+from napari_weenie.subject import Scans, Subject, known_contrast
 from napari_weenie.volume import Array, Frame, Scan, Volume, canonical, load_scan
 
 # Our pairs of one contrast correlate by 0.93 or more, and a T1 with its enhanced T1 by 0.87.
@@ -29,7 +29,11 @@ DOUBTFUL_CORRELATIONS = (0.8, 0.93)
 
 @dataclass(frozen=True)
 class PairInfo:
-    """`names` are the sources', then the target's. Voxel sizes are in RAS order."""
+    """`names` are the sources', then the target's. Voxel sizes are in RAS order.
+
+    `looks_like` is the first source's contrast by its image, and `contrasts` are all sources'.
+    `stated` has the contrast of each of `names` that its header or name tells.
+    """
 
     names: tuple[str, ...]
     frame: Frame
@@ -40,6 +44,8 @@ class PairInfo:
     correlation: float
     statistics: ScanStatistics
     looks_like: str
+    contrasts: tuple[str, ...]
+    stated: tuple[str | None, ...]
 
 
 def describe_pair(pair: tuple[Scans, Scan], settings: Settings) -> PairInfo:
@@ -79,6 +85,7 @@ def describe_pair(pair: tuple[Scans, Scan], settings: Settings) -> PairInfo:
                 f"{source.name} and {other.name} look like different heads, or are not aligned. "
                 "Check this pair."
             )
+    looks_like = analyse_head(source, quick=True).contrast
     return PairInfo(
         names=(*(volume.name for volume in subject.volumes), target.name),
         frame=frame,
@@ -88,7 +95,12 @@ def describe_pair(pair: tuple[Scans, Scan], settings: Settings) -> PairInfo:
         motions=scans.motions,
         correlation=correlation(small.data[shared], seen[shared]),
         statistics=scan_statistics(source),
-        looks_like=analyse_head(source, quick=True).contrast,
+        looks_like=looks_like,
+        stated=tuple(map(known_contrast, (*subject.volumes, target))),
+        contrasts=(
+            known_contrast(subject.reference) or looks_like,
+            *map(contrast_of, scans.sources.volumes[1:]),
+        ),
     )
 
 
@@ -114,7 +126,7 @@ def settle_contrasts(infos: Sequence[PairInfo], given: tuple[str, str] | None) -
     """
     columns = list(zip(*(info.names for info in infos), strict=True))
     if given:
-        first = given[0].split("+")[0] if len(columns) > 2 else given[0]
+        first = given[0].split("+")[0] if len(columns) != 2 else given[0]
         return Contrasts(given, first.strip().casefold() == given[1].strip().casefold())
     source, *others, target = map(commonest_contrast, columns)
     value = float(np.median([info.correlation for info in infos]))

@@ -12,6 +12,7 @@ from napari_weenie.imaging.bias import bias_field
 from napari_weenie.imaging.brain import brain_mask
 from napari_weenie.imaging.frames import natural_frame
 from napari_weenie.imaging.intensity import sanitize
+from napari_weenie.imaging.interleaving import without_stripes
 from napari_weenie.imaging.registration import Motion, apply_transform, register
 from napari_weenie.imaging.resampling import downsample_bicubic, resample
 from napari_weenie.imaging.resolution import hides_thick_slices
@@ -63,7 +64,7 @@ def preprocess(
     motions: Sequence[Motion] | None = None,
     masking: Masking = Masking(),  # noqa: B008  It is frozen.
 ) -> Preprocessed:
-    """Sanitize, downsample, reorient, register, find the brain and correct the bias field.
+    """Sanitize, even out stripes, downsample, reorient, register, find the brain, correct the bias.
 
     Args:
         subject: The sources.
@@ -87,10 +88,10 @@ def preprocess(
             "To use its true voxel size, add that to its name, as in scan.nii::0.9x0.9x3 "
             "(in napari, press Geometry; in Slicer, set Voxel size)."
         )
-    scans = [sanitize(volume) for volume in subject.volumes]
+    scans = [without_stripes(sanitize(volume)) for volume in subject.volumes]
     axes = frame(scans[0]) if callable(frame) else frame
     scans = [downsample_bicubic(scan, downsample) for scan in scans]
-    scans += [sanitize(target)] if target else []
+    scans += [without_stripes(sanitize(target))] if target else []
     first, *others = (canonical(scan, axes) for scan in scans)
     if motions is None:
         motions = [register(first, other) if settings.register else Motion() for other in others]

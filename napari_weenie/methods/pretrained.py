@@ -10,14 +10,15 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_weenie.methods.denoising import Denoiser
 from napari_weenie.nn.convnet import ConvNet
 from napari_weenie.nn.unet import UNet
 from napari_weenie.volume import Array
 
 FOLDER = Path(__file__).parent.parent / "models"
 # The last of each is the current one.
-HEAD_NETWORKS = ("head",)
-SLICE_NETWORKS = ("slices",)
+HEAD_NETWORKS = ("head", "head-2")
+SLICE_NETWORKS = ("slices", "slices-2")
 
 
 @cache
@@ -39,3 +40,8 @@ def pretrained_unet(name: str) -> UNet:
     """The network `name`."""
     layers, rest = _arrays(name)
     return UNet(layers, int(rest["depth"]))
+
+
+def pretrained_denoiser() -> Denoiser:
+    """The filters that all bundled models code with, and the λ that costs a clean scan nothing."""
+    return Denoiser(_arrays("filters")[0][0], sparsity=0.001, noise=0.04)

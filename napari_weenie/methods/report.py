@@ -15,15 +15,16 @@ from napari_weenie.names import counted
 class Report:
     """What training was given and what it found. `held_out` says what the scores are of.
 
-    `unpaired_gain` is the change in `score`, and None if unpaired scans were not tried.
+    Without a pair there are no scores. `unpaired_gain` is
+    the change in `score`, and None if unpaired scans were not tried.
     `note` says what else a user should know, such as that the change of contrast was guessed.
     """
 
     pairs: int
     sources: int
     targets: int
-    score: Score
-    interpolation: Score
+    score: Score | None
+    interpolation: Score | None
     held_out: str
     objective: tuple[float, ...]
     matches: tuple[Match, ...] = ()
@@ -40,7 +41,8 @@ def training_data(pairs: int, sources: int, targets: int) -> str:
 
 def findings(report: Report) -> list[str]:
     """The scores and decisions in `report`, as lines of text."""
-    lines = [f"On {report.held_out}: {report.score} (interpolation: {report.interpolation})"]
+    scores = f"On {report.held_out}: {report.score} (interpolation: {report.interpolation})"
+    lines = [scores] if report.score else []
     if gain := report.unpaired_gain:
         verdict = "" if report.unpaired_used else ", so the mapping learned from the pairs alone"
         lines.append(f"Unpaired scans gave {gain.psnr:+.2f} dB, SSIM {gain.ssim:+.3f}{verdict}")
@@ -88,8 +90,8 @@ def read_report(stored: Document) -> Report:
         pairs=read.count(stored["pairs"]),
         sources=read.count(stored["sources"]),
         targets=read.count(stored["targets"]),
-        score=score(stored["score"]),
-        interpolation=score(stored["interpolation"]),
+        score=read.optional(score, stored["score"]),
+        interpolation=read.optional(score, stored["interpolation"]),
         held_out=read.text(stored["held_out"]),
         objective=read.each(read.number, stored["objective"]),
         matches=read.each(match, stored["matches"]),

@@ -6,6 +6,7 @@ axes, field of view and units.
 
 from __future__ import annotations
 
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -13,6 +14,9 @@ from functools import cached_property
 
 import numpy as np
 
+from napari_weenie.errors import WeenieError
+from napari_weenie.imaging.intensity import sample
+from napari_weenie.imaging.noise import Grain
 from napari_weenie.imaging.resampling import along_axes, columns, gaussian_weights, resize, span
 from napari_weenie.methods.advice import further_source_warnings, other_contrast, wrong_contrast
 from napari_weenie.methods.base import Model, Variant, source_contrasts
@@ -36,6 +40,7 @@ from napari_weenie.volume import (
 )
 
 DRAFT_ITERATIONS = 4  # of ADMM: with fewer, a draft overstates what λ does by a third or more
+FULL_GRAIN = 0.06  # of tissue: the noise of a hurried clinical scan, and of a grain of 1
 DETAIL_SIGMA = 1.0  # voxels: the unsharp mask of `Tuning.detail`
 
 
@@ -70,23 +75,34 @@ class Synthesis(ABC):
         self._affine = rescale_affine(volume.affine, volume.data.shape, shape)
 
     @abstractmethod
-    def _predict(self, box: Box, sparsity: float, iterations: int) -> Array:
+    def _predict(self, box: Box, tuning: Tuning) -> Array:
         """The target in a box of the working grid."""
 
-    def _draft(self, box: Box, axis: int, sparsity: float, iterations: int) -> Array:
+    def _draft(self, box: Box, axis: int, tuning: Tuning) -> Array:
         """As `_predict`, for a box that is thin along `axis`, where speed counts most."""
-        return self._predict(box, sparsity, iterations)
+        return self._predict(box, tuning)
 
     @abstractmethod
-    def _expected_error(self, fine: Array, sparsity: float, iterations: int) -> Array:
+    def _expected_error(self, fine: Array, tuning: Tuning) -> Array:
         """Of the whole prediction `fine`, on the working grid."""
 
-    def _finer_detail(self, box: Box, matrices: list[Array], needed: Box) -> Array | float:
+    def _finer_detail(
+        self, box: Box, matrices: list[Array], needed: Box, tuning: Tuning
+    ) -> Array | float:
         """What the result has in `box` beyond the working grid's resolution."""
         return 0
 
+    def _coding(self, tuning: Tuning) -> tuple[float, int]:
+        """λ, and the steps of ADMM."""
+        return tuning.noise or self.sparsity, tuning.iterations
+
+    @cached_property
+    def _grain(self) -> Grain:
+        # Each scan has noise of its own, or the noise would survive a mean over a cohort.
+        return Grain(zlib.crc32(sample(self.volume.data, 10_000).tobytes()))
+
     def warnings(self) -> Iterator[str]:
-        """What is doubtful about the scans, as sentences that lack their subject, the scan's name."""
+        """Doubts about the scans, as sentences that lack their subject, the scan's name."""
         if found := self._unexpected_contrast():
             yield wrong_contrast(self.model, found)
         for other, contrast in zip(self.further, self.contrasts[1:], strict=True):
@@ -118,6 +134,10 @@ class Synthesis(ABC):
         """The result's grid, holding zeros that take no memory."""
         return self._as_given(blank(self._shape, self._affine).data, whole(self._shape))
 
+    def rough_brain(self) -> Volume:
+        """A mask on the result's grid, which may be empty."""
+        return self._as_given(resize(self.head.brain, self._shape) > 0.5, whole(self._shape))
+
     def image(self, tuning: Tuning) -> Volume:
         """The whole result, under this `tuning`."""
         return self._image(whole(self._shape), tuning)[0]
@@ -126,7 +146,7 @@ class Synthesis(ABC):
         """The whole result under this `tuning`, and its expected error."""
         image, fine = self._image(whole(self._shape), tuning)
         with serial_blas:
-            error = self._expected_error(fine, tuning.noise or self.sparsity, tuning.iterations)
+            error = self._expected_error(fine, tuning)
             error = self._placed(error, self._to_result)
         if tuning.strip_skull:
             error *= self._brain
@@ -153,6 +173,11 @@ class Synthesis(ABC):
         self, box: Box, tuning: Tuning, draft_axis: int | None = None
     ) -> tuple[Volume, Array]:
         """Also returns the working voxels that were predicted for it."""
+        if tuning.weighting and not self.variant.has_weighting:
+            raise WeenieError(
+                f"The model {self.model.name} has one fixed contrast. Leave the weighting at 0, "
+                "or use a bundled model such as any-to-t2."
+            )
         plain = soft = [matrix[side] for matrix, side in zip(self._to_result, box, strict=True)]
         if tuning.detail != 1:
             soft = [
@@ -164,18 +189,19 @@ class Synthesis(ABC):
             return self._as_given(air, box), air
         needed = tuple(span(matrix.any(axis=0)) for matrix in soft)
         with serial_blas:
-            sparsity, iterations = tuning.noise or self.sparsity, tuning.iterations
             if draft_axis is None:
-                fine = self._predict(needed, sparsity, iterations)
-                finer = self._finer_detail(box, columns(plain, needed), needed)
+                fine = self._predict(needed, tuning)
+                finer = self._finer_detail(box, columns(plain, needed), needed, tuning)
             else:
-                fine, finer = self._draft(needed, draft_axis, sparsity, iterations), 0
+                fine, finer = self._draft(needed, draft_axis, tuning), 0
             data = self._placed(fine, columns(plain, needed))
             data += finer
             if tuning.detail != 1:
                 data += np.float32(tuning.detail - 1) * (
                     data - self._placed(fine, columns(soft, needed))
                 )
+            if tuning.grain:
+                data = self._grain(data, box, tuning.grain * FULL_GRAIN * self._level)
             if tuning.strip_skull:
                 data *= self._brain[box]
         return self._as_given(np.maximum(data, 0, out=data), box), fine

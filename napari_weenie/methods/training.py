@@ -7,6 +7,8 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.registration import Motion
 from napari_weenie.methods.pairs import Contrasts, PairInfo
@@ -18,6 +20,12 @@ from napari_weenie.volume import Array, Frame, Scan, Volume, load_scan
 
 if TYPE_CHECKING:
     from napari_weenie.methods.base import Variant
+
+
+NO_PAIRS = (
+    "Training needs pairs. Give at least one source with its target, or start from a bundled "
+    "model (--start-from), which can learn from unpaired scans alone."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +64,10 @@ class TrainingSet:
     def require_pairs(self) -> None:
         """Refuse to go on without a pair."""
         if not self.pairs:
-            raise WeenieError(
-                "Training needs pairs. Give at least one source with its target, or start from a "
-                "bundled model (--start-from), which can learn from unpaired scans alone."
-            )
+            raise WeenieError(NO_PAIRS)
 
     def paired_only(self, kind: str) -> TrainingSet:
-        """Without the unpaired scans, after a warning that a model of this `kind` cannot use them."""
+        """Without the unpaired scans, after a warning that a model of this `kind` needs pairs."""
         self.require_pairs()
         if self.sources or self.targets:
             warn(f"The unpaired scans are left out: a model {kind} learns from pairs alone.")
@@ -71,7 +76,7 @@ class TrainingSet:
 
 @dataclass(frozen=True, eq=False)
 class HeldOut:
-    """What a first fit `made` of a `pair`, on the grid of `truth`, which is NaN where it trained."""
+    """What a first fit `made` of a `pair`, on the grid of `truth`: that is NaN where it trained."""
 
     pair: ScanPair
     truth: Volume
@@ -85,3 +90,8 @@ class Trained:
     variant: Variant
     settings: Settings
     held_out: Sequence[HeldOut] = ()
+
+
+def fullest_slice(target: Array) -> int:
+    """The index of the slice that shows most of `target`, which is NaN where it is unknown."""
+    return int((np.nan_to_num(target) > 0).sum(axis=(1, 2)).argmax())

@@ -38,15 +38,17 @@ def gaussian_likelihood(squared_errors: Array, weights: Array | float = 1) -> Lo
     return loss
 
 
-def image_and_variance_loss(targets: Array, weights: Array, delta: float, offset: float) -> Loss:
+def image_and_variance_loss(
+    targets: Array, weights: Array, delta: float, offset: float, share: float = 0.01
+) -> Loss:
     """For two outputs: an image, and the log of its squared error less `offset`."""
 
     def loss(outputs: Array) -> tuple[float, Array]:
         image, log_variance = outputs[..., 0], outputs[..., 1] + offset
         value, gradient = huber(targets, delta, weights)(image)
-        # The error map's weight is low, so that it takes little capacity from the image.
+        # The error map's share is low, so that it takes little capacity from the image.
         squared = np.square(image - targets) + 1e-4
-        _, spread = gaussian_likelihood(squared, 0.01 * weights)(log_variance)
+        _, spread = gaussian_likelihood(squared, share * weights)(log_variance)
         return value, np.stack([gradient, spread], axis=-1)
 
     return loss

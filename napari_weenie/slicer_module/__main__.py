@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,10 +17,12 @@ from napari_weenie.errors import WeenieError, explain
 from napari_weenie.io.model_file import load_model
 from napari_weenie.io.reading import load_volume
 from napari_weenie.io.writing import save_volume
-from napari_weenie.names import with_voxel_size
+from napari_weenie.names import guess_contrast, with_voxel_size
 from napari_weenie.settings import Settings, Slicing, Tuning, specs
-from napari_weenie.slicer_module.description import PAIRS, TRAINING_SETTINGS
+from napari_weenie.slicer_module.description import LIKE, PAIRS, TRAINING_SETTINGS
+from napari_weenie.volume import Volume
 from napari_weenie.workflows.jobs import Job, SharpeningJob, SynthesisJob
+from napari_weenie.workflows.synthesis import with_contrast_of
 
 CONTRASTS = ("source_contrast", "target_contrast")
 
@@ -38,9 +41,21 @@ def main(job: str, words: Sequence[str]) -> int:
 
 
 def _synthesize(words: Sequence[str]) -> int:
-    asked, tuning = _parse(words, Tuning, "model", "model_file")
+    likes = [f"like{number}" for number in range(1, LIKE + 1)]
+    asked, tuning = _parse(words, Tuning, "model", "model_file", *likes)
     model = load_model(asked.model_file or asked.model or "t1-to-t2")
-    return _run(SynthesisJob(model, Tuning(**tuning)), asked)
+    like = [_read(file, f"Like {name[4:]}") for name in likes if (file := getattr(asked, name))]
+    return _run(SynthesisJob(with_contrast_of(like, model), Tuning(**tuning)), asked)
+
+
+def _read(file: str, name: str, contrast: str | None = None) -> Volume:
+    """Slicer's scratch files have random names, which must not pass for a contrast."""
+    scan = load_volume(file)
+    return replace(
+        scan,
+        name=name,
+        metadata={**scan.metadata, "contrast": contrast and guess_contrast(contrast)},
+    )
 
 
 def _sharpen(words: Sequence[str]) -> int:
@@ -53,7 +68,17 @@ def _parse(
 ) -> tuple[argparse.Namespace, dict[str, Any]]:
     """Also returns the declared settings. In Slicer, 0 stands for one that is left out."""
     parser, defaults = argparse.ArgumentParser(), vars(declaration())
-    for name in ("scan", "other1", "other2", "result", "error_map", "voxel_size", *more):
+    for name in (
+        "scan",
+        "other1",
+        "other2",
+        "other3",
+        "contrasts",
+        "result",
+        "error_map",
+        "voxel_size",
+        *more,
+    ):
         parser.add_argument(f"--{name}")
     for name, spec in specs(declaration).items():
         form: dict[str, Any] = (
@@ -69,8 +94,14 @@ def _run(job: Job, asked: argparse.Namespace) -> int:
     if not (asked.scan and asked.result):
         raise WeenieError("Choose an input volume, and a volume for the result.")
     first = with_voxel_size(asked.scan, asked.voxel_size) if asked.voxel_size else asked.scan
-    files = {"The input": first, "The second scan": asked.other1, "The third scan": asked.other2}
-    scans = [replace(load_volume(file), name=name) for name, file in files.items() if file]
+    files = {
+        "The input": first,
+        "The second scan": asked.other1,
+        "The third scan": asked.other2,
+        "The fourth scan": asked.other3,
+    }
+    contrasts = iter(re.findall(r"\w+", asked.contrasts or ""))
+    scans = [_read(file, name, next(contrasts, None)) for name, file in files.items() if file]
     result, error = job.run(scans, error_map=bool(asked.error_map))
     # The outputs are Slicer's own scratch files, which it may have used before.
     if error:

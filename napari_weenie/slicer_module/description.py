@@ -10,6 +10,7 @@ from napari_weenie.settings import Settings, Slicing, Tuning, specs
 
 HARDEN = "Harden any parent transform of an input first: Slicer passes volumes without it."
 VOXEL_SIZE_HELP = "Only if the input's is wrong: the true one in mm, such as 0.9x0.9x3."
+FURTHER, LIKE = 3, 4
 PAIRS = 3  # more would not fit the panel; a cohort table takes any number
 TRAINING_SETTINGS = (
     *("method", "downsample", "register", "correct_bias", "strip_skull"),
@@ -22,7 +23,19 @@ def synthesize_xml(models: Iterable[str]) -> str:
     root = _executable("Synthesize", "Makes a sharp scan of another contrast from a coarse one.")
     scans = _group(root, "Scans")
     _image(scans, "scan", "Input", "The scan to start from.", "input")
-    _image(scans, "other1", "Second source", "For a model that takes two.", "input")
+    for number, label in enumerate(("Second", "Third", "Fourth")[:FURTHER], 1):
+        _image(
+            scans,
+            f"other{number}",
+            f"{label} source",
+            "Optional: another contrast of this head.",
+            "input",
+        )
+    help = "Optional: those of the sources, such as T1+FLAIR. Slicer's file names do not tell."
+    _parameter(scans, "string", "contrasts", "Contrasts", help)
+    for number in range(1, LIKE + 1):
+        help = "Optional: a scan of the wanted contrast from your scanner, of any patient."
+        _image(scans, f"like{number}", f"Like {number}", help, "input")
     _image(scans, "result", "Synthetic result", "The synthetic scan.", "output")
     _image(
         scans,
@@ -46,7 +59,11 @@ def synthesize_xml(models: Iterable[str]) -> str:
 
 def sharpen_xml() -> str:
     """The panel of WEENIE Sharpen."""
-    root = _executable("Sharpen", "Makes thick slices thin, helped by the patient's other scans.")
+    root = _executable(
+        "Sharpen",
+        "Makes thick slices thin, helped by the patient's other scans. Slicer passes no header, so "
+        "the slices' thickness cannot be read: enter it if they have gaps or overlap.",
+    )
     scans = _group(root, "Scans")
     _image(scans, "scan", "Input", "The scan with thick slices.", "input")
     for number in (1, 2):
@@ -129,7 +146,7 @@ def _parameter(group: Element, tag: str, name: str, label: str, help: str) -> El
 def _image(group: Element, name: str, label: str, help: str, channel: str) -> None:
     help = f"{help} {HARDEN}" if channel == "input" else help
     image = _parameter(group, "image", name, label, help)
-    image.set("fileExtensions", ".nii")
+    image.set("fileExtensions", ".nrrd")  # As NIfTI, ITK would drop a shear.
     _children(image, channel=channel)
 
 
@@ -165,7 +182,7 @@ def _declared(group: Element, declaration: type, names: Iterable[str]) -> None:
             _children(parameter, default=default or 0)
             low, step = (
                 spec.low if default is not None else 0,
-                spec.low if spec.kind is float else 1,
+                max(spec.low, 0) if spec.kind is float else 1,
             )
             limits = SubElement(parameter, "constraints")
             _children(limits, minimum=low, maximum=spec.high, step=step or 0.05)

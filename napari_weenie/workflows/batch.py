@@ -1,178 +1,129 @@
-"""One job on many scans. One bad scan stops no other, and what is done is not redone."""
+"""Jobs on many scans. One bad scan stops no other, and what is done is not redone."""
 
 from __future__ import annotations
 
+import hashlib
 import os
-from collections import Counter
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from pathlib import Path
 
 from napari_weenie.errors import Cancelled, WeenieError, explain
 from napari_weenie.imaging.metrics import Score
 from napari_weenie.io import bids
-from napari_weenie.io.cohort import Entry
-from napari_weenie.io.files import check_output
-from napari_weenie.io.provenance import input_hash, is_done, mark
+from napari_weenie.io.files import check_output, claimed, clear_scratch
+from napari_weenie.io.provenance import (
+    ERROR_MAP,
+    Record,
+    input_hash,
+    is_done,
+    is_outdated,
+    mark,
+    result_id,
+    with_inputs,
+)
 from napari_weenie.io.reading import load_volume
-from napari_weenie.io.writing import save_volume, stored_record
-from napari_weenie.names import path_of, stem, suffix
+from napari_weenie.io.writing import remove_result, save_volume, stored_record
+from napari_weenie.names import ANATOMICAL, kind_of, stem, suffix
 from napari_weenie.parallel import per_scan
 from napari_weenie.progress import Monitor, track, warn
+from napari_weenie.quality.lesions import Lesion
 from napari_weenie.volume import Volume
 from napari_weenie.workflows.evaluation import evaluate
 from napari_weenie.workflows.jobs import Job
-from napari_weenie.workflows.pictures import AXIAL, montage
+from napari_weenie.workflows.pictures import montage
+from napari_weenie.workflows.planning import Item, error_map_of
 
-ENDINGS = {"nifti": ".nii.gz", "nrrd": ".nrrd", "dicom": ".dcm"}
-
-
-@dataclass(frozen=True)
-class Item:
-    """One scan's work. Without `result` nothing is saved; with `truth` it is scored."""
-
-    subject: str
-    scan: str
-    others: tuple[str, ...] = ()
-    truth: str | None = None
-    result: Path | None = None
-    error_map: Path | None = None
-    sidecar: bool = False
-    inputs: tuple[str, ...] = ()  # those of the run's inputs that its outputs would replace
+STAMP = "input_stamp"  # in a record: a hash of the sizes and dates of its inputs' files
 
 
 @dataclass(frozen=True)
 class Options:
-    """What to do, and whether to `overwrite`, make `thumbnails` and `align` true scans."""
+    """How a batch runs.
 
-    job: Job
+    Attributes:
+        overwrite: Replace results that are not the wanted ones.
+        error_maps: Save those too.
+        align: Register true scans.
+        reported: None without a report. Else the subject, `result_id` and true scan of its rows.
+        earlier: By their inputs' hash, results that an earlier release named by position.
+    """
+
     overwrite: bool = False
-    thumbnails: bool = False
+    error_maps: bool = False
     align: bool = False
+    reported: Collection[tuple[str, str, str]] | None = None
+    earlier: Mapping[str, Path] = field(default_factory=dict)
 
 
 @dataclass
 class ScanResult:
-    """What became of one item."""
+    """What became of one item. `figures` are by the report's columns, and `picture` is a PNG."""
 
     item: Item
     done_before: bool = False
+    outdated: bool = False
     failure: str = ""
     warnings: list[str] = field(default_factory=list)
-    score: Score | None = None
-    interpolation: Score | None = None
-    thumbnail: bytes = b""
-    residual: float | None = None
+    record: Record = field(default_factory=dict)
+    figures: dict[str, float] = field(default_factory=dict)
+    invented: Sequence[Lesion] = ()
+    picture: bytes = b""
 
-
-def plan(
-    entries: Sequence[Entry], job: Job, folder: Path | None, kind: str, error_maps: bool
-) -> list[Item]:
-    """Decide where each result goes. A scan that is named twice is done once.
-
-    Args:
-        entries: The scans.
-        job: What is done to them.
-        folder: Holds the results, or is the result of a single scan. None saves nothing.
-        kind: The results' format: a key of ENDINGS.
-        error_maps: Save those too.
-
-    Returns:
-        One item for each source.
-    """
-    sources = {_absolute(entry.source): entry for entry in entries if entry.source}
-    scans = [scan for entry in entries for scan in entry.scans]
-    inputs = {_identity(path_of(scan)): scan for scan in scans}
-    endings = (job.word, "error" if job.model else f"{job.word}_error")
-    items, ending = [], output_file_ending(folder) if folder else ""
-    if ending and len(sources) > 1:
-        warn(f"{folder} is taken for a folder, since there are several scans.")
-    for (scan, entry), name in zip(sources.items(), _distinct_stems(list(sources)), strict=True):
-        paths: list[Path] = []
-        if folder and entry.bids_folder:
-            paths = bids.derivative_paths(entry, job.contrast, job.word, folder, ENDINGS[kind])
-        elif folder and ending and len(sources) == 1:
-            paths = [folder, folder.with_name(f"{stem(folder.name)}_error{ending}")]
-        elif folder:
-            paths = [folder / f"{name}_{what}{ENDINGS[kind]}" for what in endings]
-        items.append(
-            Item(
-                subject=entry.subject or name,
-                scan=entry.source or scan,
-                others=entry.others,
-                truth=entry.target,
-                result=paths[0] if paths else None,
-                error_map=paths[1] if paths and error_maps else None,
-                sidecar=entry.bids_folder is not None,
-                inputs=tuple(inputs[key] for key in map(_identity, paths) if key in inputs),
-            )
-        )
-    return items
-
-
-def output_file_ending(output: Path) -> str:
-    """The ending by which `output` names one result and not a folder of results, or ''."""
-    ending = suffix(output.name)
-    return ending * (
-        ending == ".dcm" or (ending in (".nii", *ENDINGS.values()) and not output.is_dir())
-    )
-
-
-def _absolute(scan: str) -> str:
-    return os.path.abspath(os.path.expanduser(scan))
-
-
-def _identity(path: str | Path) -> object:
-    """The same for a file and all links to it."""
-    try:
-        status = os.stat(path)
-    except OSError:
-        return os.path.abspath(path)
-    return status.st_dev, status.st_ino
-
-
-def _distinct_stems(scans: list[str]) -> list[str]:
-    """Where stems collide, folders' names go before them, as many as it takes."""
-    names = [stem(scan) for scan in scans]
-    folders = [list(Path(path_of(scan)).parent.parts[1:]) for scan in scans]
-    while True:
-        taken = Counter(name.casefold() for name in names)
-        clashing = [n for n, name in enumerate(names) if taken[name.casefold()] > 1]
-        if not clashing:
-            return names
-        homes = {tuple(folders[n]) for n in clashing}
-        for n in clashing:
-            # Twins in one folder, such as a.nii and a.nrrd, can only be numbered.
-            names[n] = (
-                f"{folders[n].pop()}_{names[n]}"
-                if len(homes) > 1 and folders[n]
-                else f"{names[n]}_{n + 1}"
-            )
+    def score(self, prefix: str = "") -> Score | None:
+        """The result's; or that of `prefix`, which is "interpolation_" or "unshaded_"."""
+        values = [self.figures.get(prefix + name) for name in ("psnr", "ssim")]
+        return None if values[0] is None or values[1] is None else Score(values[0], values[1])
 
 
 def run(
     items: Sequence[Item], options: Options, executor: Executor | None = None
 ) -> list[ScanResult]:
     """Do each of `items`, on `executor` if there is one, and return what became of each."""
+    for folder in {item.result.parent for item in items if item.result}:
+        clear_scratch(folder)
     work = partial(_attempt, options=options)
     if executor is None and len(items) == 1:
         return [work(items[0])]  # with the scan's own progress
+    # Items that share a result wait for the one that makes it.
+    makers = {item.result or id(item): item for item in reversed(items)}
+    rounds = [
+        [i for i in items if (makers[i.result or id(i)] is i) == first] for first in (True, False)
+    ]
     # One scan at a time, on all cores: memory then does not grow with the machine.
-    outcomes = per_scan(work, items, executor, at_once=1, on_crash=_crashed)
-    return list(track(outcomes, "Scans", len(items)))
+    outcomes = (
+        o for some in rounds for o in per_scan(work, some, executor, at_once=1, on_crash=_crashed)
+    )
+    ordered = [item for some in rounds for item in some]
+    # A worker's copy of an item would hold a copy of the model.
+    return [
+        replace(o, item=replace(o.item, job=i.job))
+        for o, i in zip(track(outcomes, "Scans", len(items)), ordered, strict=True)
+    ]
+
+
+def earlier_results(cohort: Path, folder: Path, word: str) -> dict[str, Path]:
+    """For `Options.earlier`: what earlier releases made of the DICOM `cohort`, in `folder`."""
+    name = re.compile(
+        rf"{re.escape(stem(os.path.abspath(cohort)))}(_\d+)?_{word}\.(nii\.gz|nrrd|dcm)"
+    )
+    paths = [path for path in folder.glob(f"*_{word}.*") if name.fullmatch(path.name)]
+    records = ((path, stored_record(path) or {}) for path in paths)
+    return {record["input_hash"]: path for path, record in records if "input_hash" in record}
 
 
 def _crashed(item: Item, reason: str) -> ScanResult:
-    return ScanResult(item, failure=f"{item.scan} {reason}")
+    return ScanResult(item, failure=f"{item.scans[0]} {reason}")
 
 
 def _attempt(item: Item, options: Options) -> ScanResult:
     outcome = ScanResult(item)
     try:
         with Monitor(on_warning=outcome.warnings.append):
-            _process(item, options, outcome)
+            _process(options, outcome)
     except Cancelled:
         raise
     except Exception as error:
@@ -182,46 +133,136 @@ def _attempt(item: Item, options: Options) -> ScanResult:
     return outcome
 
 
-def _process(item: Item, options: Options, outcome: ScanResult) -> None:
-    scans = [load_volume(name) for name in (item.scan, *item.others)]
-    scan = scans[0]
-    paths = [path for path in (item.result, item.error_map) if path]
-    wanted = options.job.record(scans)
-    missing = [
-        path for path in paths if not is_done(stored_record(path), wanted, options.job.model)
-    ]
+def _process(options: Options, outcome: ScanResult) -> None:
+    item, result = outcome.item, None
+    scans = cache(lambda: [scan() for scan in item.scans])
+    if item.result:
+        result = _save(scans, options, outcome)
+        item = outcome.item
+    truth = item.truth.name if item.truth else ""
+    is_known = (
+        options.reported is not None
+        and (item.subject, result_id(outcome.record), truth) in options.reported
+    )
+    if item.result and (options.reported is None or (is_known and not result)):
+        return
+    if not item.result or not (result or outcome.outdated or "quality" in outcome.record):
+        made = item.job.run(scans(), error_map=options.reported is not None)[0]
+        outcome.record, result = outcome.record or made.metadata["synthesis"], made
+    elif not result:
+        result = load_volume(item.result)
+        outcome.warnings += outcome.record.get("warnings", [])
+    _describe(scans()[0], result, options, outcome)
+
+
+def _save(
+    scans: Callable[[], list[Volume]], options: Options, outcome: ScanResult
+) -> Volume | None:
+    """Make and write what is missing. Returns the result if it had to be made."""
+    item, job = outcome.item, outcome.item.job
+    paths = [path for path in (item.result, item.error_map if options.error_maps else None) if path]
+    stamp = _stamp(item)
+    # Unchanged files need not be read to know that they are done.
+    missing = _not_done(paths, {**_settings_of(job), STAMP: stamp or "none"}, job)
+    if missing:
+        wanted = with_inputs(job.record, scans())
+        earlier = options.earlier.get(wanted["input_hash"])
+        if earlier and not paths[0].exists() and suffix(earlier.name) == suffix(paths[0].name):
+            theirs = [earlier, error_map_of(earlier, job.word)][: len(paths)]
+            if not _not_done(theirs, wanted, job):
+                paths, outcome.item = theirs, replace(item, result=earlier, error_map=theirs[-1])
+            elif is_outdated(stored_record(earlier), wanted):
+                warn(f"{earlier} is outdated, and is kept. The new result is {paths[0]}.")
+        missing = _not_done(paths, wanted, job)
+        outcome.outdated = (
+            bool(missing) and not options.overwrite and is_outdated(stored_record(paths[0]), wanted)
+        )
+    result = None
+    if outcome.outdated:
+        warn(
+            f"{paths[0]} is outdated: an earlier release's model made it. "
+            "It is kept; --overwrite replaces it."
+        )
+    elif missing:
+        with claimed(paths[0]):
+            result = _make(scans(), outcome, options, missing, stamp)
+    outcome.done_before = not missing
+    outcome.record = stored_record(paths[0]) or {}
+    for path in paths if item.sidecar and not outcome.outdated else ():
+        bids.write_sidecar(path, [scan.name for scan in item.scans], stored_record(path))
+    return result
+
+
+def _settings_of(job: Job) -> Record:
+    """A thickness that is left out comes from the files, which the stamp stands for."""
+    return {key: value for key, value in job.record.items() if key != "thickness"}
+
+
+def _stamp(item: Item) -> str:
+    stamps = [scan.stamp() for scan in item.scans]
+    text = repr([stamps, item.job.record.get("thickness")])
+    return hashlib.sha256(text.encode()).hexdigest()[:16] if all(stamps) else ""
+
+
+def _not_done(paths: Sequence[Path], wanted: Record, job: Job) -> list[Path]:
+    return [path for path in paths if not is_done(stored_record(path), wanted, job.model)]
+
+
+def _make(
+    scans: list[Volume], outcome: ScanResult, options: Options, missing: list[Path], stamp: str
+) -> Volume:
+    item = outcome.item
     for path in missing:
         check_output(path, overwrite=options.overwrite, inputs=item.inputs)
-    outcome.done_before = bool(paths) and not missing
-    result = None if outcome.done_before else _make(scans, item, options, missing)
-    outcome.residual = result.metadata["synthesis"].get("residual") if result else None
-    if item.sidecar:
-        for path in paths:
-            bids.write_sidecar(path, [item.scan, *item.others], stored_record(path))
-    if not (item.truth or options.thumbnails):
-        return
-    if result is None:
-        result = load_volume(paths[0])
-        outcome.warnings += result.metadata["synthesis"].get("warnings", [])
-    panels = {"input": scan, mark(wanted).lower(): result}
-    truth = load_volume(item.truth) if item.truth else None
+    result, error = item.job.run(
+        scans, error_map=options.error_maps or options.reported is not None
+    )
+    for volume, file in ((error, item.error_map), (result, item.result)):
+        if volume and file and file in missing:
+            metadata = {
+                **volume.metadata,
+                "synthesis": {**volume.metadata["synthesis"], STAMP: stamp},
+            }
+            save_volume(replace(volume, metadata=metadata), file, overwrite=options.overwrite)
+    if item.error_map and item.error_map not in missing and item.result in missing:
+        _remove_stale(item.error_map, result.metadata["synthesis"], item)
+    return result
+
+
+def _remove_stale(error_map: Path, record: Record, item: Item) -> None:
+    """The error map of a result that was replaced goes with it."""
+    stored = stored_record(error_map) or {}
+    wanted = {key: record[key] for key in (*item.job.record, "input_hash")}
+    if (
+        stored.get("contrast") == ERROR_MAP
+        and not is_done(stored, wanted, item.job.model)
+        and not item.inputs
+    ):
+        remove_result(error_map)
+
+
+def _describe(scan: Volume, result: Volume, options: Options, outcome: ScanResult) -> None:
+    item, record = outcome.item, result.metadata["synthesis"]
+    outcome.figures |= {key: record[key] for key in ("quality",) if key in record}
+    panels = {"input": scan, mark(record).lower(): result}
+    truth = item.truth() if item.truth else None
     if truth and input_hash([truth]) == input_hash([scan]):
-        message = f"{item.scan} is its own true scan, so it is not scored. Give a sharper one."
+        message = f"{item.scans[0]} is its own true scan, so it is not scored. Give a sharper one."
         if not item.result:
             raise WeenieError(message)
         warn(message)
     elif truth:
-        found = evaluate(scan, result, truth, align=options.align)
-        outcome.score, outcome.interpolation = found.result.score(), found.interpolation.score()
+        if kind_of(truth.name, truth.metadata) != ANATOMICAL:
+            warn(f"{truth.name} is no true anatomical scan, so its scores mean little.")
+        found = evaluate(
+            scan,
+            result,
+            truth,
+            align=options.align,
+            lesions=item.lesions() if item.lesions else None,
+        )
+        outcome.figures |= found.figures()
+        outcome.invented = found.invented
         panels["true"] = found.truth
-    if options.thumbnails:
-        outcome.thumbnail = montage(panels, [AXIAL], 180)
-
-
-def _make(scans: list[Volume], item: Item, options: Options, missing: list[Path]) -> Volume:
-    result, error = options.job.run(scans, error_map=item.error_map in missing)
-    if error and item.error_map:
-        save_volume(error, item.error_map, overwrite=options.overwrite)
-    if item.result and item.result in missing:
-        save_volume(result, item.result, overwrite=options.overwrite)
-    return result
+    if options.reported is not None:
+        outcome.picture = montage(panels, range(3), 170)

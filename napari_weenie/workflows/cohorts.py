@@ -1,117 +1,130 @@
-"""A cohort's entries, from a table, a BIDS folder or a folder of DICOM studies."""
+"""The cases of a synthesis, a training or a sharpening, from a table or a folder."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.io import bids
+from napari_weenie.io.catalogue import ListedScan
 from napari_weenie.io.cohort import Entry, read_table
-from napari_weenie.io.reading import list_series, series_in
-from napari_weenie.methods.head import CONTRASTS
+from napari_weenie.io.reading import ScanFile, pinned
+from napari_weenie.methods.base import ANY
 from napari_weenie.methods.superres.stacks import thinner_voxel
-from napari_weenie.names import guess_contrast, stem
-from napari_weenie.progress import silent, warn
+from napari_weenie.progress import warn
 from napari_weenie.settings import Slicing
-from napari_weenie.workflows.pairing import ScanInfo, choose_guides, choose_partner, is_sharper
+from napari_weenie.workflows.pairing import choose_guides, choose_partner, is_sharper
+from napari_weenie.workflows.visits import (
+    Case,
+    Cohort,
+    LeftOut,
+    Visit,
+    in_words,
+    joined,
+    read_visits,
+)
 
 
-def read_cohort(path: Path, contrasts: tuple[str, str], *, self_pairs: bool = False) -> list[Entry]:
+def named_cases(entries: Sequence[Entry]) -> Cohort:
+    """Scans that were named one by one, or in a table, as they are."""
+    names = list(dict.fromkeys(n for e in entries for n in (*e.scans, e.lesions) if n))
+    files: dict[str | None, ScanFile] = dict(zip(names, pinned(names), strict=True))
+    cases = [
+        Case(
+            e.subject,
+            files.get(e.source),
+            files.get(e.target),
+            tuple(files[o] for o in e.others),
+            files.get(e.lesions),
+        )
+        for e in entries
+        if e.scans
+    ]
+    return Cohort(
+        cases, [LeftOut(e.subject, "", f"{e.subject} has no scan.") for e in entries if not e.scans]
+    )
+
+
+def _table_of_roles(path: Path) -> Cohort | None:
+    """The cases of a table that says which scan is the source."""
+    rows = [] if path.is_dir() else read_table(path)
+    return named_cases(rows) if rows and not any(row.named for row in rows) else None
+
+
+def read_cohort(path: Path, contrasts: tuple[str, str], *, self_pairs: bool = False) -> Cohort:
     """List a cohort. Each choice among several partners is given as a warning.
 
     Args:
-        path: A table, a BIDS folder or a DICOM folder.
+        path: A table or a folder.
         contrasts: Those of the source, or sources, and the target. They pick the scans of a folder.
         self_pairs: Where both are the same, each scan is its own target, to be downsampled.
 
     Returns:
-        One entry for each source, and for each target of a session that has no source.
+        One case for each source, and for each target of a visit that has no source.
     """
-    if not path.is_dir():
-        return read_table(path)
-    first, *further = contrasts[0].split("+")
-    sources, *others, targets = _scans(path, [first, *further, contrasts[1]])
-    if not (sources or targets):
-        raise WeenieError(
-            f"{path} holds no {first} or {contrasts[1]} scan, as sub-*/anat/*_"
-            f"{bids.suffix(first)}.nii.gz or as DICOM series. Give a BIDS or DICOM folder, "
-            "and name its contrasts with --contrasts."
+    if cohort := _table_of_roles(path):
+        return cohort
+    (first, *further), last = contrasts[0].split("+"), contrasts[1]
+    same = first.casefold() == last.casefold()
+
+    def cases(visit: Visit) -> Cohort:
+        targets = visit.of_contrast(last)
+        groups = [
+            [s, *(_partner(s, visit.of_contrast(c)) for c in further)]
+            for s in visit.of_contrast(first)
+        ]
+        if first == ANY:
+            groups = [[*sources]] if (sources := visit.sources(without=last)) else []
+        found = []
+        for source, *others in ([scan for scan in group if scan] for group in groups):
+            truths = [t for t in targets if not same or is_sharper(t.info, source.info)]
+            target = source if same and self_pairs else _partner(source, truths)
+            found.append(visit.case([source, *others], target, of_visit=first == ANY))
+        lacking = (
+            "" if found else f", and {visit.subject} has no {'source' if first == ANY else first}"
         )
-    same = first.casefold() == contrasts[1].casefold()
+        return visit.account(
+            found or [visit.case([], target) for target in targets],
+            lambda scan: f"is {in_words(scan)} that this job does not use{lacking}",
+        )
 
-    def entry(source: ScanInfo) -> Entry:
-        truths = [t for t in targets if not t.is_result and (not same or is_sharper(t, source))]
-        target = source.name if same and self_pairs else _partner(source, truths)
-        found = filter(None, (_partner(source, candidates) for candidates in others))
-        return replace(_entry(path, source), source=source.name, target=target, others=(*found,))
+    cohort = joined(map(cases, read_visits(path)))
+    if not cohort.cases and not any(each.broken for each in cohort.left_out):
+        raise WeenieError(
+            f"{path} holds no {first} or {last} scan, as sub-*/anat/*_{bids.suffix(first)}.nii.gz "
+            "or as DICOM series. Give a BIDS or DICOM folder, and name its contrasts with "
+            "--contrasts."
+        )
+    return cohort
 
-    sessions = {(scan.patient, scan.session) for scan in sources}
-    alone = [scan for scan in targets if (scan.patient, scan.session) not in sessions]
-    return [*map(entry, sources), *(replace(_entry(path, s), target=s.name) for s in alone)]
 
-
-def read_stacks(path: Path, slicing: Slicing) -> list[Entry]:
+def read_stacks(path: Path, slicing: Slicing) -> Cohort:
     """List the scans of a cohort that have thick slices.
 
     Args:
-        path: A table, a BIDS folder or a DICOM folder.
+        path: A table or a folder.
         slicing: Says what counts as thick.
 
     Returns:
         A table's rows as they are. From a folder, each stack with its `choose_guides`.
     """
-    if not path.is_dir():
-        return read_table(path)
-    scans = [scan for found in _scans(path, CONTRASTS) for scan in found]
-    stacks = [scan for scan in scans if not scan.grid or thinner_voxel(scan.grid, slicing.voxel)]
-    entries = []
-    for stack in stacks:
-        if guides := choose_guides(stack, scans):
-            warn(f"{stem(stack.name)} is guided by {', '.join(stem(g.name) for g in guides)}.")
-        others = tuple(guide.name for guide in guides)
-        entries.append(replace(_entry(path, stack), source=stack.name, others=others))
-    return entries
+
+    def cases(visit: Visit) -> Cohort:
+        scans, found = {s.info: s for s in visit.scans if s.info.is_anatomy}, []
+        for info, stack in scans.items():
+            if not info.grid or thinner_voxel(info.grid, slicing.voxel):
+                if guides := choose_guides(info, [each for each in scans if each.contrast]):
+                    warn(f"{info.name} is guided by {', '.join(guide.name for guide in guides)}.")
+                found.append(visit.case([stack, *(scans[guide] for guide in guides)]))
+        return visit.account(found, lambda _: "has thin slices already")
+
+    return _table_of_roles(path) or joined(map(cases, read_visits(path)))
 
 
-def _entry(root: Path, scan: ScanInfo) -> Entry:
-    if not bids.is_bids_file(Path(scan.name)):
-        return Entry(scan.patient, None)
-    place = Path(scan.name).parent.relative_to(root)
-    return Entry(stem(scan.name).rpartition("_")[0], None, bids_folder=place)
-
-
-def _partner(source: ScanInfo, candidates: list[ScanInfo]) -> str | None:
-    choice = choose_partner(source, candidates)
+def _partner(source: ListedScan, candidates: list[ListedScan]) -> ListedScan | None:
+    offered = {scan.info: scan for scan in candidates}
+    choice = choose_partner(source.info, list(offered))
     if choice.note:
         warn(choice.note)
-    return choice.partner.name if choice.partner else None
-
-
-def _scans(root: Path, contrasts: Sequence[str]) -> list[list[ScanInfo]]:
-    """For each contrast, its scans."""
-    return (
-        [_bids_scans(root, c) for c in contrasts] if bids.is_bids(root) else _dicom(root, contrasts)
-    )
-
-
-def _bids_scans(root: Path, contrast: str) -> list[ScanInfo]:
-    def described(file: Path) -> ScanInfo:
-        try:
-            with silent():
-                grid = list_series(file)[0].header
-        except WeenieError:  # It is named when its turn comes.
-            grid = None
-        return replace(ScanInfo.of(file.name, grid), name=str(file))
-
-    return list(map(described, bids.find_scans(root, contrast)))
-
-
-def _dicom(root: Path, contrasts: Sequence[str]) -> list[list[ScanInfo]]:
-    scans = [
-        ScanInfo.of(name, each.header) for name, each in series_in(root).items() if each.header
-    ]
-    return [
-        [scan for scan in scans if scan.contrast == (guess_contrast(c) or c)] for c in contrasts
-    ]
+    return offered[choice.partner] if choice.partner else None

@@ -2,25 +2,42 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.frames import natural_frame
-from napari_weenie.imaging.metrics import Comparison
-from napari_weenie.imaging.resampling import resample
+from napari_weenie.imaging.metrics import Comparison, Score
+from napari_weenie.imaging.registration import apply_transform
+from napari_weenie.imaging.resampling import blur, resample
+from napari_weenie.methods.head import analyse_head
 from napari_weenie.methods.preprocessing import preprocess
 from napari_weenie.parallel import serial_blas
 from napari_weenie.progress import report, warn
+from napari_weenie.quality.lesions import (
+    FADED,
+    INVENTED,
+    KEPT,
+    LOST,
+    Lesion,
+    invented_spots,
+    lesion_fates,
+)
+from napari_weenie.quality.scores import detail_share, tissue_volumes, unshaded
 from napari_weenie.settings import Settings
-from napari_weenie.subject import Subject
-from napari_weenie.volume import Volume
+from napari_weenie.subject import Subject, known_contrast
+from napari_weenie.volume import Array, Volume
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """On the grid of `truth`, whose array axes run along the patient's axes in `frame`."""
+    """On the grid of `truth`, whose array axes run along the patient's axes in `frame`.
+
+    `unshaded` is the score in the brain, without the true scan's shading, and `detail` the share of
+    its fine detail there. `volumes` has the result's millilitres of each tissue, then the truth's.
+    `lesions` is None without a mask.
+    """
 
     truth: Volume
     frame: tuple[int, ...]
@@ -28,9 +45,40 @@ class Evaluation:
     interpolation: Comparison
     difference: Volume
     moved: bool
+    unshaded: Score
+    detail: float
+    volumes: dict[str, tuple[float, float]]
+    lesions: list[Lesion] | None
+    invented: list[Lesion]
+
+    def figures(self) -> dict[str, float]:
+        """All its numbers, by the columns of a report."""
+        scores = {
+            "": self.result.score(),
+            "interpolation_": self.interpolation.score(),
+            "unshaded_": self.unshaded,
+        }
+        figures = {
+            prefix + name: value
+            for prefix, s in scores.items()
+            for name, value in asdict(s).items()
+        }
+        figures |= {"detail": self.detail, INVENTED: len(self.invented)}
+        for tissue, (made, true) in self.volumes.items():
+            figures |= {f"{tissue}_ml": round(made), f"true_{tissue}_ml": round(true)}
+        for fate in (KEPT, FADED, LOST) if self.lesions is not None else ():
+            figures[fate] = sum(lesion.fate == fate for lesion in self.lesions or ())
+        return figures
 
 
-def evaluate(scan: Volume, result: Volume, truth: Volume, *, align: bool = False) -> Evaluation:
+def evaluate(
+    scan: Volume,
+    result: Volume,
+    truth: Volume,
+    *,
+    align: bool = False,
+    lesions: Volume | None = None,
+) -> Evaluation:
     """Score a result.
 
     Args:
@@ -38,6 +86,7 @@ def evaluate(scan: Volume, result: Volume, truth: Volume, *, align: bool = False
         result: What was made of it.
         truth: The true scan.
         align: First register the truth to the scan, as training does.
+        lesions: A mask of the true scan's lesions, on any grid.
 
     Returns:
         Both comparisons, and the difference.
@@ -55,6 +104,17 @@ def evaluate(scan: Volume, result: Volume, truth: Volume, *, align: bool = False
         plain = resample(scan, truth.affine, truth.data.shape)
         ours = Comparison(np.nan_to_num(guess), truth.data, shared)
         difference = np.nan_to_num(guess * np.float32(ours.gain) - truth.data)
+        made, contrast = np.nan_to_num(guess), known_contrast(result) or known_contrast(truth)
+        brain = analyse_head(truth, quick=True).brain_mask(truth) & shared
+        inner = blur(brain, 1.5 / truth.spacing) > 0.97  # The rim shows the mask, and no anatomy.
+        brain, inner = (mask if mask.any() else ours.head for mask in (brain, inner))
+        flat = replace(truth, data=unshaded(truth.data, made, inner))
+        measured = [
+            tissue_volumes(each, brain, contrast) for each in (replace(truth, data=made), flat)
+        ]
+        mask = (
+            _on_grid(apply_transform(lesions, motion.matrix), truth) & shared if lesions else None
+        )
         return Evaluation(
             truth=truth,
             frame=frame,
@@ -62,4 +122,16 @@ def evaluate(scan: Volume, result: Volume, truth: Volume, *, align: bool = False
             interpolation=Comparison(plain, truth.data, shared),
             difference=Volume(difference, truth.affine),
             moved=motion.distance > 0,
+            unshaded=Comparison(made, flat.data, inner).score(),
+            detail=detail_share(made, flat.data, inner),
+            volumes={t: (measured[0][t], measured[1][t]) for t in measured[0] if t in measured[1]},
+            lesions=None if mask is None else lesion_fates(made, truth, mask),
+            invented=invented_spots(made, flat, inner, contrast),
         )
+
+
+def _on_grid(mask: Volume, truth: Volume) -> Array:
+    inside = resample(replace(mask, data=mask.data > 0.5), truth.affine, truth.data.shape) > 0.5
+    if not inside.any():
+        warn(f"{mask.name} marks no lesion inside {truth.name}. Check that it is this scan's mask.")
+    return np.asarray(inside)

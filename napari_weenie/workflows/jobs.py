@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import ClassVar
 
-from napari_weenie.io.provenance import Record, make_record, sharpening_record
+from napari_weenie.io.provenance import Record, model_record, slicing_record
 from napari_weenie.methods.base import Model
 from napari_weenie.settings import Slicing, Tuning
 from napari_weenie.volume import Volume
@@ -27,9 +28,10 @@ class SynthesisJob:
         """That of its results."""
         return self.model.contrasts[1]
 
-    def record(self, scans: Sequence[Volume]) -> Record:
-        """What is known beforehand of the result for `scans`."""
-        return make_record(scans, self.model, self.tuning)
+    @cached_property
+    def record(self) -> Record:
+        """What the record of each of its results will hold, whatever the scans."""
+        return model_record(self.model, self.tuning)
 
     def run(self, scans: Sequence[Volume], *, error_map: bool) -> tuple[Volume, Volume | None]:
         """The result for `scans` and, if asked, its `error_map`."""
@@ -47,9 +49,10 @@ class SharpeningJob:
     model: ClassVar[None] = None
     contrast: ClassVar[None] = None
 
-    def record(self, scans: Sequence[Volume]) -> Record:
-        """What is known beforehand of the result for `scans`."""
-        return sharpening_record(scans, self.slicing)
+    @cached_property
+    def record(self) -> Record:
+        """What the record of each of its results will hold, whatever the scans."""
+        return slicing_record(self.slicing)
 
     def run(self, scans: Sequence[Volume], *, error_map: bool) -> tuple[Volume, Volume | None]:
         """The first of `scans` in thin slices and, if asked, its `error_map`."""

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-
 from napari_weenie.imaging.frames import natural_frame
 from napari_weenie.imaging.intensity import sanitize
 from napari_weenie.methods.base import Model, source_contrasts
@@ -11,20 +9,11 @@ from napari_weenie.methods.head import CONTRASTS, analyse_head
 from napari_weenie.parallel import serial_blas
 from napari_weenie.volume import Volume, canonical
 
-FIRST_CHOICE = {"T1": "t1-to-t2", "T1GD": "t1-to-t2", "T2": "t2-to-t1", "FLAIR": "flair-to-t1"}
-
 
 def contrast_of_image(scan: Volume) -> str:
     """For a `scan` whose header and name do not tell its contrast."""
     with serial_blas:
         return analyse_head(canonical(sanitize(scan), natural_frame(scan)), quick=True).contrast
-
-
-def bundled_model_for(contrast: str, others: Collection[str | None]) -> str | None:
-    """The bundled model for a scan of this `contrast`, whose study has the contrasts `others`."""
-    if contrast == "T2" and "T1" in others:
-        return "t2-and-t1-to-flair"
-    return FIRST_CHOICE.get(contrast)
 
 
 def takes(model: Model, contrast: str) -> bool:

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from nibabel.affines import apply_affine
 
-from napari_weenie.names import guess_contrast, stem, without_contrast
-from napari_weenie.volume import Volume
+from napari_weenie.io.scan_info import ScanInfo
+from napari_weenie.names import stem
 
 # A partner that covers less of the source's field of view than this is a slab.
 LEAST_COVERAGE = 0.5
@@ -18,46 +17,8 @@ LEAST_COVERAGE = 0.5
 SIMILAR_COVERAGE = 0.25
 
 
-@dataclass(frozen=True, eq=False)
-class ScanInfo:
-    """What is known of a scan without its voxels. `grid` may hold blank ones."""
-
-    name: str
-    contrast: str | None
-    patient: str
-    session: str = ""
-    entities: dict[str, str] = field(default_factory=dict)
-    grid: Volume | None = None
-    identified: bool = False  # `patient` is an ID, and no guess from the name
-
-    @classmethod
-    def of(cls, name: str, grid: Volume | None = None) -> ScanInfo:
-        """From DICOM tags in the metadata of `grid`; else from BIDS entities or words in `name`."""
-        metadata = grid.metadata if grid else {}
-        contrast = metadata.get("contrast") or guess_contrast(name)
-        if record := metadata.get("synthesis"):  # Its name also holds its input's contrast.
-            contrast = guess_contrast(str(record.get("contrast")))
-        tags = metadata.get("dicom", {})
-        if patient := tags.get("PatientID") or tags.get("PatientName"):
-            study = tags.get("StudyInstanceUID", "")
-            return cls(name, contrast, patient, study, grid=grid, identified=True)
-        entities = dict(re.findall(r"(?:^|[_ ])([a-z]+)-([A-Za-z0-9+]+)(?=_)", stem(name)))
-        if "sub" in entities:
-            patient, session = f"sub-{entities.pop('sub')}", entities.pop("ses", "")
-            return cls(name, contrast, patient, session, entities, grid, identified=True)
-        return cls(
-            name, contrast, tags.get("StudyInstanceUID") or without_contrast(name), grid=grid
-        )
-
-    @property
-    def is_result(self) -> bool:
-        """Whether we made it. A result is never a true scan."""
-        return bool(self.grid and self.grid.metadata.get("synthesis"))
-
-    def belongs_with(self, other: ScanInfo) -> bool:
-        """Whether `other` is another scan of this patient and session, in the same space."""
-        mine, theirs = ((s.patient, s.session, s.entities.get("space")) for s in (self, other))
-        return other is not self and mine == theirs
+# Of equally sharp scans, the earliest here leads.
+LEADING = ("T1", "T2", "FLAIR", "T1GD", "PD")
 
 
 @dataclass(frozen=True)
@@ -104,12 +65,30 @@ def choose_partner(source: ScanInfo, candidates: Sequence[ScanInfo]) -> Choice:
 
 def patient_warning(first: ScanInfo, second: ScanInfo) -> str:
     """What to tell a user who combines `first` with `second`; empty if they are one patient's."""
-    if first.patient == second.patient:
+    if first.same_patient(second):
         return ""
     both = f"{first.name} and {second.name}"
+    if first.patient == second.patient:
+        return f"{both} belong to different data sets, each with a {first.patient} of its own."
     if first.identified and second.identified:
         return f"{both} belong to different patients, {first.patient} and {second.patient}."
     return f"Nothing shows that {both} are one patient's. Check that they are."
+
+
+def choose_sources(scans: Sequence[ScanInfo]) -> list[ScanInfo]:
+    """The best of one visit's `scans` of each contrast. The sharpest that is no slab leads."""
+    found = [scan for contrast in LEADING for scan in scans if scan.contrast == contrast]
+
+    def rank(scan: ScanInfo) -> tuple[bool, float]:
+        covered = min(coverage(other, scan) for other in found)
+        # The network works at 1 mm, so finer voxels are no sharper to it.
+        size = float(np.prod(scan.grid.spacing.clip(1))) if scan.grid else np.inf
+        return covered < LEAST_COVERAGE, round(size, 1)
+
+    best: dict[str | None, ScanInfo] = {}
+    for scan in sorted(found, key=rank):
+        best.setdefault(scan.contrast, scan)
+    return list(best.values())
 
 
 def choose_guides(stack: ScanInfo, candidates: Sequence[ScanInfo]) -> list[ScanInfo]:

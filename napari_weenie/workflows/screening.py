@@ -7,30 +7,29 @@ from concurrent.futures import Executor
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.intensity import sanitize
-from napari_weenie.io.cohort import Entry
-from napari_weenie.io.reading import ScanFile
 from napari_weenie.methods.pairs import describe_pair
 from napari_weenie.parallel import per_scan
 from napari_weenie.progress import silent, track
 from napari_weenie.settings import Settings
+from napari_weenie.workflows.visits import Case, Cohort, LeftOut
 
 
-def readable(entries: Sequence[Entry], executor: Executor | None) -> tuple[list[Entry], list[str]]:
-    """The entries that can be learned from, and why the others cannot."""
-    checks = per_scan(_fault, entries, executor, on_crash=_crashed)
-    faults = list(track(checks, "Checking the cohort", len(entries)))
-    usable = [entry for entry, fault in zip(entries, faults, strict=True) if not fault]
-    return usable, list(filter(None, faults))
+def readable(cases: Sequence[Case], executor: Executor | None) -> Cohort:
+    """The `cases` that can be learned from. The others are left out as broken."""
+    checks = per_scan(
+        _fault, cases, executor, on_crash=lambda case, reason: f"{case.scans[0]} {reason}"
+    )
+    faults = list(zip(cases, track(checks, "Checking the cohort", len(cases)), strict=True))
+    broken = [
+        LeftOut(case.subject, case.scans[0].name, fault, True) for case, fault in faults if fault
+    ]
+    return Cohort([case for case, fault in faults if not fault], broken)
 
 
-def _crashed(entry: Entry, reason: str) -> str:
-    return f"{entry.source or entry.target} {reason}"
-
-
-def _fault(entry: Entry) -> str:
-    scans = [ScanFile(name) for name in entry.scans]
+def _fault(case: Case) -> str:
+    scans = case.scans
     try:
-        if not (entry.source and entry.target):
+        if not (case.source and case.target):
             sanitize(scans[0]())
         else:
             with silent():  # training itself warns, once the pair is registered

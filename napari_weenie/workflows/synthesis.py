@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.io.provenance import Record, labelled, make_record
+from napari_weenie.io.provenance import labelled, model_record, with_inputs
 from napari_weenie.methods.advice import suggestion
 from napari_weenie.methods.base import Model, source_contrasts
 from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.names import counted
 from napari_weenie.parallel import serial_blas
 from napari_weenie.progress import report, warn
+from napari_weenie.quality.scores import quality
 from napari_weenie.settings import Tuning
+from napari_weenie.stages import Stage
 from napari_weenie.subject import Scans, Subject
-from napari_weenie.volume import Volume
+from napari_weenie.volume import Scan, Volume
+from napari_weenie.workflows.checking import check_inputs
 
 
 def synthesize(
@@ -25,6 +29,9 @@ def synthesize(
     iterations: int = Tuning.iterations,
     detail: float = Tuning.detail,
     strip_skull: bool = False,
+    like: Iterable[Volume] = (),
+    weighting: float = Tuning.weighting,
+    grain: float = Tuning.grain,
 ) -> Volume:
     """Make the model's target contrast.
 
@@ -35,13 +42,22 @@ def synthesize(
         iterations: Steps of sparse coding.
         detail: Below 1 softens the result, and above 1 sharpens it.
         strip_skull: Set the result to 0 outside the brain.
+        like: Scans of the target contrast, of any heads, whose contrast the result takes.
+        weighting: From −1 to 1: weaker or stronger tissue contrast.
+        grain: Adds noise like a scanner's; 1 is that of a hurried scan.
 
     Returns:
         The synthetic scan, with the first input's axes and field of view.
     """
-    tuning = Tuning(noise=noise, iterations=iterations, detail=detail, strip_skull=strip_skull)
-    first, synthesis, record = _prepare(scan, model, tuning)
-    return labelled(first, synthesis.image(tuning), record)
+    tuning = Tuning(
+        noise=noise,
+        iterations=iterations,
+        detail=detail,
+        strip_skull=strip_skull,
+        weighting=weighting,
+        grain=grain,
+    )
+    return _synthesize(scan, with_contrast_of(like, model), tuning, error_map=False)[0]
 
 
 def synthesize_with_error(
@@ -52,6 +68,9 @@ def synthesize_with_error(
     iterations: int = Tuning.iterations,
     detail: float = Tuning.detail,
     strip_skull: bool = False,
+    like: Iterable[Volume] = (),
+    weighting: float = Tuning.weighting,
+    grain: float = Tuning.grain,
 ) -> tuple[Volume, Volume]:
     """Make the model's target contrast, and a map of its expected error.
 
@@ -62,14 +81,33 @@ def synthesize_with_error(
         iterations: Steps of sparse coding.
         detail: Below 1 softens the result, and above 1 sharpens it.
         strip_skull: Set the result to 0 outside the brain.
+        like: Scans of the target contrast, of any heads, whose contrast the result takes.
+        weighting: From −1 to 1: weaker or stronger tissue contrast.
+        grain: Adds noise like a scanner's; 1 is that of a hurried scan.
 
     Returns:
         What `synthesize` returns, and the root of its expected squared error, in the same units.
     """
-    tuning = Tuning(noise=noise, iterations=iterations, detail=detail, strip_skull=strip_skull)
-    first, synthesis, record = _prepare(scan, model, tuning)
-    image, error = synthesis.image_and_error(tuning)
-    return labelled(first, image, record), labelled(first, error, record, error=True)
+    tuning = Tuning(
+        noise=noise,
+        iterations=iterations,
+        detail=detail,
+        strip_skull=strip_skull,
+        weighting=weighting,
+        grain=grain,
+    )
+    image, error = _synthesize(scan, with_contrast_of(like, model), tuning, error_map=True)
+    return image, error
+
+
+def with_contrast_of(like: Volume | Iterable[Scan], model: Model) -> Model:
+    """`model`, set to give its results the contrast of the scans `like`, if there are any."""
+    if not isinstance(model, Model):
+        raise WeenieError(f"{model!r:.60} is no model. Use load_model(name_or_path) or train(...).")
+    if not (scans := [like] if isinstance(like, Volume) else list(like)):
+        return model
+    with serial_blas:
+        return replace(model, variants=tuple(each.like(scans) for each in model.variants))
 
 
 def prepare_synthesis(subject: Subject, model: Model) -> Synthesis:
@@ -88,28 +126,38 @@ def prepare_synthesis(subject: Subject, model: Model) -> Synthesis:
             f"The model {model.name} needs a {' and a '.join(needed[given:])} of this head too. "
             f"Add that (--with), or do without it. {suggestion(needed[0], model)}"
         )
-    if given > len(needed):
+    if given > (model.variants[0].channels or given):
         raise WeenieError(
             f"The model {model.name} takes {counted(len(needed), 'scan')} ({model.contrasts[0]}), "
-            f"not {given}. Leave the others out, or choose a model such as t2-and-t1-to-flair."
+            f"not {given}. Leave the others out, or choose a model that takes any (--to)."
         )
-    report("Preparing the scan")
+    report(Stage.PREPARING)
     with serial_blas:
         return model.variants[0].prepare(subject, model)
 
 
-def _prepare(scans: Scans, model: Model, tuning: Tuning) -> tuple[Volume, Synthesis, Record]:
-    if not isinstance(model, Model):
-        raise WeenieError(f"{model!r:.60} is no model. Use load_model(name_or_path) or train(...).")
+def _synthesize(
+    scans: Scans, model: Model, tuning: Tuning, *, error_map: bool
+) -> tuple[Volume, ...]:
+    """The result and, if asked, its `error_map`. Only then does the record have a quality."""
     subject = Subject.of(scans, source_contrasts(model))
-    synthesis = prepare_synthesis(subject, model)
-    warnings = list(synthesis.warnings())
-    for message in warnings:
-        warn(f"{subject.reference.name} {message}")
+    first, synthesis = subject.reference, prepare_synthesis(subject, model)
+    findings, warnings = check_inputs(subject.volumes, "Further source")
+    if "no_brain" not in findings[0].flaws:  # Without one, no other model would do better.
+        for message in synthesis.warnings():
+            warn(f"{first.name} {message}")
+            warnings.append(f"The input {message}")
     record = {
-        **make_record(subject.volumes, model, tuning),
+        **with_inputs(model_record(model, tuning), subject.volumes),
         "variant": synthesis.variant.describe(),
+        "sources": list(synthesis.contrasts),
+        "sparsity": round(float(tuning.noise or synthesis.sparsity), 4),
         "skull_stripped": synthesis.stripped or tuning.strip_skull,
-        "warnings": [f"The input {message}" for message in warnings],
+        "checks": [each.to_record() for each in findings],
+        "warnings": warnings,
     }
-    return subject.reference, synthesis, record
+    if not error_map:
+        return (labelled(first, synthesis.image(tuning), record),)
+    image, error = synthesis.image_and_error(tuning)
+    record["quality"] = quality(image.data, error.data, synthesis.rough_brain().data, findings)
+    return labelled(first, image, record), labelled(first, error, record, error=True)

@@ -8,16 +8,22 @@ from dataclasses import replace
 from functools import partial
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.methods.base import Model
-from napari_weenie.methods.pairs import describe_pair, settle_contrasts
+from napari_weenie.methods.base import ANY, Model, purpose, source_contrasts
+from napari_weenie.methods.head import CONTRASTS
+from napari_weenie.methods.pairs import PairInfo, describe_pair, settle_contrasts
 from napari_weenie.methods.patches.training import learn_patches
-from napari_weenie.methods.training import ScanPair, TrainingSet
+from napari_weenie.methods.training import NO_PAIRS, ScanPair, TrainingSet
 from napari_weenie.names import counted
 from napari_weenie.parallel import per_scan, serial_blas
 from napari_weenie.progress import track
 from napari_weenie.settings import Settings
+from napari_weenie.stages import Stage
 from napari_weenie.subject import Scans, as_tuple
-from napari_weenie.volume import Scan
+from napari_weenie.volume import Scan, load_scan
+from napari_weenie.workflows.checking import check_inputs
+from napari_weenie.workflows.comparison import compare_with_bundled
+
+MOST_CHECKED = 40  # scans: the flaws of one among more hardly reach the model
 
 
 def train(
@@ -34,7 +40,8 @@ def train(
     A scan is a `Volume`, or a function that returns one whenever it is needed.
 
     Args:
-        pairs: At least one (source, target) of one head. A source may be a tuple of scans.
+        pairs: Each a (source, target) of one head. A source may be a tuple of scans. There must be
+            one, unless a bundled model is adapted to unpaired targets.
         sources: Unpaired scans like the sources.
         targets: Unpaired scans like the targets.
         settings: How to train; by default, `Settings()`.
@@ -45,20 +52,27 @@ def train(
         The model. Its card, `str(model)`, has the held-out score.
     """
     pairs, settings = list(pairs), settings or Settings()
-    channels = _count_sources(pairs, settings)
+    channels = _count_sources(pairs, settings, start_from)
     if start_from is not None:
         _check_start(start_from, channels, settings)
     with serial_blas:
         described = per_scan(partial(describe_pair, settings=settings), pairs, executor)
-        infos = list(track(described, "Checking the pairs", len(pairs)))
-        named = settings.contrasts or (start_from.contrasts if start_from else None)
+        infos = list(track(described, Stage.CHECKING_PAIRS, len(pairs)))
+        named = settings.contrasts or (_contrasts_of(start_from, infos) if start_from else None)
         contrasts = settle_contrasts(infos, named)
+        checked = [scan for pair in pairs for side in pair for scan in as_tuple(side)][
+            :MOST_CHECKED
+        ]
+        list(track(per_scan(_check, checked, executor), Stage.CHECKING, len(checked)))
         real = [ScanPair(*pair, info.motions) for pair, info in zip(pairs, infos, strict=True)]
         data = TrainingSet(real, infos, list(sources), list(targets), contrasts, settings, executor)
         trained = start_from.variants[0].adapt(data) if start_from else learn_patches(data)
+        comparison = compare_with_bundled(trained, contrasts)
     report = trained.variant.report
     started = f"Adapted from the model {start_from.name}" if start_from else ""
-    report = replace(report, note=". ".join(filter(None, [contrasts.guess, started, report.note])))
+    report = replace(
+        report, note=". ".join(filter(None, [contrasts.guess, started, report.note, comparison]))
+    )
     name = "-to-".join(contrasts.names).replace("+", "-and-" if channels > 1 else "+").lower()
     credit = start_from.credit if start_from else ""
     return Model(
@@ -66,11 +80,35 @@ def train(
     )
 
 
-def _count_sources(pairs: list[tuple[Scans, Scan]], settings: Settings) -> int:
-    """The number of sources that each of `pairs` has, if that suits the `settings`."""
-    if not pairs or not all(isinstance(pair, Sequence) and len(pair) == 2 for pair in pairs):
+def _check(scan: Scan) -> None:
+    check_inputs([load_scan(scan)], "")
+
+
+def _contrasts_of(start: Model, infos: Sequence[PairInfo]) -> tuple[str, str]:
+    """Those of the model to `start` from, unless the pairs' headers or names tell others."""
+    expected = (*source_contrasts(start), start.contrasts[1])
+    for info in infos:
+        stated = info.stated if start.contrasts[0] != ANY else info.stated[-1:]
+        for own, wanted in zip(reversed(stated), reversed(expected), strict=False):
+            if own and wanted.upper() in CONTRASTS and own != wanted.upper():
+                found = "+".join(c or "?" for c in info.stated[:-1]), info.stated[-1] or "?"
+                raise WeenieError(
+                    f"The pair of {info.names[0]} is {' to '.join(found)}, but the model "
+                    f"{start.name} is {purpose(start)}. Start from another model, or name the new "
+                    "contrasts with --contrasts."
+                )
+    return start.contrasts
+
+
+def _count_sources(pairs: list[tuple[Scans, Scan]], settings: Settings, start: Model | None) -> int:
+    """The number of sources that each of `pairs` has, if that suits the `settings`; 0 for any."""
+    if not all(isinstance(pair, Sequence) and len(pair) == 2 for pair in pairs):
         raise WeenieError("Training needs pairs. Give at least one source with its target.")
-    count, *others = sorted({len(as_tuple(sources)) for sources, _ in pairs})
+    if not pairs and start is None:
+        raise WeenieError(NO_PAIRS)
+    count, *others = sorted({len(as_tuple(sources)) for sources, _ in pairs}) or [0]
+    if isinstance(start, Model) and start.variants[0].channels is None:
+        return 0
     if others:
         raise WeenieError(
             f"Some pairs have {counted(count, 'source')} and some {others[-1]}. "

@@ -10,7 +10,7 @@ from qtpy.QtCore import Qt, QThreadPool
 from qtpy.QtWidgets import QFileDialog
 
 from napari_weenie.gui import layers, reading_room
-from napari_weenie.gui.steps import short_pauses
+from napari_weenie.gui.napari_compat import short_pauses
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.resampling import resample
 
@@ -68,9 +68,7 @@ def settle(qtbot, wait):
 
     def settle(widget):
         room = widget.room
-        workers = [
-            room.panel(name).worker for name in ("Synthesize", "Sharpen", "Train", "Compare")
-        ]
+        workers = [room.panel(name).worker for name in reading_room.TABS]
         workers.append(room.result.worker)
         calm = []
 

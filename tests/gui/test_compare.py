@@ -1,14 +1,17 @@
 import csv
+import io
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import pair, psnr, rigid
+from helpers import pair, pair_with_lesions, psnr, rigid
 from PIL import Image
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
+from scipy import ndimage
 
 from napari_weenie import Volume, synthesize_with_error
-from napari_weenie.gui import demo
+from napari_weenie.gui import demo, layers
 from napari_weenie.gui.viewer import arrangement
 from napari_weenie.imaging.resampling import resample
 
@@ -64,7 +67,9 @@ def test_it_finds_the_scans_scores_them_and_exports(viewer, start, tmp_path):
 def test_each_view_shows_what_it_says(viewer, start, settle, qtbot):
     compare = start()
     viewer.dims.set_point(0, compare.result.layer.data_to_world([8, 0, 0])[0])
-    result, truth = (compare.room.session.compared.shades[role][8] for role in ("result", "truth"))
+    result, truth = (
+        compare.room.session.state.compared.shades[role][8] for role in ("result", "truth")
+    )
 
     compare.view.value, compare.swipe.value = "Swipe", 25
     settle(compare)
@@ -112,7 +117,7 @@ def test_labels_and_shapes_score_a_region(viewer, start, wait):
     wait(lambda: "region" in compare.scores.figures.totals)
     painted = compare.scores.figures.totals["region"][0]
     error = (
-        result.data * compare.room.session.compared.evaluation.result.gain
+        result.data * compare.room.session.state.compared.evaluation.result.gain
         - compare.truth.layer.data
     )[mask > 0]
     peak = np.percentile(TRUTH.data[TRUTH.data > 11], 99.5)
@@ -134,3 +139,45 @@ def test_a_tilted_truth_is_resampled_for_display(viewer, start, wait):
     assert psnr(viewer.layers["sub-03_T2w (aligned)"].data, TRUTH.data.T[::-1, ::-1, ::-1]) > 25
     viewer.layers.remove(compare.truth.layer)
     wait(lambda: "Choose a true scan" in compare.scores.table.value)
+
+
+def test_lesions_are_listed_by_fate_outlined_in_every_pane_and_a_click_goes_there(
+    viewer, add, dock, wait, settle
+):
+    scan, truth, mask = pair_with_lesions(1)
+    parts, _ = ndimage.label(mask)
+    erased = np.where(parts == 1, 100, np.where(parts == 2, 132, truth.data))
+    layers_ = [
+        add(each)
+        for each in (
+            scan,
+            replace(truth, data=erased, name="made"),
+            truth,
+            replace(truth, name="other"),
+        )
+    ]
+    region = layers.add(
+        viewer, layers.layer_data(replace(truth, data=mask), "lesions", labels=True)
+    )
+    widget = dock("Compare")
+    for menu, layer in zip(
+        (widget.input, widget.result, widget.truth, widget.second, widget.region),
+        (*layers_, region),
+        strict=True,
+    ):
+        menu.layer = layer
+    listed = widget.scores.lesions
+    wait(lambda: listed.lesions)
+    settle(widget)
+    assert [lesion.fate for lesion in listed.lesions] == ["lost", "faded", "kept", "kept", "kept"]
+    listed.tree.setCurrentItem(listed.tree.topLevelItem(0))
+    place = tuple(np.rint(region.world_to_data(viewer.dims.point)).astype(int))
+    assert (region.data[place], layers_[1].data[place]) == (1, 100)
+
+    panes = widget.room.canvas.annotations.panes()
+    assert [pane.scan.name for pane in panes] == ["sub-01_T1w", "made", "other", "sub-01_T2w"]
+    picture = np.asarray(Image.open(io.BytesIO(widget.room.canvas.picture())))[..., :3]
+    for pane in panes:
+        at = pane.to_pixel(viewer.dims.point).toPoint()
+        near = picture[at.y() - 18 : at.y() + 18, at.x() - 18 : at.x() + 18]
+        assert (near == (0x35, 0xE0, 0xFF)).all(axis=-1).sum() > 20

@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from napari_weenie import Volume, WeenieError, load_volume, save_volume
 from napari_weenie.gui import contributions
-from napari_weenie.gui.snapshot import Snapshot
+from napari_weenie.gui.layers.snapshot import Snapshot
 from napari_weenie.imaging.resampling import resample
 from napari_weenie.progress import checkpoint
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import marked
 from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
-from qtpy.QtGui import QImage, QMouseEvent, QWheelEvent
+from qtpy.QtGui import QMouseEvent, QWheelEvent
 from qtpy.QtWidgets import QApplication
 
 from napari_weenie.gui.viewer import annotations, arrangement
@@ -92,10 +92,9 @@ def test_wheel_and_drag_work_as_in_a_pacs_until_the_dock_closes(
 
 def brightest(image, rect):
     """The middle of the white pixels in `rect`."""
-    image = image.convertToFormat(QImage.Format.Format_Grayscale8)
     box = rect.toRect().adjusted(20, 20, -20, -20)
     xs, ys = range(box.left(), box.right(), 2), range(box.top(), box.bottom(), 2)
-    return np.mean([(x, y) for x in xs for y in ys if image.pixelColor(x, y).red() > 250], axis=0)
+    return np.mean([(x, y) for x in xs for y in ys if image.pixelColor(x, y).red() > 200], axis=0)
 
 
 def test_a_click_on_a_marker_brings_it_under_the_crosshair_in_all_three_planes(

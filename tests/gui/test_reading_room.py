@@ -11,9 +11,9 @@ from qtpy.QtWidgets import QDockWidget, QFileDialog, QLayout, QScrollBar, QWidge
 
 from napari_weenie import load_model, load_volume, synthesize, synthesize_with_error
 from napari_weenie.gui import layers
+from napari_weenie.gui.jobs.warm_up import warm_up
 from napari_weenie.gui.reading_room import TABS
-from napari_weenie.gui.viewer.marking import BANNER
-from napari_weenie.gui.warm_up import warm_up
+from napari_weenie.gui.viewer.banner import BANNER
 from napari_weenie.imaging.resampling import resample
 
 T1 = "t1_mprage <b>" + "_long" * 8
@@ -57,7 +57,7 @@ def test_every_entry_opens_the_one_dock_at_its_tab_and_it_fits_a_laptop(
         bars = [bar for bar in area.findChildren(QScrollBar) if bar.isVisible()]
         assert area.verticalScrollBar() not in bars
         assert all(bar.orientation().name == "Vertical" for bar in bars)
-    assert room.session.reading.result.name.startswith("Synthetic")
+    assert room.session.state.reading.result.name.startswith("Synthetic")
     assert viewer.window._qt_window.height() <= 768
 
     for name in ("Train", "Synthesize"):
@@ -95,14 +95,16 @@ def test_it_warms_up_in_the_background_and_leaves_no_trace(viewer, dock, wait):
     assert not notification_manager.records
 
 
-def test_three_clicks_give_a_marked_result_beside_its_input_and_the_truth(
-    viewer, open_studies, pick, click, settle, visible, studies
+def test_four_clicks_give_a_marked_result_beside_its_input_and_the_truth(
+    viewer, open_studies, pick, click, settle, visible, studies, qtbot
 ):
     widget = open_studies()
     listed = [[T1, "T1", "1 mm"], ["t2_tse", "T2", "1×1×4 mm"]]
     assert rows(widget.scans.tree) == {"P-17, 2024-03-11": listed, "P-42, 2024-03-11": listed}
     assert not viewer.layers
     pick(widget, 1, 0)
+    qtbot.waitUntil(lambda: widget.models.contrast.value == "FLAIR")  # which the study lacks
+    widget.models.contrast.value = "T2"
     click(widget.run_button)  # while the scan is still loading
     settle(widget)
     assert visible() == [f"P-42 {T1}", f"Synthetic T2 from P-42 {T1}", "P-42 t2_tse"]
@@ -122,16 +124,25 @@ def test_three_clicks_give_a_marked_result_beside_its_input_and_the_truth(
     assert np.corrcoef(shown, [expected[p] for p in places])[0, 1] > 0.93
 
 
-def test_a_t2_gets_its_own_model_and_source_and_another_patients_draws_a_lasting_warning(
+def test_the_missing_contrast_is_made_from_the_study_and_another_patients_draws_a_lasting_warning(
     viewer, open_studies, pick, click, settle
 ):
     widget = open_studies()
     pick(widget, 0, 1)
     settle(widget)
     assert [layer.name for layer in viewer.layers] == ["P-17 t2_tse"]
-    assert widget.models.model.name == "t2-and-t1-to-flair"
-    assert [scan.info.name for scan in widget.further.chosen] == [f"P-17 {T1}"]
-    widget.further.menus[0].native.setCurrentText(f"P-42 {T1}")
+    assert widget.models.model.name == "any-to-flair"
+    assert [scan.info.name for scan in widget.sources(*widget.chosen)] == [
+        "P-17 t2_tse",
+        f"P-17 {T1}",
+    ]
+    for scan in widget.session.state.scans:
+        if scan.info.contrast == "T1":
+            widget.scans.box("Use", scan).click()
+    assert [scan.info.name for scan in widget.sources(*widget.chosen)] == [
+        "P-17 t2_tse",
+        f"P-42 {T1}",
+    ]
     assert "different patients" in widget.note.value
     click(widget.run_button)
     settle(widget)
@@ -154,7 +165,7 @@ def test_comparing_or_training_across_patients_warns(viewer, studies, dock, sett
         viewer.layers["P-17 t2_tse"],
     )
     settle(widget)
-    assert not room.session.warnings
+    assert not room.session.state.warnings
     widget.truth.layer = viewer.layers["P-42 t2_tse"]
     settle(widget)
     assert "different patients" in room.result.warnings.box.toPlainText()
@@ -173,13 +184,15 @@ def test_save_writes_result_error_map_and_picture_which_reopen_marked(
 ):
     widget = open_studies()
     pick(widget, 0, 0)
+    settle(widget)
+    widget.models.contrast.value = "T2"
     click(widget.run_button)
     settle(widget)
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "a"), kind))
     click(widget.room.result.save_button)
     settle(widget)
     paths = [tmp_path / f"{name}{ending}" for name in ("a", "a_error")]
-    expected = synthesize_with_error(load_volume(studies / "P-17 0"), load_model("t1-to-t2"))
+    expected = synthesize_with_error(load_volume(studies / "P-17 0"), load_model("any-to-t2"))
     for path, volume in zip(paths, expected, strict=True):
         saved = load_volume(path)
         assert psnr(resample(saved, volume.affine, volume.data.shape), volume) > 50
@@ -211,7 +224,7 @@ def test_the_error_overlay_has_a_fixed_scale(open_studies, pick, click, settle, 
     pick(widget, 0, 0)
     click(widget.run_button)
     settle(widget)
-    error, redness = room.session.error_map, []
+    error, redness = room.session.state.error_map, []
     made = error.data
     for factor in (0.2, 5):
         error.data = factor * made
@@ -221,7 +234,7 @@ def test_the_error_overlay_has_a_fixed_scale(open_studies, pick, click, settle, 
         picture = np.asarray(Image.open(io.BytesIO(room.canvas.picture()))).astype(int)
         assert (picture[-70:, :250, 0] - picture[-70:, :250, 2] > 150).any()  # the legend
         redness.append(np.mean(picture[100:-100, :, 0] - picture[100:-100, :, 2] > 100))
-    assert visible() == [room.session.reading.result.name, error.name]
+    assert visible() == [room.session.state.reading.result.name, error.name]
     assert layers.is_error_map(error)
     assert redness[0] < 0.005
     assert redness[1] > 0.1

@@ -10,13 +10,14 @@ from qtpy.QtCore import QThreadPool
 
 from napari_weenie import Cancelled, load_volume, save_volume, synthesize
 from napari_weenie.gui import layers
-from napari_weenie.gui.snapshot import Snapshot
+from napari_weenie.gui.layers.snapshot import Snapshot
 from napari_weenie.gui.viewer import arrangement
+from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.registration import apply_transform
 from napari_weenie.progress import checkpoint
-from napari_weenie.subject import Subject
+from napari_weenie.settings import Tuning
+from napari_weenie.volume import crop
 from napari_weenie.workflows import jobs
-from napari_weenie.workflows.synthesis import prepare_synthesis
 
 SCAN = pair(3)[0]
 
@@ -163,18 +164,22 @@ def test_the_preview_is_the_slice_in_view_and_never_a_stale_one(
     layer = preview.scratch.layer
     assert layer.name == "Synthetic preview"
     assert psnr(layer.data, synthesize(Snapshot.of(source)(), model)) > 50
-    synthesis = prepare_synthesis(Subject.of(Snapshot.of(source)()), model)
     monkeypatch.setattr(preview, "_complete_soon", lambda: None)
     for axis, plane in enumerate(arrangement.PLANES):
         arrangement.show_plane(viewer, plane)
         for step, noise in ((7, 0.01), (9, 0.4), (12, 0.1 * (1 + axis))):
-            synthesizer.measured_noise.value = False
             viewer.dims.set_point(axis, source.data_to_world([step + 0.2] * 3)[axis])
-            synthesizer.sliders["noise"].value = noise
+            synthesizer.form.noise.slider.value = noise
         wait(lambda: not preview.worker.busy)
         index = round(layer.world_to_data(viewer.dims.point)[axis])
-        expected = synthesis.section(axis, index, synthesizer.tuning, draft=True)
-        np.testing.assert_allclose(np.take(layer.data, [index], axis), expected.data, atol=1e-3)
+        exact, stale = (
+            synthesize(Snapshot.of(source)(), model, noise=value).data.take(index, axis)
+            for value in (noise, 0.01)
+        )
+        assert psnr(layer.data.take(index, axis), exact) > max(
+            30, psnr(layer.data.take(index, axis), stale)
+        )
+        assert not synthesizer.form.noise.automatic.value
     synthesizer.live.value = False
     assert list(viewer.layers) == [source]
 
@@ -191,3 +196,22 @@ def test_a_nameless_scan_gets_the_model_that_its_image_asks_for(viewer, add, doc
     click(widget.run_button)
     settle(widget)
     assert viewer.layers[-1].name == "Synthetic T1 from scan"
+
+
+def test_sliders_are_live_and_reset_and_results_are_named_apart(
+    viewer, add, dock, click, wait, settle
+):
+    add(crop(phantom(1, "T1", (64, 72, 24), 1.0), np.s_[0:64, 0:72, 8:14]))
+    widget = dock("Synthesize")
+    click(widget.run_button)
+    settle(widget)
+    plain = viewer.layers[-1]
+    widget.form.sliders["weighting"].value = 0.5
+    wait(lambda: widget.preview.exact)
+    assert widget.form.noise.automatic.text.startswith("Automatic λ: 0.0")
+    assert widget.preview.scratch.layer.data.max() > 1.02 * plain.data.max()
+    click(widget.run_button)
+    settle(widget)
+    assert viewer.layers[-1].name == f"{plain.name} (weighting 0.5)"
+    widget.form.reset_button.native.click()
+    assert widget.tuning == Tuning()

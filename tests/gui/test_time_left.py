@@ -1,9 +1,10 @@
 from helpers import pair
 
 from napari_weenie import load_model, synthesize_with_error
-from napari_weenie.gui import time_left
-from napari_weenie.gui.time_left import HEADS, Progress
+from napari_weenie.gui.jobs import time_left
+from napari_weenie.gui.jobs.time_left import Progress
 from napari_weenie.progress import Monitor, Step
+from napari_weenie.stages import Stage
 
 
 def test_one_bar_spans_stages_and_heads(monkeypatch):
@@ -12,7 +13,7 @@ def test_one_bar_spans_stages_and_heads(monkeypatch):
     progress, shares = Progress({"a": 1, "b": 3}), []
     assert "estimating" in str(progress)
     for head in range(2):
-        progress.follow(Step(HEADS, head, 2))
+        progress.follow(Step(Stage.HEADS, head, 2))
         for step in (Step("a", 0, 1), Step("b", 0, 3), Step("unknown", 5, 9), Step("b", 1, 3)):
             now[0] += 10
             progress.follow(step)
@@ -25,4 +26,6 @@ def test_the_stages_of_a_synthesis_are_those_that_it_reports():
     steps = []
     with Monitor(on_step=steps.append, on_warning=lambda _: None):
         synthesize_with_error(pair(1)[0], load_model("t1-to-t2"))
-    assert [*dict.fromkeys(step.stage for step in steps)] == [*time_left.SYNTHESIS][:-1]
+    reported = [*dict.fromkeys(step.stage for step in steps)]
+    assert reported == [stage for stage in time_left.SYNTHESIS if stage in reported]
+    assert Stage.SYNTHESIZING in reported

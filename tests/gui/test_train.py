@@ -4,14 +4,15 @@ from app_model import Application
 from helpers import pair
 
 from napari_weenie import load_model, synthesize
-from napari_weenie.gui.panels import marks
-from napari_weenie.gui.panels.marks import ScanRole
-from napari_weenie.gui.panels.model_choice import ModelChoice
-from napari_weenie.gui.snapshot import Snapshot
+from napari_weenie.gui.layers import ROLE
+from napari_weenie.gui.layers.snapshot import Snapshot
+from napari_weenie.gui.state import marks
+from napari_weenie.gui.state.marks import ScanRole
+from napari_weenie.gui.tabs.synthesize.model_choice import ModelChoice
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.io import library
+from napari_weenie.io.scan_info import ScanInfo
 from napari_weenie.volume import crop
-from napari_weenie.workflows.pairing import ScanInfo
 
 
 @pytest.fixture
@@ -19,6 +20,7 @@ def trainer(dock):
     widget = dock("Train")
     for name, value in {"filters": 8, "iterations": 3, "effort": 0.01, "register": False}.items():
         widget.form.fields[name][0].value = value
+    widget.start_from.value = ""
     return widget
 
 
@@ -93,6 +95,7 @@ def test_training_from_files_shows_its_findings_and_keeps_the_model(
     assert "Saved as my-t1-to-t2" in trainer.status.text.value
     assert "interpolation" in trainer.status.text.value
     assert len(trainer.findings.plot.curves[0].getData()[1]) == 3
+    assert trainer.findings.held_out.pixmap().width() > 100
     assert trainer.findings.filters.pixmap().width() > 100
     assert "sub-02_T1w ↔ sub-03_T2w" in trainer.findings.matches.toPlainText()
     assert synthesizer.models.model.name == "my-t1-to-t2"
@@ -114,12 +117,12 @@ def test_a_further_source_and_a_model_to_start_from(viewer, add, trainer, synthe
     trainer.start_from.value = "t2-and-t1-to-flair"
     trainer.run_button.native.click()
     wait(lambda: not trainer.status.busy)
-    assert "Adapted from the model t2-and-t1-to-flair" in trainer.status.text.value
+    assert "Adapted from the model t2-and-t1-to-flair" in synthesizer.models.card.toPlainText()
     synthesizer.choose([t2])
     synthesizer.run_button.native.click()
-    wait(lambda: synthesizer.session.reading.result)
+    wait(lambda: synthesizer.session.state.reading.result)
     expected = synthesize([Snapshot.of(t2)(), Snapshot.of(t1)()], synthesizer.models.model)
-    np.testing.assert_array_equal(synthesizer.session.reading.result.data, expected.data)
+    np.testing.assert_array_equal(synthesizer.session.state.reading.result.data, expected.data)
 
 
 def test_cancel_saves_nothing(add, trainer, click, wait):
@@ -144,3 +147,16 @@ def test_preparation_can_be_looked_at(viewer, add, trainer, click, wait):
     made = [layer.name.split(" (")[1][:-1] for layer in viewer.layers[2:]]
     assert made == ["prepared", "registered", "bias field", "brain mask"]
     assert roles(trainer) == ["paired source", "paired target"]
+
+
+def test_it_starts_from_the_bundled_model_and_needs_no_pair_then(add, dock, wait):
+    for subject in (1, 2):
+        layer = add(phantom(subject, "T2", (64, 72, 36), 1.0))
+        layer.metadata[ROLE] = "unpaired target"
+    widget = dock("Train")
+    assert "Starts from any-to-t2" in widget.summary.value
+    widget.run_button.native.click()
+    wait(lambda: not widget.status.busy)
+    assert "took the contrast of the unpaired scans" in str(widget.room.synthesize.models.model)
+    widget.start_from.value = ""
+    assert not widget.run_button.enabled

@@ -1,12 +1,14 @@
 import csv
 
 import pytest
+from helpers import marked
 from hypothesis import given
 from hypothesis import strategies as st
 
 from napari_weenie import WeenieError
 from napari_weenie.io.cohort import Entry, read_table
 from napari_weenie.io.tables import write_csv
+from napari_weenie.io.writing import save_volume
 from napari_weenie.workflows.cohorts import read_cohort
 
 
@@ -66,9 +68,12 @@ def test_bids_pairs_scans_of_one_session(tmp_path):
         "sub-2/anat/sub-2_T2w.nii.gz",
     ):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).touch()
+        (tmp_path / name).write_text("{}") if name.endswith("json") else save_volume(
+            marked(), tmp_path / name
+        )
     found = [
-        (e.subject, bool(e.source), bool(e.target)) for e in read_cohort(tmp_path, ("T1", "T2"))
+        (e.subject, bool(e.source), bool(e.target))
+        for e in read_cohort(tmp_path, ("T1", "T2")).cases
     ]
     assert found == [
         ("sub-1_ses-a", True, True),

@@ -149,7 +149,7 @@ def test_a_repeat_that_lacks_a_slice_gets_none_of_another(tmp_path, numbering):
 
 
 def test_repeats_that_nothing_tells_apart_are_refused(tmp_path):
-    with pytest.raises(WeenieError, match="Nothing tells which"):
+    with pytest.raises(WeenieError, match="nothing tells which"):
         load_volume(write(tmp_path, repeats(lambda *_: {"InstanceNumber": 1})))
 
 

@@ -23,7 +23,10 @@ def rerun(tmp_path, capsys):
 def test_a_result_of_the_first_release_counts_as_done(rerun, tmp_path):
     shutil.copy(FORMAT_1 / "paper_synth.nii.gz", tmp_path)
     assert "Done before" in rerun()
-    assert "exists already" in rerun("variants")
+    assert "Outdated" in rerun("variants")
+    assert (tmp_path / "paper_synth.nii.gz").read_bytes() == (
+        FORMAT_1 / "paper_synth.nii.gz"
+    ).read_bytes()
 
 
 def test_a_record_names_version_and_variant_but_the_version_decides_nothing(

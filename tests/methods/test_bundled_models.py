@@ -81,19 +81,20 @@ def test_a_preview_agrees_with_the_whole_in_each_plane(tuning):
     for axis in (2, 1, 0):
         section = synthesis.section(axis, whole.shape[axis] // 2, tuning).data.squeeze()
         np.testing.assert_allclose(section, whole.take(whole.shape[axis] // 2, axis), atol=0.01)
-    draft = synthesis.section(2, whole.shape[2] // 2, tuning, draft=True).data.squeeze()
-    assert psnr(draft, whole[..., whole.shape[2] // 2]) > 27
-    draft = synthesis.section(1, whole.shape[1] // 2, tuning, draft=True).data.squeeze()
-    assert psnr(draft, whole[:, whole.shape[1] // 2]) > 15
+        fresh = prepare_synthesis(Subject.of(SLAB), MODEL)  # which has no exact result to draw on
+        draft = fresh.section(axis, whole.shape[axis] // 2, tuning, draft=True).data.squeeze()
+        assert psnr(draft, whole.take(whole.shape[axis] // 2, axis)) > 30
 
 
 def test_sparsity_follows_the_noise_and_removes_it(plain):
     scan = resize_volume(SLAB, plain.data.shape)
     noise = np.random.default_rng(0).normal(0, 35, scan.data.shape) * (scan.data > 20)
     noisy = replace(scan, data=np.abs(scan.data.clip(0) + noise))
-    followed, fixed = (
-        psnr(synthesize(noisy, MODEL, noise=value), plain) for value in (None, 0.001)
-    )
+    with heard_warnings() as heard:
+        followed, fixed = (
+            psnr(synthesize(noisy, MODEL, noise=value), plain) for value in (None, 0.001)
+        )
+    assert "is noisy" in heard[0]
     assert followed > fixed + 0.3
 
 
@@ -126,7 +127,7 @@ def test_the_brain_does_not_depend_on_the_skull_which_can_be_stripped():
 
 
 @pytest.mark.parametrize(
-    ("contrast", "fitting"), [("T2", "t2-to-t1"), ("FLAIR", "flair-to-t1"), ("PD", "Train")]
+    ("contrast", "fitting"), [("T2", "t2-to-t1"), ("FLAIR", "any-to-t2"), ("PD", "any-to-t2")]
 )
 def test_the_contrast_check_names_the_contrast_and_a_model(contrast, fitting):
     with heard_warnings() as heard:
@@ -156,7 +157,9 @@ def test_two_sources_in_the_wrong_order_or_of_two_heads_draw_warnings():
         for args in ((1, "T1"), (1, "T2"), (2, "T1"))
     )
     model = load_model("t2-and-t1-to-flair")
-    assert synthesize((t2, t1), model).name == "Synthetic FLAIR from sub-01_T2w"
+    with heard_warnings() as heard:  # The phantom's regular gyri pass for ringing.
+        assert synthesize((t2, t1), model).name == "Synthetic FLAIR from sub-01_T2w"
+    assert all("ringing" in text for text in heard)
     for scans, words in (((t1, t2), "Check the order"), ((t2, other), "different heads")):
         with heard_warnings() as heard:
             synthesize(scans, model)

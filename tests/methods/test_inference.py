@@ -64,7 +64,7 @@ def test_a_section_agrees_with_the_whole_in_each_plane(models, kind, tuning):
         box = tuple(slice(index, index + 1) if n == axis else slice(0, None) for n in range(3))
         assert psnr(section, crop(whole, box)) > 50
         np.testing.assert_allclose(section.affine, crop(whole, box).affine, atol=1e-6)
-        assert psnr(synthesis.section(axis, index, tuning, draft=True), section) > 22
+        assert psnr(synthesis.section(axis, index, tuning, draft=True), section) > 30
 
 
 @settings(max_examples=10)

@@ -12,7 +12,9 @@ from napari_weenie.io.cohort import Entry
 from napari_weenie.io.model_file import fingerprint
 from napari_weenie.parallel import CRASH, per_scan
 from napari_weenie.workflows import batch, cluster
+from napari_weenie.workflows.cohorts import named_cases
 from napari_weenie.workflows.jobs import SynthesisJob
+from napari_weenie.workflows.planning import plan
 
 SCANS = [f"sub-0{n}_T1w.nii.gz" for n in (1, 2, 3)]
 
@@ -62,12 +64,12 @@ def test_a_killed_worker_loses_nothing(local, scans, model):
         client.run(exec, source, {"os": os})
     entries = [Entry("", str(scans / scan)) for scan in SCANS]
     with cluster.connected(local.scheduler_address) as executor:
-        items = batch.plan(entries, SynthesisJob(model), scans / "out", "nifti", False)
-        outcomes = batch.run(items, batch.Options(SynthesisJob(model)), executor)
+        items = plan(named_cases(entries).cases, SynthesisJob(model), scans / "out")
+        outcomes = batch.run(items, batch.Options(), executor)
     assert (scans / "died").exists()
     assert not any(outcome.failure for outcome in outcomes)
     for item in items:
-        assert psnr(load_volume(item.result), synthesize(load_volume(item.scan), model)) > 60
+        assert psnr(load_volume(item.result), synthesize(item.scans[0](), model)) > 60
 
 
 def fatal_for_two(number):

@@ -3,11 +3,12 @@ import pytest
 from dicom_files import slices, write
 from helpers import heard_warnings, marked, pair
 
-from napari_weenie import save_volume
+from napari_weenie import load_volume, save_volume
+from napari_weenie.io.scan_info import ScanInfo
 from napari_weenie.names import guess_contrast
 from napari_weenie.volume import crop
 from napari_weenie.workflows.cohorts import read_cohort
-from napari_weenie.workflows.pairing import ScanInfo, choose_partner
+from napari_weenie.workflows.pairing import choose_partner
 
 WHOLE = pair(1)[1]
 SLAB = crop(WHOLE, np.s_[0:48, 24:32, 0:20])
@@ -65,10 +66,10 @@ def test_the_partner_goes_by_patient_session_entities_and_coverage(source, targe
 def test_in_bids_a_scan_is_not_its_own_truth_and_enhanced_t1_is_not_t1(tmp_path):
     for name in ("T1w", "ce-gad_T1w"):
         save_volume(WHOLE, tmp_path / f"sub-1/anat/sub-1_{name}.nii")
-    ((_, source, target, *_),) = (vars(e).values() for e in read_cohort(tmp_path, ("T1", "T1")))
-    assert (source, target) == (str(tmp_path / "sub-1/anat/sub-1_T1w.nii"), None)
-    assert read_cohort(tmp_path, ("T1", "T1"), self_pairs=True)[0].target == source
-    assert "ce-gad" in read_cohort(tmp_path, ("T1", "T1GD"))[0].target
+    (case,) = read_cohort(tmp_path, ("T1", "T1")).cases
+    assert (case.source.name, case.target) == (str(tmp_path / "sub-1/anat/sub-1_T1w.nii"), None)
+    assert read_cohort(tmp_path, ("T1", "T1"), self_pairs=True).cases[0].target == case.source
+    assert "ce-gad" in read_cohort(tmp_path, ("T1", "T1GD")).cases[0].target.name
 
 
 def test_dicom_studies_pair_within_a_patient(tmp_path):
@@ -77,6 +78,10 @@ def test_dicom_studies_pair_within_a_patient(tmp_path):
         tags = {"PatientID": patient, "SeriesDescription": description, "SeriesNumber": number}
         write(tmp_path, slices(marked(), **tags))
     with heard_warnings():
-        found = [(e.subject, e.source, e.target) for e in read_cohort(tmp_path, ("T1", "T2"))]
-    one, two, three, four = (f"{tmp_path}::{n}" for n in (1, 2, 3, 4))
-    assert found == [("A", one, three), ("C", four, None), ("B", None, two)]
+        cases = read_cohort(tmp_path, ("T1", "T2")).cases
+
+    def number(scan):
+        return scan and int(load_volume(scan.name).metadata["dicom"]["SeriesNumber"])
+
+    found = [(case.subject, number(case.source), number(case.target)) for case in cases]
+    assert found == [("A", 1, 3), ("B", None, 2), ("C", 4, None)]

@@ -21,7 +21,8 @@ from napari_weenie.cli import main
 from napari_weenie.imaging.acquisition import k_space_truncation
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.registration import apply_transform
-from napari_weenie.imaging.resampling import downsample_bicubic
+from napari_weenie.imaging.resampling import downsample_bicubic, resize_volume
+from napari_weenie.io.samples import demo_scan
 from napari_weenie.methods.superres import adaptation
 from napari_weenie.volume import crop
 
@@ -104,7 +105,15 @@ def test_a_guide_may_cover_part_of_the_head(alone):
         assert psnr_inside(result, part) > psnr_inside(alone[0], part) + gain
 
 
-def test_another_patients_scan_is_left_out():
+def test_another_patients_scan_is_left_out(alone):
+    with heard_warnings() as heard:
+        result = sharpen(SCAN, [thin_phantom("T1", 2)])
+    assert "sub-02_T1w is left out" in heard[0]
+    assert "sub-02" not in json.dumps(result.metadata["synthesis"])
+    np.testing.assert_array_equal(result.data, alone[0].data)
+
+
+def test_another_patients_larger_scan_is_left_out():
     # Above the ventricles, which all phantoms share.
     t2, own, other = (
         crop(phantom(*head, (96, 112, 96), 1.5), np.s_[0:96, 0:112, 56:80])
@@ -204,3 +213,34 @@ def test_a_zero_filled_matrix_is_sharpened_from_its_true_resolution():
     result = synthesize(replace(TRUTH, data=noisy), load_model("t2-sharpen"))
     assert result.data.shape == TRUTH.data.shape
     assert psnr(result, TRUTH) > psnr(noisy, TRUTH) + 0.3
+
+
+def flawed(flaw):
+    """Slices of 4 mm, and the thin ones that they were cut from."""
+    truth = crop(demo_scan(), np.s_[17:81, 22:94, 60:124])
+    stack, odd = thick(truth), np.arange(16) % 2 == 1
+    data = {
+        "noise": np.abs(stack.data + np.random.default_rng(0).normal(0, 35, stack.data.shape)),
+        "stripes": stack.data * np.where(odd, 0.84, 1),
+        "motion": np.where(
+            odd, *(ndimage.shift(stack.data, (way, 0, 0), order=1) for way in (1, -1))
+        ),
+    }[flaw]
+    return replace(stack, data=data), truth
+
+
+@pytest.mark.parametrize("flaw", ["noise", "stripes", "motion"])
+def test_a_flawed_stack_is_repaired_and_beats_interpolation(flaw):
+    stack, truth = flawed(flaw)
+    with heard_warnings() as heard:
+        made = sharpen(stack, voxel=1)
+    assert any({"noise": "noisy", "stripes": "alternate"}.get(flaw, flaw) in text for text in heard)
+    assert psnr(made, truth) > psnr(resize_volume(stack, truth.data.shape), truth) + 1.5
+
+
+def test_thick_slices_on_a_thin_grid_are_found_and_sharpened():
+    truth = phantom(1, "T2", (64, 72, 64), 1.0)
+    soft = resize_volume(thick(truth), truth.data.shape)
+    with heard_warnings():
+        made = sharpen(replace(soft, slice_thickness=None), thickness=4)
+    assert psnr(made, truth) > psnr(soft, truth) + 0.5

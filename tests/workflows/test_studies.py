@@ -8,9 +8,9 @@ from dicom_files import slices, write
 from helpers import heard_warnings, marked, pair
 
 from napari_weenie import WeenieError, load_model, load_volume, save_volume, synthesize
+from napari_weenie.io.catalogue import list_folder, study_title, titled
 from napari_weenie.workflows.cohorts import read_cohort
 from napari_weenie.workflows.exporting import export_result
-from napari_weenie.workflows.studies import list_folder, study_title, titled
 
 RESULT = replace(marked(), metadata={"synthesis": {"contrast": "T2", "sharpened": False}})
 
@@ -23,13 +23,19 @@ def test_a_bids_folder_lists_its_anatomy_and_survives_a_bad_file(tmp_path):
     ):
         save_volume(marked(), tmp_path / f"sub-01/{name}.nii.gz")
     (tmp_path / "sub-01/ses-a/anat/sub-01_ses-a_T2w.nii").write_text("no scan")
-    with heard_warnings() as heard:
-        found = list_folder(tmp_path)
+    listed = list_folder(tmp_path)
+    assert [scan.info.kind for scan in listed] == [
+        "perfusion",
+        "anatomical",
+        "unreadable",
+        "anatomical",
+    ]
+    found = listed[1::2]
     assert [(study_title(scan.info), scan.info.contrast) for scan in found] == [
         ("sub-01, ses-a", "T1"),
         ("sub-01, ses-b", "FLAIR"),
     ]
-    assert "T2w.nii" in heard[0]
+    assert "T2w.nii" in listed[2].problem
     assert (found[0]().data == marked().data).all()
 
 
@@ -45,7 +51,7 @@ def test_a_result_filed_in_its_study_is_marked_and_never_the_truth(tmp_path):
         "P-17 t1-se",
         "Synthetic T2 of P-17",
     ]
-    assert read_cohort(tmp_path, ("T1", "T2"))[0].target is None
+    assert read_cohort(tmp_path, ("T1", "T2")).cases[0].target is None
 
 
 @pytest.mark.parametrize("name", ["real.nii", "real.nrrd", "real.dcm"])

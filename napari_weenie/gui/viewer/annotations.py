@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from qtpy.QtCore import QEvent, QLineF, QObject, QPointF, QRectF, Qt
@@ -10,8 +10,9 @@ from qtpy.QtGui import QColor, QPainter
 from qtpy.QtWidgets import QWidget
 
 from napari_weenie.gui import layers
+from napari_weenie.gui.viewer.banner import COLOUR
 from napari_weenie.gui.viewer.error_overlay import COLORMAP, draw_legend
-from napari_weenie.gui.viewer.marking import COLOUR
+from napari_weenie.gui.viewer.outlines import draw_outlines
 from napari_weenie.gui.viewer.panes import Pane, canvas_panes
 
 # The patient's side at the start and at the end of each world axis.
@@ -36,6 +37,23 @@ def caption(pane: Pane) -> str:
     scans = [e for e in pane.layers if hasattr(e, "contrast_limits") and not layers.is_error_map(e)]
     scan = scans[-1] if scans else scan  # The top one hides those below.
     return str(scan.name + " (resliced)" * bool(scan.metadata.get(layers.KEY, {}).get("resliced")))
+
+
+def corner_text(pane: Pane, point: Sequence[float]) -> str:
+    """The slice's number and thickness, and the window's width and level."""
+    if (scan := pane.scan) is None or layers.is_error_map(scan):
+        return ""
+    low, high = scan.contrast_limits
+    window = f"W {high - low:.4g}  L {(low + high) / 2:.4g}"
+    if pane.through is None or (axis := pane.through - len(point) + scan.ndim) < 0:
+        return window
+    count, step = scan.level_shapes[0][axis], scan.extent.step[axis]
+    number = round((point[pane.through] - scan.extent.world[0, axis]) / step) + 1
+    if count == 1 or not 1 <= number <= count:
+        return window
+    stated = scan.metadata.get(layers.KEY, {}).get("slice_thickness")
+    is_across = step > 1.2 * scan.extent.step.min()  # The header's thickness is of these slices.
+    return f"{number}/{count}, {stated if stated and is_across else step:.2g} mm\n{window}"
 
 
 def set_font(painter: QPainter) -> None:
@@ -87,7 +105,7 @@ class Annotations(QWidget):
         super().__init__(canvas)
         self._viewer, self._warnings = viewer, warnings
         self._cursor: QPointF | None = None
-        self.crosshair = False
+        self.crosshair, self.ringed = False, tuple[float, ...]()
         self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self.setStyleSheet("background: transparent")
         self.resize(canvas.size())
@@ -124,12 +142,17 @@ class Annotations(QWidget):
         for pane in self.panes():
             if self.crosshair:
                 draw_crosshair(painter, pane, pane.to_pixel(self._viewer.dims.point))
+            if self.ringed == self._viewer.dims.point:
+                painter.setPen(CROSSHAIR)
+                painter.drawEllipse(pane.to_pixel(self.ringed), 20, 20)
+            draw_outlines(painter, pane, self._viewer)
             self._write(painter, pane)
             if any(
                 getattr(e, "colormap", None) and e.colormap.name == COLORMAP.name
                 for e in pane.layers
             ):
-                draw_legend(painter, pane.rect.bottomLeft() + QPointF(8, -8))
+                above = 4 if layers.is_error_map(pane.scan) else 44  # the corner's text
+                draw_legend(painter, pane.rect.bottomLeft() + QPointF(8, -above))
 
     def _write(self, painter: QPainter, pane: Pane) -> None:
         free = pane.rect.adjusted(6, 4, -6, -4)
@@ -146,3 +169,5 @@ class Annotations(QWidget):
             height = draw_text(painter, free, Align.AlignLeft | Align.AlignTop, short, colour)
             free.setTop(free.top() + height)
         draw_letters(painter, pane, free, self._viewer.dims.ndim)
+        if text := corner_text(pane, self._viewer.dims.point):
+            draw_text(painter, free, Align.AlignLeft | Align.AlignBottom, text, "white")

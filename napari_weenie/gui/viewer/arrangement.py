@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from napari_weenie.gui.layers import HELPER, LayerData, add
-from napari_weenie.gui.steps import short_pauses
+from napari_weenie.gui.layers import HELPER, LayerData, add, is_region
+from napari_weenie.gui.napari_compat import short_pauses
 
 PLANES = {"Axial": (0, 1, 2), "Coronal": (1, 0, 2), "Sagittal": (2, 0, 1)}
 
 
 def show_only(viewer: Any, layers: Sequence[Any], *, side_by_side: bool) -> Iterator[None]:
-    """In this order: left to right, or bottom to top. Drawn regions stay, unless in a grid.
+    """In this order: left to right, or bottom to top. Masks and shapes stay, on top.
 
     It yields between steps that are short enough to keep the window alive.
     """
@@ -24,8 +24,8 @@ def show_only(viewer: Any, layers: Sequence[Any], *, side_by_side: bool) -> Iter
         grid.enabled = False
         yield
     for layer in list(viewer.layers):
-        is_scan = hasattr(layer, "contrast_limits")
-        if layer.visible and layer not in layers and (side_by_side or is_scan):
+        is_in_the_way = hasattr(layer, "contrast_limits") or (side_by_side and not is_region(layer))
+        if layer.visible and layer not in layers and is_in_the_way:
             layer.visible = False
             yield
     layers = [layer for layer in layers if layer in viewer.layers]
@@ -33,6 +33,10 @@ def show_only(viewer: Any, layers: Sequence[Any], *, side_by_side: bool) -> Iter
     for place, layer in zip(places, layers, strict=True):
         if viewer.layers.index(layer) != place:
             viewer.layers.move(viewer.layers.index(layer), place)
+    for region in [
+        e for e in viewer.layers[: max(places, default=0)] if e.visible and is_region(e)
+    ]:
+        viewer.layers.move(viewer.layers.index(region), len(viewer.layers))
     for layer in layers:
         if not layer.visible:
             layer.visible = True
@@ -57,9 +61,18 @@ def bring_into_view(viewer: Any, layer: Any) -> bool:
     (low, high), point = layer.extent.world, np.array(viewer.dims.point)
     own = point[-len(low) :]
     if outside := bool(((own < low - 0.01) | (own > high + 0.01)).any()):
-        own[:] = (low + high) / 2
-        viewer.dims.point = tuple(point)
+        centre_on(viewer, layer)
     return outside
+
+
+def centre_on(viewer: Any, layer: Any) -> None:
+    """Put the crosshair in the middle of the head in `layer`."""
+    middle = layer.extent.world.mean(axis=0)
+    if hasattr(layer, "contrast_limits") and not (layer.multiscale or layer.rgb):
+        coarse = np.asarray(layer.data[(slice(None, None, 4),) * layer.ndim])
+        if len(head := np.argwhere(coarse > np.dot(layer.contrast_limits, (0.8, 0.2)))):
+            middle = layer.data_to_world(np.rint(4 * np.median(head, axis=0)))
+    viewer.dims.point = (*viewer.dims.point[: -len(middle)], *middle)
 
 
 def fit(viewer: Any) -> None:

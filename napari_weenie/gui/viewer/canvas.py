@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from psygnal import Signal
 from qtpy.QtCore import QBuffer, QPoint
 from qtpy.QtGui import QImage, QPainter
 
@@ -12,12 +13,16 @@ from napari_weenie.gui import layers
 from napari_weenie.gui.session import Session
 from napari_weenie.gui.viewer.annotations import Annotations
 from napari_weenie.gui.viewer.arrangement import fit, grid_shape
-from napari_weenie.gui.viewer.marking import keep_marked
+from napari_weenie.gui.viewer.banner import keep_marked
 from napari_weenie.gui.viewer.navigation import Navigation
 from napari_weenie.gui.viewer.other_planes import OtherPlanes
+from napari_weenie.gui.viewer.outlines import style_as_outline
+from napari_weenie.gui.viewer.panes import Pane
 
 
 class Canvas:
+    double_clicked = Signal(Pane)
+
     def __init__(self, session: Session) -> None:
         self._session, viewer = session, session.viewer
         self.widget = session.canvas
@@ -37,11 +42,17 @@ class Canvas:
         self._background = viewer.canvas.background_color_override
         self._fit_soon = session.deferred(self._fit, 30)
         emitters = (viewer.dims, viewer.layers, viewer.scene.camera, viewer.canvas.grid)
-        session.watch([*(each.events for each in emitters), session.reading_changed], self._redraw)
-        session.watch([session.planes_changed], self._show_planes)
+        session.watch(
+            [*(each.events for each in emitters), session.state.reading_changed], self._redraw
+        )
+        session.watch([session.state.planes_changed], self._show_planes)
         session.watch([viewer.events.reset_view], self._fit_planes)
         # napari sends its drawing commands when a layer goes, to whichever context is current.
         session.watch([viewer.layers.events.removing], self.widget.makeCurrent)
+        session.listen([viewer.layers.events.inserted], lambda event: style_as_outline(event.value))
+        for layer in viewer.layers:
+            style_as_outline(layer)
+        session.listen([each.double_clicked for each in self._navigation], self.double_clicked.emit)
         keep_marked(viewer)
         self.activate(True)
 
@@ -62,7 +73,7 @@ class Canvas:
             part.deleteLater()
 
     def _show_planes(self) -> None:
-        shown = self.active and self._session.three_planes
+        shown = self.active and self._session.state.three_planes
         if shown == self.planes.isHidden():
             self.annotations.crosshair = shown
             self._column.setStretchFactor(self._holder, 4 * shown)
@@ -86,13 +97,18 @@ class Canvas:
             room = min(panes[0].rect.width(), panes[0].rect.height())
             viewer.scene.camera.zoom = min(viewer.scene.camera.zoom, room / max(size, 1))
 
+    def point_out(self) -> None:
+        """Ring the place of the crosshair, until that moves."""
+        self.annotations.ringed = self._session.viewer.dims.point
+        self._redraw()
+
     def _redraw(self) -> None:
         self.annotations.update()
         self.planes.update()
 
     def _warnings(self, layer: Any) -> list[str]:
-        if layer is self._session.reading.result:
-            return self._session.warnings
+        if layer is self._session.state.reading.result:
+            return self._session.state.warnings
         return [] if layers.is_error_map(layer) else layers.warnings_of(layer)
 
     def picture(self) -> bytes:

@@ -8,13 +8,17 @@ from typing import Any
 import numpy as np
 
 from napari_weenie.errors import explain
-from napari_weenie.gui import session as state
+from napari_weenie.gui import state
+from napari_weenie.gui.jobs.steps import Steps
+from napari_weenie.gui.layers import KEY, WHOSE, is_region
+from napari_weenie.gui.layers.comparing import Compared
+from napari_weenie.gui.layers.snapshot import info_of
 from napari_weenie.gui.messages import show_error
 from napari_weenie.gui.session import Session
-from napari_weenie.gui.steps import Steps
-from napari_weenie.gui.viewer.arrangement import ScratchLayer, fit, show_only
-from napari_weenie.gui.viewer.comparing import Compared
+from napari_weenie.gui.viewer.arrangement import ScratchLayer, centre_on, fit, show_only
 from napari_weenie.gui.viewer.error_overlay import style_as_overlay
+from napari_weenie.gui.viewer.panes import Pane
+from napari_weenie.io.scan_info import ScanInfo
 
 
 class Display:
@@ -26,8 +30,13 @@ class Display:
         self._stand_ins = {role: ScratchLayer(viewer) for role in ("input", "truth")}
         self.steps = Steps(session, lambda error: show_error(explain(error)))
         self._drawn: object = None
-        session.watch([session.view_changed], lambda: self.steps.run(self._arrange()))
-        session.listen([session.opened], lambda layers: self.steps.run(self._show_scans(layers)))
+        self._patient: ScanInfo | None = None  # whose scans were shown last
+        self._before: tuple[list[Any], bool, bool, tuple[int, ...]] | None = None  # an enlargement
+        session.watch([session.state.view_changed], lambda: self.steps.run(self._arrange()))
+        session.listen(
+            [session.state.opened], lambda layers: self.steps.run(self._show_scans(layers))
+        )
+        session.watch([session.dropped], session.deferred(self._hide_other_patients))
         dims = viewer.dims.events
         session.watch([dims.point, dims.order, dims.ndisplay], session.deferred(self._draw_mix))
 
@@ -40,15 +49,73 @@ class Display:
         for scratch in (self.mix, self.difference, *self._stand_ins.values()):
             scratch.remove()
 
+    def show_current(self) -> None:
+        """The reading, or else the picked scans."""
+        known, self._patient = self._session.state, None
+        opened = [scan.layer for scan in known.current if scan.layer is not None]
+        self.steps.run(self._arrange() if known.reading.layers else self._show_scans(opened))
+
     def _show_scans(self, layers: list[Any]) -> Iterator[None]:
+        self._before = None
         if layers:
             yield from show_only(self._session.viewer, layers[-3:], side_by_side=True)
+            self._turn_to(layers[-1])
             fit(self._session.viewer)
+
+    def _turn_to(self, layer: Any) -> None:
+        """For a new patient the crosshair moves into the head, and the last one's regions go."""
+        viewer, scan = self._session.viewer, self._session.state.scan_of(layer)
+        if not scan or (self._patient and self._patient.same_patient(scan.info)):
+            return
+        for region in filter(is_region, viewer.layers) if self._patient else ():
+            own = region.metadata.setdefault(
+                WHOSE, (KEY in region.metadata and info_of(region)) or self._patient
+            )
+            region.visible = own.same_patient(scan.info)
+        self._patient = scan.info
+        centre_on(viewer, layer)
+        fit(viewer)
+
+    def _hide_other_patients(self) -> None:
+        known = self._session.state
+        for scan in known.scans:
+            if scan.layer is not None and scan.layer.visible and not known.is_current(scan.info):
+                scan.layer.visible = False
+        if known.current:
+            self._turn_to(known.current[0].layer)
+
+    def enlarge(self, pane: Pane) -> None:
+        """Show `pane` alone, or go back to what was shown before."""
+        viewer, known = self._session.viewer, self._session.state
+        if self._before:
+            (shown, side_by_side, three_planes, order), self._before = self._before, None
+        else:
+            visible = [e for e in viewer.layers if e.visible and not is_region(e)]
+            self._before = (
+                visible,
+                viewer.canvas.grid.enabled,
+                known.three_planes,
+                viewer.dims.order,
+            )
+            shown, side_by_side, three_planes = (
+                [e for e in pane.layers if e in visible],
+                False,
+                False,
+            )
+            order = (*(n for n in range(viewer.dims.ndim) if n not in pane.axes), *pane.axes)
+        viewer.dims.order = order
+        known.show_three_planes(three_planes)
+        self.steps.run(show_only(viewer, shown, side_by_side=side_by_side))
 
     def _arrange(self) -> Iterator[None]:
         session, viewer = self._session, self._session.viewer
-        kind, compared, shown = session.view.kind, session.compared, session.reading.layers
-        if kind == state.EXPECTED_ERROR and (error := session.error_map) is not None:
+        kind, compared, shown = (
+            session.state.view.kind,
+            session.state.compared,
+            session.state.reading.layers,
+        )
+        self._before, lead = None, next(iter(shown.values()), None)
+        if kind == state.EXPECTED_ERROR and (error := session.state.error_map) is not None:
             style_as_overlay(error, shown["result"])
             panes, side_by_side = [shown["result"], error], False
         elif kind == state.DIFFERENCE and compared:
@@ -65,6 +132,7 @@ class Display:
         yield
         if panes:
             yield from show_only(viewer, panes, side_by_side=side_by_side)
+            self._turn_to(lead)
         for scratch in (self.mix, self.difference, *self._stand_ins.values()):
             if scratch.present and scratch.layer not in panes:
                 scratch.remove()
@@ -72,7 +140,11 @@ class Display:
 
     def _draw_mix(self, *, first: bool = False) -> None:
         """The slice in view, part result and part another scan."""
-        view, compared, dims = self._session.view, self._session.compared, self._session.viewer.dims
+        view, compared, dims = (
+            self._session.state.view,
+            self._session.state.compared,
+            self._session.viewer.dims,
+        )
         if not (compared and view.kind in state.MIXED_VIEWS and (first or self.mix.present)):
             return
         section = compared.result.section_in_view(dims, compared.grid)
@@ -83,7 +155,7 @@ class Display:
             self.mix.show(compared.mixed(*section, other, self._mask(compared, section[0])))
 
     def _mask(self, compared: Compared, axis: int) -> Any:
-        view, dims = self._session.view, self._session.viewer.dims
+        view, dims = self._session.state.view, self._session.viewer.dims
         if view.kind == state.SWIPE:
             return compared.swipe(dims.displayed[-1] - (dims.ndim - 3), view.swipe)
         if view.kind == state.CHECKERBOARD:

@@ -6,15 +6,17 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from psygnal import Signal
 from qtpy.QtCore import QEvent, QObject, QPointF, Qt
 
 from napari_weenie.gui.layers import scans_in, window_of
-from napari_weenie.gui.snapshot import info_of
+from napari_weenie.gui.layers.snapshot import info_of
 from napari_weenie.gui.viewer.panes import Pane
 
 HELP = (
     "Wheel: page through the slices\nDrag: window (sideways) and level (up and down)\n"
-    "Click: place the crosshair\nCtrl + wheel: zoom\nShift + drag, or the right button: pan"
+    "Click: place the crosshair\nDouble click: enlarge a pane, and go back\n"
+    "Ctrl + wheel: zoom\nShift + drag, or the right button: pan"
 )
 NOTCH = 120  # Qt's unit for one click of a wheel; a touchpad sends less
 ZOOM_PER_NOTCH = 1.15
@@ -23,6 +25,8 @@ CLICK_PIXELS = 4
 
 
 class Navigation(QObject):
+    double_clicked = Signal(Pane)
+
     def __init__(self, viewer: Any, widget: Any, panes: Callable[[], list[Pane]]) -> None:
         super().__init__(widget)
         self._viewer, self._panes = viewer, panes
@@ -38,6 +42,10 @@ class Navigation(QObject):
             return self.enabled and self._wheel(event)
         if kind == QEvent.Type.MouseButtonPress:
             return self.enabled and self._press(event)
+        if kind == QEvent.Type.MouseButtonDblClick and self.enabled and not self._is_drawing():
+            if pane := self._pane_at(event.position()):
+                self.double_clicked.emit(pane)
+            return pane is not None
         if self._drag and kind == QEvent.Type.MouseMove and event.buttons():
             offset = event.position() - self._pressed
             self._moved |= offset.manhattanLength() > CLICK_PIXELS
@@ -67,11 +75,14 @@ class Navigation(QObject):
             page(self._viewer, pane.scan, pane.through, -steps)
         return True
 
+    def _is_drawing(self) -> bool:
+        active = self._viewer.layers.selection.active
+        return active is not None and active.mode != "pan_zoom"
+
     def _press(self, event: Any) -> bool:
-        self._drag, active = None, self._viewer.layers.selection.active
-        is_drawing = active is not None and active.mode != "pan_zoom"
+        self._drag = None
         is_napari = event.modifiers() & Qt.KeyboardModifier.AltModifier  # its zoom box
-        if is_drawing or is_napari or not (pane := self._pane_at(event.position())):
+        if self._is_drawing() or is_napari or not (pane := self._pane_at(event.position())):
             return False
         plain = event.modifiers() == Qt.KeyboardModifier.NoModifier
         if plain and event.button() == Qt.MouseButton.LeftButton and pane.scan is not None:

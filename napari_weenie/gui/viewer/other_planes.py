@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QSizePolicy, QWidget
 
 from napari_weenie.gui.layers import world_matrix
 from napari_weenie.gui.viewer.annotations import draw_crosshair, draw_letters, set_font
+from napari_weenie.gui.viewer.outlines import draw_outlines
 from napari_weenie.gui.viewer.panes import Pane, other_panes
 from napari_weenie.volume import Array
 
@@ -31,8 +32,13 @@ class OtherPlanes(QWidget):
             painter.fillRect(self.rect(), QColor.fromRgbF(*self._viewer.canvas.background_color))
             for pane in self.panes():
                 for layer in pane.layers:
-                    if layer.ndim == 3 and hasattr(layer, "colormap") and not _is_special(layer):
+                    if (
+                        layer.ndim == 3
+                        and hasattr(layer, "contrast_limits")
+                        and not _is_special(layer)
+                    ):
                         _draw_slice(painter, pane, layer, np.array(dims.point))
+                draw_outlines(painter, pane, self._viewer)
                 draw_crosshair(painter, pane, pane.to_pixel(dims.point))
                 draw_letters(painter, pane, pane.rect.adjusted(6, 4, -6, -4), dims.ndim)
 
@@ -73,8 +79,6 @@ def _draw_slice(painter: QPainter, pane: Pane, layer: Any, point: Array) -> None
 
 
 def _colours(layer: Any, values: Array) -> Array:
-    if not hasattr(layer, "contrast_limits"):
-        return np.asarray(255 * layer.colormap.map(values), np.uint8)
     low, high = layer.contrast_limits
     table = np.asarray(255 * layer.colormap.map(np.linspace(0, 1, 256) ** layer.gamma), np.uint8)
     shades = np.nan_to_num((values.astype(np.float32) - low) * (255 / (high - low)))

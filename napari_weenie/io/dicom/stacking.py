@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,7 +14,7 @@ import pydicom
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.dicom.frames import Frame, find_frames
 from napari_weenie.io.dicom.pixels import padding_mask, stored_values
-from napari_weenie.io.dicom.repeats import grouped, split_repeats
+from napari_weenie.io.dicom.repeats import group_series, grouped, split_repeats
 from napari_weenie.io.dicom.writing import inherited_metadata
 from napari_weenie.io.series import Series
 from napari_weenie.names import counted
@@ -23,41 +24,65 @@ from napari_weenie.volume import RAS_TO_LPS, Array, Volume, blank, check_size
 
 def list_series(path: Path) -> list[Series]:
     """The volumes under `path`, from their headers."""
-    frames = sorted(find_frames(path), key=lambda f: (f.series, f.echo_time, f.order))
-    if not frames:
+    if not (all_series := group_series(find_frames(path))):
         raise WeenieError(
             f"{path} holds no scan that can be read. Give a DICOM folder whose images have "
             "positions, or a NIfTI, NRRD, MHA, MGZ, MINC, Analyze or PAR/REC file."
         )
-    all_series = grouped(frames, lambda frame: frame.series)
     found = []
     for series in map(_without_reference_images, all_series):
-        echoes = grouped(series, lambda frame: frame.echo_time)
+        echoes = grouped(series, lambda frame: frame.shared.echo_time)
         kind = "series" if len(all_series) > 1 else "echoes" if len(echoes) > 1 else "volumes"
         for echo in echoes:
-            parts = grouped(echo, lambda frame: frame.flavour)
+            parts = grouped(echo, lambda frame: frame.shared.flavour)
             volumes = [volume for part in parts for volume in split_repeats(part) or [part]]
             for number, volume in enumerate(volumes, 1):
-                first = volume[0]
-                name = first.description or f"series {first.series[0]}"
-                timing = f"TE {first.echo_time:g} ms" if first.echo_time else ""
+                shared = volume[0].shared
+                name = shared.description or f"series {shared.number}"
+                timing = f"TE {shared.echo_time:g} ms" if shared.echo_time else ""
                 repeat = f"volume {number}" if len(volumes) > 1 else ""
-                extent = f"{counted(len(volume), 'slice')} in {_plane(first)} orientation"
+                extent = f"{counted(len(volume), 'slice')} in {shared.plane} orientation"
                 title = ", ".join(filter(None, [name, timing * (len(echoes) > 1), repeat]))
                 description = ", ".join(filter(None, [name, timing, repeat, extent]))
-                read, files = partial(_read, volume, path, title), frozenset(f.path for f in volume)
-                found.append(Series(description, read, kind, _header(volume, path, title), files))
+                found.append(
+                    replace(
+                        _series(volume, path, title, number), description=description, kind=kind
+                    )
+                )
     return found
+
+
+def _series(frames: list[Frame], path: Path, title: str, number: int) -> Series:
+    first, metadata = frames[0], _metadata(frames[0], title)
+    # It depends on no other series, and on no file's name.
+    uid = first.series_uid if first.series_uid == frames[-1].series_uid else ""
+    told = (
+        first.shared.patient,
+        uid or (first.shared.remains, min(f.instance_uid for f in frames)),
+    )
+    identity = repr(
+        (*told, first.shared.number, first.shared.echo_time, first.shared.flavour, number)
+    )
+    try:
+        grid = blank((*first.shared.shape[::-1], len(frames)), _affine(_by_position(frames), title))
+        header, problem = replace(grid, metadata=metadata), ""
+    except WeenieError as error:
+        header, problem = None, str(error)
+    return Series(
+        title,
+        partial(_read, frames, path, title),
+        header=header,
+        files=tuple(dict.fromkeys(frame.path for frame in frames)),
+        identity=hashlib.sha256(identity.encode()).hexdigest()[:12],
+        metadata=metadata,
+        problem=problem,
+    )
 
 
 def _without_reference_images(frames: list[Frame]) -> list[Frame]:
     """Scanners put a picture of where the slices lie among them. It stands across the stack."""
-
-    def is_across(frame: Frame, normal: Array) -> bool:
-        return bool(abs(np.cross(*frame.directions) @ normal) < 0.7)
-
-    stack = max(grouped(frames, _plane), key=len)
-    others = [frame for frame in frames if is_across(frame, np.cross(*stack[0].directions))]
+    stack = max(grouped(frames, lambda frame: frame.shared.plane), key=len)
+    others = [frame for frame in frames if abs(frame.shared.normal @ stack[0].shared.normal) < 0.7]
     if not others or len(others) > min(3, len(stack) // 3):
         return frames
     for frame in others:
@@ -67,44 +92,35 @@ def _without_reference_images(frames: list[Frame]) -> list[Frame]:
     return [frame for frame in frames if frame not in others]
 
 
-def _header(frames: list[Frame], path: Path, title: str) -> Volume | None:
-    first = frames[0]
-    try:
-        grid = blank((*first.shape[::-1], len(frames)), _affine(_by_position(frames), path))
-    except WeenieError:  # reading it will say why
-        return None
-    return replace(grid, metadata=_metadata(first, title))
-
-
 def _metadata(frame: Frame, title: str) -> dict[str, Any]:
     header = pydicom.dcmread(frame.path, stop_before_pixels=True, force=True)
-    return {**inherited_metadata(header), "contrast": frame.contrast, "series": title}
+    return {
+        **inherited_metadata(header),
+        "contrast": frame.shared.contrast,
+        "kind": frame.shared.kind,
+        "series": title,
+    }
 
 
 def _by_position(frames: list[Frame]) -> list[Frame]:
-    normal = np.cross(*frames[0].directions)
-    return sorted(frames, key=lambda frame: float(frame.position @ normal))
-
-
-def _plane(frame: Frame) -> str:
-    return ("sagittal", "coronal", "axial")[int(np.abs(np.cross(*frame.directions)).argmax())]
+    heights = np.array([frame.position for frame in frames]) @ frames[0].shared.normal
+    return [frames[n] for n in np.argsort(heights, kind="stable")]
 
 
 def _read(frames: list[Frame], path: Path, title: str) -> Volume:
-    if split_repeats(frames) is None:
-        raise WeenieError(
-            f"{path} repeats its slices, and one repeat has a missing slice. Nothing tells which. "
-            "Copy or export the whole series again."
-        )
     frames = _by_position(frames)
     affine = _affine(frames, path)
-    check_size((len(frames), *frames[0].shape), str(path))
-    data = np.empty((len(frames), *frames[0].shape), np.float32)
+    check_size((len(frames), *frames[0].shared.shape), str(path))
+    data = np.empty((len(frames), *frames[0].shared.shape), np.float32)
     padding, slot = np.zeros(data.shape, bool), {frame: n for n, frame in enumerate(frames)}
     files = grouped(frames, lambda frame: frame.path)
     for same_file in track(files, "Reading slices", len(files)):
         dataset = pydicom.dcmread(same_file[0].path, force=True)
-        values = stored_values(dataset, same_file[0].path)
+        if str(dataset.get("SOPInstanceUID") or same_file[0].path) != same_file[0].instance_uid:
+            raise WeenieError(
+                f"{same_file[0].path} has changed since it was listed. Open it again."
+            )
+        values = stored_values(dataset, Path(same_file[0].path))
         for frame in same_file:
             data[slot[frame]] = values[frame.index] * frame.slope + frame.intercept
             padding[slot[frame]] = padding_mask(dataset, values[frame.index])
@@ -112,31 +128,36 @@ def _read(frames: list[Frame], path: Path, title: str) -> Volume:
         if dataset.PhotometricInterpretation == "MONOCHROME1":  # its lowest value is white
             data = data[~padding].max() - data
         data[padding] = min(data[~padding].min(), 0)
-    metadata, thickness = _metadata(frames[0], title), frames[0].thickness
+    metadata, thickness = _metadata(frames[0], title), frames[0].shared.thickness
     return Volume(data.T, affine, name=str(path), metadata=metadata, slice_thickness=thickness)
 
 
-def _affine(frames: list[Frame], path: Path) -> Array:
-    first = frames[0]
-    if any(np.abs(frame.directions - first.directions).max() > 2e-3 for frame in frames):
+def _affine(frames: list[Frame], path: Path | str) -> Array:
+    if split_repeats(frames) is None:
+        raise WeenieError(
+            f"{path} repeats its slices, and nothing tells which belong together: a repeat has a "
+            "missing slice, or anonymising has mixed two series. Copy or export it again."
+        )
+    first, *others = {id(frame.shared): frame.shared for frame in frames}.values()
+    if any(np.abs(np.subtract(o.directions, first.directions)).max() > 2e-3 for o in others):
         raise WeenieError(
             f"{path} mixes slices of different orientations. Export one stack of parallel slices."
         )
     if any(
-        f.shape != first.shape or not np.allclose(f.pixel_spacing, first.pixel_spacing, rtol=1e-3)
-        for f in frames
+        o.shape != first.shape or not np.allclose(o.pixel_spacing, first.pixel_spacing, rtol=1e-3)
+        for o in others
     ):
         raise WeenieError(f"{path} mixes slices of different sizes. Export one stack alone.")
     affine = np.eye(4)
-    affine[:3, :2] = first.directions.T * first.pixel_spacing[::-1]
+    affine[:3, :2] = np.reshape(first.directions, (2, 3)).T * first.pixel_spacing[::-1]
     affine[:3, 2] = _slice_step(frames, path)
-    affine[:3, 3] = first.position
+    affine[:3, 3] = frames[0].position
     return RAS_TO_LPS @ affine
 
 
-def _slice_step(frames: list[Frame], path: Path) -> Array:
+def _slice_step(frames: list[Frame], path: Path | str) -> Array:
     if len(frames) == 1:
-        return np.asarray(np.cross(*frames[0].directions) * frames[0].slice_spacing)
+        return np.asarray(frames[0].shared.normal * frames[0].shared.slice_spacing)
     positions = np.array([frame.position for frame in frames])
     step = (positions[-1] - positions[0]) / (len(frames) - 1)
     astray = np.linalg.norm(positions - positions[0] - np.outer(range(len(frames)), step), axis=1)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pydicom
 from pydicom import Dataset, FileMetaDataset, uid
+from pydicom.multival import MultiValue
 from pydicom.valuerep import format_number_as_ds
 
 from napari_weenie import __version__
@@ -22,6 +23,7 @@ from napari_weenie.progress import checkpoint
 from napari_weenie.volume import RAS_TO_LPS, Array, Volume, orientation, reorient
 
 MAKER = "napari-weenie"
+LEAST_LEVELS = 200
 
 # The standard wants these present, if empty.
 _REQUIRED = (
@@ -32,15 +34,20 @@ _REQUIRED = (
 _INHERITED = (
     *_REQUIRED,
     *("StudyInstanceUID", "FrameOfReferenceUID", "SeriesNumber", "StudyDescription"),
-    *("IssuerOfPatientID", "BodyPartExamined", "Modality"),
+    *("IssuerOfPatientID", "BodyPartExamined", "Modality", "SeriesInstanceUID", "Laterality"),
+    *("LossyImageCompression", "PatientIdentityRemoved", "DeidentificationMethod"),
 )
+UNPAIRED_PARTS = ("BRAIN", "HEAD", "SKULL", "HEADNECK", "NECK", "CSPINE")  # They have no side.
 # A synthetic contrast was never acquired, so it has no timing.
 _UNKNOWN = ("ScanOptions", "MRAcquisitionType", "RepetitionTime", "EchoTime", "EchoTrainLength")
 
 
 def inherited_metadata(dataset: Dataset) -> dict[str, Any]:
     """What a derived series takes from this one, and our own record if we wrote it."""
-    tags = {word: str(dataset.get(word)) for word in _INHERITED if dataset.get(word)}
+    values = {word: value for word in _INHERITED if (value := dataset.get(word))}
+    tags = {
+        word: "\\".join(v) if isinstance(v, MultiValue) else str(v) for word, v in values.items()
+    }
     metadata: dict[str, Any] = {"dicom": tags}
     if dataset.get("Manufacturer") == MAKER:
         for word in {"SYNTHETIC", "SHARPENED"} & set(dataset.get("ImageType", ())):
@@ -81,11 +88,13 @@ def write_series(volume: Volume, folder: Path) -> None:
     dataset.SliceThickness = dataset.SpacingBetweenSlices = format_number_as_ds(across)
     dataset.RescaleIntercept, dataset.RescaleSlope = _decimals(np.array([low, slope]))
     dataset.RescaleType = "US"
-    # Many viewers ignore an MR image's rescaling. A window suits both kinds only without one;
-    # where there is no window, each viewer sets its own.
-    if (low, slope) == (0, 1):
-        width = max(display_range(volume.data)[1], 2)
-        dataset.WindowCenter, dataset.WindowWidth = _decimals(np.array([width / 2, width]))
+    # An MR image's window is of its stored values. Viewers that rescale them get a second one.
+    width = max((display_range(volume.data)[1] - low) / slope, 2)
+    windows = {"STORED": (width / 2, width)}
+    if (low, slope) != (0, 1):
+        windows["RESCALED"] = (low + slope * width / 2, max(slope * width, 1))
+    dataset.WindowCenter, dataset.WindowWidth = map(_decimals, np.array([*windows.values()]).T)
+    dataset.WindowCenterWidthExplanation = list(windows)
     folder.mkdir()
     for index, values in enumerate(volume.data.T):
         checkpoint()
@@ -100,7 +109,9 @@ def write_series(volume: Volume, folder: Path) -> None:
 def _rescaling(volume: Volume) -> tuple[float, float]:
     """The intercept and the slope that fit the values into 16 bits."""
     low, high = min(float(volume.data.min()), 0.0), float(volume.data.max())
-    if low == 0 and high <= 65535 and not (volume.data % 1).any():
+    # A result's own error is far above its rounding, and whole numbers suit every viewer.
+    is_coarse = "synthesis" in volume.metadata and display_range(volume.data)[1] >= LEAST_LEVELS
+    if low == 0 and high <= 65535 and (is_coarse or not (volume.data % 1).any()):
         return 0, 1
     low = float(format_number_as_ds(low))
     return low, float(format_number_as_ds((high - low) / 65535 or 1.0))
@@ -108,7 +119,8 @@ def _rescaling(volume: Volume) -> tuple[float, float]:
 
 def _new_study(volume: Volume) -> dict[str, str]:
     """For a scan that did not come from DICOM. All that is made of one input gets the same."""
-    digest = volume.metadata.get("synthesis", {}).get("input_hash") or input_hash([volume])
+    record = volume.metadata.get("synthesis", {})
+    digest = record.get("scan_hash") or record.get("input_hash") or input_hash([volume])
     return {
         **dict.fromkeys(("PatientID", "PatientName"), f"WEENIE-{digest[:12]}"),
         **{
@@ -131,8 +143,9 @@ def _series_header(volume: Volume) -> Dataset:
     record, now = volume.metadata.get("synthesis", {}), datetime.now().astimezone()
     inherited = volume.metadata.get("dicom", {})
     label = f"{mark(record).upper()} {record.get('contrast', '')}" if record else "DERIVED"
+    label += " with grain" * bool(record.get("grain"))
     is_error_map = bool(record) and record.get("contrast") == ERROR_MAP
-    tags = {
+    tags: dict[str, Any] = {
         "SpecificCharacterSet": "ISO_IR 192",
         **dict.fromkeys((*_REQUIRED, *_UNKNOWN)),
         **_new_study(volume),
@@ -162,6 +175,16 @@ def _series_header(volume: Volume) -> Dataset:
         "HighBit": 15,
         "PixelRepresentation": 0,
     }
+    if "Laterality" not in tags and tags["BodyPartExamined"] not in UNPAIRED_PARTS:
+        tags["Laterality"] = None
+    if tags.get("PatientIdentityRemoved") == "YES":
+        tags.setdefault("DeidentificationMethod", "As in the source series")
+    if {"StudyInstanceUID", "SeriesInstanceUID"} <= inherited.keys():
+        source = Dataset()
+        source.StudyInstanceUID = inherited["StudyInstanceUID"]
+        source.SeriesInstanceUID = inherited["SeriesInstanceUID"]
+        source.PurposeOfReferenceCodeSequence = []
+        tags["RelatedSeriesSequence"] = [source]
     for keyword, value in tags.items():
         setattr(dataset, keyword, value)
     return dataset

@@ -5,7 +5,7 @@ They see 1 mm slices in any plane, with white matter at 1. Stored weights expect
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -21,11 +21,27 @@ INPUTS = 1 + len(SOURCES) * PER_SOURCE
 # and fluid; the log of its squared error; and what thick slices would change, for training alone.
 IMAGE, GREY, FLUID, LOG_VARIANCE, THICK = range(5)
 PER_TARGET = 5
-OUTPUTS = len(TARGETS) * PER_TARGET + 1  # the last is the logit of abnormal tissue
+OUTPUTS = len(TARGETS) * PER_TARGET + 1  # The last is the logit of abnormal tissue.
 TYPICAL_LOG_VARIANCE = -4.0  # where an untrained network starts
+
+ABNORMAL, TYPICAL_LOGIT = OUTPUTS - 1, -3.0
 
 # The brightest usual tissue, over white matter. Outputs are in these units.
 PEAK = {"T1": 1.25, "T2": 3.0, "FLAIR": 1.9, "PD": 1.5}
+# Grey matter and fluid, over white matter: the protocol (0, 0), and the step to (1, 1).
+CENTRE = {"T1": (0.8, 0.38), "T2": (1.33, 3.2), "FLAIR": (1.2, 0.4), "PD": (1.18, 1.15)}
+STEP = {"T1": (0.1, 0.15), "T2": (0.15, 0.6), "FLAIR": (0.12, 0.2), "PD": (0.1, 0.2)}
+
+
+def basis(target: str) -> list[int]:
+    """The output channels IMAGE, GREY and FLUID of `target`."""
+    return [TARGETS.index(target) * PER_TARGET + kind for kind in (IMAGE, GREY, FLUID)]
+
+
+def mixture(target: str, contrast: Sequence[float] | Array) -> Array:
+    """The weights of `basis`, whose sum is the image less 1, for this grey-and-fluid `contrast`."""
+    protocol = np.subtract(contrast, CENTRE[target]) / STEP[target]
+    return np.array([1, *0.1 * protocol], np.float32) * np.float32(PEAK[target])
 
 
 def network_inputs(stacks: Mapping[str, Array], brain: Array, *, strip: bool) -> Array:

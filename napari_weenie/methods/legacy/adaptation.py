@@ -26,6 +26,7 @@ from napari_weenie.methods.training import Trained, TrainingSet
 from napari_weenie.nn.fit import Batch
 from napari_weenie.nn.patches import cut
 from napari_weenie.settings import Tuning
+from napari_weenie.stages import Stage
 from napari_weenie.volume import Array
 
 if TYPE_CHECKING:
@@ -53,9 +54,9 @@ def adapt_to_pairs(variant: ConvVariant, data: TrainingSet) -> Trained:
         return predictor
 
     before = held.compare(predicted().image).score()
-    fit([*others, kept], "Adapting the model, first fit")
+    fit([*others, kept], Stage.FIRST_ADAPTATION)
     after = predicted()
-    fit([*others, last], "Adapting the model")
+    fit([*others, last], Stage.FINAL_ADAPTATION)
     report = Report(
         pairs=len(others) + 1,
         sources=0,

@@ -16,6 +16,7 @@ from napari_weenie.nn.convnet import ConvNet
 from napari_weenie.nn.inferer import SliceInferer, View, neighbours
 from napari_weenie.parallel import in_threads
 from napari_weenie.progress import track
+from napari_weenie.stages import Stage
 from napari_weenie.volume import Array, Box
 
 if TYPE_CHECKING:
@@ -52,7 +53,7 @@ class SlicePredictor:
         wanted = set(slices) - self._predicted
         read = np.clip(np.add.outer(sorted(wanted), coded), 0, len(self.image) - 1).astype(int)
         uncoded = sorted(set(read.ravel().tolist()) - self._coded)
-        list(track(in_threads(self._code, uncoded), "Coding the scan", len(uncoded)))
+        list(track(in_threads(self._code, uncoded), Stage.DENOISING, len(uncoded)))
         made, (brain, scalp) = (self.image, self.variance), (self._source.brain, self._source.scalp)
         self._apply(self._variant.network, brain, brain, wanted, made)
         self._apply(self._variant.scalp, scalp, ~brain, wanted, made)
@@ -63,7 +64,7 @@ class SlicePredictor:
         count, source = len(self.image), self._source
         self.predict(range(max(slices.start - 1, 0), min(slices.stop + 1, count)))
         if "remove_streaks" not in self._variant.steps:
-            return self.image[slices]
+            return np.asarray(self.image[slices])
 
         def one(index: int) -> Array:
             near, result = np.clip(index + np.arange(-1, 2), 0, count - 1), self.image[index].copy()
@@ -112,7 +113,7 @@ class SlicePredictor:
                 np.copyto(view(data)[box], values, where=view(region)[box])
 
         inferer = SliceInferer(
-            network, "Mapping the expected error" if mirrored else "Synthesizing", MARGIN
+            network, Stage.MAPPING_ERROR if mirrored else Stage.SYNTHESIZING, MARGIN
         )
         for parity, flips in enumerate(((), self._across)):
             # Counted in the whole grid, so that the box around the head has no say.

@@ -6,15 +6,14 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import ndimage
 
-from napari_weenie.imaging.intensity import sample
 from napari_weenie.imaging.resampling import blur
 from napari_weenie.methods.base import Model
 from napari_weenie.methods.head_synthesis import HeadSynthesis
 from napari_weenie.methods.legacy.predict import SlicePredictor
 from napari_weenie.methods.superres.in_plane import OFFSETS
 from napari_weenie.methods.synthesis import DRAFT_ITERATIONS
+from napari_weenie.settings import Tuning
 from napari_weenie.subject import Subject
 from napari_weenie.volume import Array, Box
 
@@ -33,12 +32,12 @@ class ConvSynthesis(HeadSynthesis):
         self._across = (self._frame.index(0) or 2,) * ("mirror_alternate_slices" in variant.steps)
         self._predictor: SlicePredictor | None = None
 
-    def _predict(self, box: Box, sparsity: float, iterations: int) -> Array:
-        return np.asarray(self._predictor_for(sparsity, iterations).smoothed(box[0])[:, *box[1:]])
+    def _predict(self, box: Box, tuning: Tuning) -> Array:
+        return np.asarray(self._predictor_for(*self._coding(tuning)).smoothed(box[0])[:, *box[1:]])
 
-    def _draft(self, box: Box, axis: int, sparsity: float, iterations: int) -> Array:
+    def _draft(self, box: Box, axis: int, tuning: Tuning) -> Array:
         """The networks applied in the plane that is asked for, which they also learned on."""
-        source, side = self.source, box[axis]
+        source, side, (sparsity, iterations) = self.source, box[axis], self._coding(tuning)
         first = max(side.start + min(OFFSETS), 0)
         slab = slice(first, side.stop + max(OFFSETS))
         turned = replace(
@@ -82,32 +81,18 @@ class ConvSynthesis(HeadSynthesis):
             np.square(predictor.image - 1) * self.source.brain,
         ]
 
-    def _expected_error(self, fine: Array, sparsity: float, iterations: int) -> Array:
+    def _expected_error(self, fine: Array, tuning: Tuning) -> Array:
         terms = zip(
-            self.variant.error_weights, self._error_terms(sparsity, iterations), strict=True
+            self.variant.error_weights, self._error_terms(*self._coding(tuning)), strict=True
         )
         variance = np.asarray(sum(weight * term for weight, term in terms))
         if "flag_bright_tissue" in self.variant.steps:
             variance += np.square(self._extrapolation(fine))
         return np.asarray(np.sqrt(blur(variance, [0.7] * 3)))
 
-    def _extrapolation(self, result: Array) -> Array | float:
-        """Where a source is brighter than all its tissues, as blood is on T1, `result` is a guess.
-
-        It may be off by the same share of its own range, up to half of that.
-        """
-        brain = self.source.brain
-        if not (inside := sample(brain)).any():
-            return 0
-
-        def top(data: Array) -> np.float32:
-            return np.float32(np.percentile(sample(data)[inside], 99))
-
-        ratios = [blur(data * brain, [1] * 3) / top(data) for data in self.source.channels]
-        ratio = ndimage.maximum_filter(np.max(ratios, 0), 3)  # Its rim is as doubtful.
-        return np.asarray((ratio - 1).clip(0, 0.5) * top(result))
-
-    def _finer_detail(self, box: Box, matrices: list[Array], needed: Box) -> Array | float:
+    def _finer_detail(
+        self, box: Box, matrices: list[Array], needed: Box, tuning: Tuning
+    ) -> Array | float:
         if not self._predictor or "carry_finer_detail" not in self.variant.steps:
             return 0
         return self._carried_detail(box, matrices, needed, self._predictor.image[needed[0]])

@@ -22,6 +22,7 @@ from napari_weenie.methods.patches.training_data import TrainingData
 from napari_weenie.methods.preprocessing import Preprocessed
 from napari_weenie.methods.weenie.source import as_source
 from napari_weenie.progress import silent
+from napari_weenie.stages import Stage
 from napari_weenie.subject import Subject
 from napari_weenie.volume import Scan, Volume, whole
 
@@ -80,7 +81,7 @@ def back_translate(
     kinds += [[TranslatedPair(scan, forward, is_source=True) for scan in sources]] * bool(sources)
     groups = [(back.samples(loaders, dictionary, 0.3), 1.0) for loaders in kinds]
     trainer = EnsembleTrainer(back.context)
-    members = trainer.fit("Learning the reverse model", groups, budget * len(groups))
+    members = trainer.fit(Stage.REVERSE_FIT, groups, budget * len(groups))
     del groups
     reverse = replace(back.context.regressor(dictionary, forward.curve), members=members)
     made = [TranslatedPair(scan, reverse, is_source=False) for scan in targets]

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from napari_weenie.nn.losses import huber
 from napari_weenie.nn.mlp import MLP
 from napari_weenie.nn.patches import Window
 from napari_weenie.parallel import in_threads
-from napari_weenie.progress import report
+from napari_weenie.progress import preview, report
 from napari_weenie.volume import Array
 
 HIDDEN = (160, 160, 160)  # what a laptop trains in about a minute
@@ -65,6 +66,7 @@ class EnsembleTrainer:
         groups: Sequence[tuple[Samples, float]],
         budget: float,
         start: Sequence[EnsembleMember] = (),
+        sample: Callable[[EnsembleMember], object] | None = None,
     ) -> tuple[EnsembleMember, ...]:
         """Train each network on a thread of its own.
 
@@ -73,6 +75,7 @@ class EnsembleTrainer:
             groups: Samples, and the weight with which each group is drawn from.
             budget: How many samples each network sees, at most.
             start: Networks to go on from. Without them, new ones are trained.
+            sample: Makes a preview from a network that is still learning.
 
         Returns:
             The trained networks.
@@ -97,6 +100,8 @@ class EnsembleTrainer:
             for step, _ in enumerate(learn(member.network, batch, steps, decay), 1):
                 if step % 25 == 0 and number == 0:
                     report(stage, step, steps)
+                if sample and number == 0 and step % (steps // 5) == 0:
+                    preview(partial(sample, member))
             return member
 
         report(stage, 0, steps)

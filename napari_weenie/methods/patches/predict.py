@@ -20,6 +20,7 @@ from napari_weenie.nn.patches import Window
 from napari_weenie.parallel import cores, in_threads
 from napari_weenie.progress import checkpoint, track
 from napari_weenie.settings import Tuning
+from napari_weenie.stages import Stage
 from napari_weenie.volume import Array, Box
 
 PAPER_PADDING = 8  # as in the paper
@@ -127,7 +128,7 @@ class TiledPredictor:
         blocks = self._coder.blocks(tuple(map(slice, first, last)), cores())
         pieces = in_threads(lambda block: self._piece(block, sparsity, iterations), blocks)
         canvas = np.zeros(stop - start, np.float32)
-        for origin, piece in track(pieces, "Synthesizing", len(blocks)):
+        for origin, piece in track(pieces, Stage.SYNTHESIZING, len(blocks)):
             low, high = np.maximum(origin, start), np.minimum(origin + piece.shape, stop)
             if (high > low).all():
                 shared = piece[tuple(map(slice, low - origin, high - origin))]

@@ -21,7 +21,7 @@ from napari_weenie.methods.patches.predict import TiledPredictor
 from napari_weenie.methods.preprocessing import preprocess
 from napari_weenie.methods.synthesis import DRAFT_ITERATIONS, Synthesis
 from napari_weenie.methods.weenie.source import as_source
-from napari_weenie.settings import Settings
+from napari_weenie.settings import Settings, Tuning
 from napari_weenie.subject import Subject
 from napari_weenie.volume import Array, Box, Frame, Volume, canonical, millimetres
 
@@ -107,7 +107,8 @@ class PatchSynthesis(Synthesis):
         grid = self.variant.grid
         if self.variant.same_contrast and (factor := self._zero_filling()) > 1:
             yield (
-                f"was interpolated (zero-filled) to about {factor:.1f} times its measured matrix, so "
+                f"was interpolated (zero-filled) to about {factor:.1f} times its measured "
+                "matrix, so "
                 "sharpening gains little. Export it from the scanner without interpolation."
             )
         # A slice-wise model serves thinner slices as they are.
@@ -115,7 +116,8 @@ class PatchSynthesis(Synthesis):
         if np.abs(np.maximum(self.choice.mismatch, least)).max() > FAR:
             yield (
                 f"has voxels of {millimetres(canonical(self.volume).spacing)}, far from the "
-                f"{millimetres(grid.in_ras_order(grid.source_spacing))} that the model {model.name} "
+                f"{millimetres(grid.in_ras_order(grid.source_spacing))} that the model "
+                f"{model.name} "
                 "learned on. Expect a softer result, or train on scans like this one."
             )
 
@@ -131,13 +133,14 @@ class PatchSynthesis(Synthesis):
         finer = np.flatnonzero(np.greater(self.variant.grid.factors, 1)).tolist()
         return 1 / min((measured_share(self._source.data, axis) for axis in finer), default=1)
 
-    def _predict(self, box: Box, sparsity: float, iterations: int) -> Array:
-        return self._predictor.predict(box, sparsity, iterations)
+    def _predict(self, box: Box, tuning: Tuning) -> Array:
+        return self._predictor.predict(box, *self._coding(tuning))
 
-    def _draft(self, box: Box, axis: int, sparsity: float, iterations: int) -> Array:
+    def _draft(self, box: Box, axis: int, tuning: Tuning) -> Array:
+        sparsity, iterations = self._coding(tuning)
         return self._predictor.drafting(axis).predict(
             box, sparsity, min(iterations, DRAFT_ITERATIONS)
         )
 
-    def _expected_error(self, fine: Array, sparsity: float, iterations: int) -> Array:
+    def _expected_error(self, fine: Array, tuning: Tuning) -> Array:
         return self.variant.uncertainty.expected_error(self._source, fine, self.variant.grid)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -18,17 +19,19 @@ from napari_weenie.methods.pairs import PairInfo
 from napari_weenie.methods.patches.back_translation import back_translate, is_worth_it, usable
 from napari_weenie.methods.patches.dataset import RealPair, TrainingContext
 from napari_weenie.methods.patches.ensemble import EnsembleTrainer, Samples
-from napari_weenie.methods.patches.regressors import BACK_PROJECTIONS, Regressor
+from napari_weenie.methods.patches.predict import TiledPredictor
+from napari_weenie.methods.patches.regressors import BACK_PROJECTIONS, EnsembleMember, Regressor
 from napari_weenie.methods.patches.training_data import TrainingData, ValidationResult, VirtualPair
 from napari_weenie.methods.patches.uncertainty import fit_uncertainty
 from napari_weenie.methods.patches.variant import PatchVariant
 from napari_weenie.methods.report import Report
-from napari_weenie.methods.training import Trained, TrainingSet
+from napari_weenie.methods.training import Trained, TrainingSet, fullest_slice
 from napari_weenie.methods.weenie.grid import MOST_SUBVOXELS, Grid
 from napari_weenie.names import counted
 from napari_weenie.progress import warn
+from napari_weenie.stages import Stage
 from napari_weenie.subject import as_tuple
-from napari_weenie.volume import Array, Scan
+from napari_weenie.volume import Array, Scan, whole
 
 # Samples shown to each network at an effort of 1: about a minute on two cores in all.
 FIRST_FIT = 500_000
@@ -110,7 +113,7 @@ def _learn_variant(data: TrainingData, scans: TrainingSet) -> Trained:
         warn(
             "On held-out data the model is worse than interpolation. Check the pairs, or add more."
         )
-    on_training_data = data.validate(fit.regressor, kept, "Measuring its errors")
+    on_training_data = data.validate(fit.regressor, kept, Stage.MEASURING_ERRORS)
     variant = PatchVariant(
         regressor=fit.regressor,
         uncertainty=fit_uncertainty(
@@ -176,20 +179,31 @@ def _fit_networks(data: TrainingData, split: _Split) -> _Fit:
     kept = data.samples(split.kept, dictionary, room * len(split.kept))
     held_out = data.samples(split.held_out, dictionary, room * len(split.held_out))
 
+    watched = cache(lambda: split.held_out[0].load(context))
+
+    def sample(member: EnsembleMember) -> tuple[Array, Array]:
+        pair = watched()
+        middle, predictor = (
+            fullest_slice(pair.target),
+            TiledPredictor(pair.source, replace(linear, members=(member,))),
+        )
+        box = (slice(middle, middle + 1), *whole(pair.target.shape)[1:])
+        return predictor.predict(box, context.settings.l1_weight)[0], pair.target[middle]
+
     def first_fit(stage: str, *groups: Samples) -> tuple[Regressor, ValidationResult]:
         weighted, start = (
             [(group, 1.0) for group in groups],
             context.start.members if context.start else (),
         )
-        members = trainer.fit(stage, weighted, budget * len(groups), start)
+        members = trainer.fit(stage, weighted, budget * len(groups), start, sample)
         regressor = replace(linear, members=trainer.balance(members, held_out))
         return regressor, data.validate(regressor, split.held_out)
 
-    regressor, validation = first_fit("Learning the mapping, first fit", kept)
+    regressor, validation = first_fit(Stage.FIRST_FIT, kept)
     groups, gain, used = [(kept, kept.voxels), (held_out, held_out.voxels)], None, False
     if weak:
         made = back_translate(data, split.kept, (), split.targets, regressor, budget)
-        other, result = first_fit("Trying the unpaired scans", kept, made)
+        other, result = first_fit(Stage.UNPAIRED_FIT, kept, made)
         gain = result.score - validation.score
         if used := is_worth_it(gain, len(everything), len(split.targets)):
             del made
@@ -203,5 +217,5 @@ def _fit_networks(data: TrainingData, split: _Split) -> _Fit:
             regressor, validation = replace(regressor, back_project=kind), result
     # Super-resolution gains from more steps; contrast synthesis is limited by the subjects.
     budget = FINAL_FIT * context.settings.effort * (2 if context.same_contrast else 1)
-    members = trainer.fit("Learning the mapping", groups, budget, regressor.members)
+    members = trainer.fit(Stage.FINAL_FIT, groups, budget, regressor.members)
     return _Fit(replace(regressor, members=members), objective, validation, gain, used)

@@ -26,6 +26,7 @@ from napari_weenie.methods.weenie.refit import refit
 from napari_weenie.nn.patches import Window
 from napari_weenie.parallel import per_scan
 from napari_weenie.progress import track
+from napari_weenie.stages import Stage
 from napari_weenie.volume import Array, Scan
 
 R = TypeVar("R")
@@ -129,12 +130,12 @@ class TrainingData:
     ) -> Tiles:
         count = voxels // int(np.prod(sampling.tile_shape(self.context)))
         work = partial(sampling.take_tiles, context=self.context, curve=curve)
-        pieces = list(self._each("Cutting tiles", work, _spread(real, count), count))
+        pieces = list(self._each(Stage.CUTTING_TILES, work, _spread(real, count), count))
         weights = [np.ones(len(sources)) for sources, _ in pieces]
         if virtual:
             pairs, one_pair = len(real) + len(virtual), sum(map(len, weights)) / len(real)
             chosen = _spread(virtual, count // 3)
-            more = list(self._each("Cutting tiles", work, [v.pair for v in chosen], count // 3))
+            more = list(self._each(Stage.CUTTING_TILES, work, [v.pair for v in chosen], count // 3))
             # Each chosen virtual pair also stands for those that gave no tile.
             share = one_pair * len(virtual) / len(chosen)
             for pair, (sources, _) in zip(chosen, more, strict=True):
@@ -153,7 +154,7 @@ class TrainingData:
         work = partial(
             sampling.take_samples, context=self.context, filters=dictionary.source_filters
         )
-        pieces = self._each("Coding the scans", work, pairs, total)
+        pieces = self._each(Stage.SAMPLING, work, pairs, total)
         samples = sampling.pooled((p for p in pieces if len(p.inputs)), int(total) + 2 * len(pairs))
         if not len(samples.inputs):
             raise WeenieError("The pairs overlap too little to learn from. Use larger scans.")
@@ -163,7 +164,7 @@ class TrainingData:
         self,
         regressor: Regressor,
         pairs: Sequence[RealPair],
-        stage: str = "Scoring on held-out data",
+        stage: str = Stage.VALIDATING,
     ) -> ValidationResult:
         """The scores and residuals of `regressor` on some of `pairs`, reported as `stage`."""
         work = partial(sampling.validate, context=self.context, regressor=regressor)

@@ -22,6 +22,7 @@ from napari_weenie.nn.mlp import MLP
 from napari_weenie.nn.patches import Window, gather, square
 from napari_weenie.parallel import in_threads
 from napari_weenie.progress import checkpoint, track
+from napari_weenie.stages import Stage
 from napari_weenie.volume import Array, whole
 
 PATCH = 25  # the first columns: the source's 5 × 5
@@ -95,7 +96,7 @@ class Uncertainty:
                 novelty[tuple(some.T)] = self._novelty(inputs[:, :PATCH])
 
         slices = len(source.data)
-        list(track(in_threads(fill, range(slices)), "Mapping the expected error", slices))
+        list(track(in_threads(fill, range(slices)), Stage.MAPPING_ERROR, slices))
         novelty = ndimage.grey_closing(novelty, (1, 3, 3)) * np.float32(self.guess)
         by_voxel = variance.reshape(np.ravel([source.data.shape, grid.factors], order="F"))
         by_voxel += novelty[:, None, :, None, :, None]
@@ -123,7 +124,7 @@ def fit_uncertainty(
         return inputs[rows], gaussian_likelihood(squared[rows])
 
     steps = max(60, int(min(3000 * min(1, 2.5 * effort), 15 * len(inputs) / 512)))
-    list(track(learn(network, batch, steps, 0.3), "Learning the expected error", steps))
+    list(track(learn(network, batch, steps, 0.3), Stage.LEARNING_ERROR, steps))
 
     patches = inputs[:, :PATCH].astype(float)
     sizes, directions = np.linalg.eigh(patches.T @ patches / len(patches))

@@ -18,6 +18,7 @@ from napari_weenie.nn.convnet import ConvNet
 from napari_weenie.nn.fit import Batch, fine_tune
 from napari_weenie.nn.patches import cut
 from napari_weenie.progress import track
+from napari_weenie.stages import Stage
 from napari_weenie.volume import Array
 
 BLOCK = np.array([48, 48, 7])  # along the axis that is cut, the other in-plane one, and across
@@ -73,5 +74,5 @@ def adapt(network: ConvNet, stack: Stack, smooth: Array, guides: Sequence[Array 
 
     adapted = copy.deepcopy(network)
     steps = fine_tune(adapted, batch, STEPS, LEARNING_RATE)
-    list(track(steps, "Learning from the scan's own slices", STEPS))
+    list(track(steps, Stage.ADAPTING_TO_SLICES, STEPS))
     return adapted

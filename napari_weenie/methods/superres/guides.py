@@ -21,6 +21,9 @@ THICK = 1.8  # slices further apart than this many thin ones make a stack
 SETTLED_MM = 0.03  # a smaller correction is within the noise of the estimate
 # Where two stacks disagree by more than this share of tissue, the second shows something else.
 DISAGREEMENT = 0.08
+# Less of a head than this many millilitres may be all ventricles, which any two heads share.
+# There, only a `local_correlation` of BEYOND_DOUBT shows that a guide is the patient's.
+LEAST_ML, BEYOND_DOUBT = 60, 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +66,16 @@ def as_guide(other: Volume, working: WorkingStack, smooth: Volume) -> Guide | No
         return None
     # All heads have much the same outline, so the slices at the ends of one say nothing.
     inner = blur(working.head, [6 / slices.spacing[0], 0, 0]) > 0.97
-    if (
-        local_correlation(slices.data, cut, shared & inner if (shared & inner).any() else shared)
-        < UNRELATED
-    ):
+    judged = shared & inner if (shared & inner).any() else shared
+    match = local_correlation(slices.data, cut, judged)
+    if match < UNRELATED:
         warn(f"{other.name} is left out: it does not match {slices.name}. Is it another patient's?")
+        return None
+    if match < BEYOND_DOUBT and judged.sum() * slices.spacing.prod() < 1000 * LEAST_ML:
+        warn(
+            f"{other.name} is left out: it shares too little with {slices.name} to tell whether "
+            "they show one head. Give scans that cover more of it."
+        )
         return None
     level = np.float32(tissue_level(cut, core_mask(shared, slices.spacing)))
     if stack:

@@ -17,6 +17,7 @@ from napari_weenie.methods.superres.stacks import LEAST_FACTOR
 from napari_weenie.nn.convnet import ConvNet
 from napari_weenie.nn.inferer import SliceInferer, View, neighbours
 from napari_weenie.nn.losses import Loss, image_and_variance_loss
+from napari_weenie.stages import Stage
 from napari_weenie.volume import Array, Box, Volume, rescale_affine
 
 OFFSETS = (0, -1, 1, -2, 2, -5, 5)  # mm: the slices that are read for one
@@ -75,7 +76,7 @@ def sharpen_in_plane(network: ConvNet, scan: Volume, size: Sequence[int]) -> tup
         image[box] += detail / DETAIL_GAIN
         variance[box] = spread / DETAIL_GAIN**2
 
-    SliceInferer(network, "Sharpening in-plane", margin=8)(smooth > 0.1, [View()], inputs, add)
+    SliceInferer(network, Stage.SHARPENING_IN_PLANE, margin=8)(smooth > 0.1, [View()], inputs, add)
     return replace(slices, data=np.maximum(image, 0, out=image)), variance
 
 

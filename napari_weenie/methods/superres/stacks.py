@@ -29,14 +29,17 @@ class Stack:
     def of(cls, slices: Volume, voxel: float, thickness: float | None = None) -> Stack:
         """`slices`, for thin ones of about `voxel` mm. `thickness` overrides their own."""
         count, spacing = len(slices.data), slices.spacing[0]
-        length = max(count, int(count * spacing / voxel + 1e-3))
-        if not thickness and not 0.2 < (slices.slice_thickness or spacing) / spacing < 2.5:
+        length, stated = (
+            max(count, int(count * spacing / voxel + 1e-3)),
+            thickness or slices.slice_thickness or spacing,
+        )
+        if not 0.2 < stated / spacing < (4 if thickness else 2.5):
             warn(
-                f"{slices.name} claims slices of {slices.slice_thickness:g} mm, though they are "
+                f"{slices.name} is said to have slices {stated:g} mm thick, though they are "
                 f"{spacing:.2g} mm apart. That spacing is used; --thickness sets another."
             )
-            thickness = spacing
-        return cls(slices, thickness or slices.slice_thickness or spacing, length)
+            stated = spacing
+        return cls(slices, stated, length)
 
     @property
     def geometry(self) -> SliceGeometry:

@@ -19,7 +19,7 @@ from napari_weenie.methods.superres.in_plane import as_measured, sharpen_in_plan
 from napari_weenie.methods.superres.stacks import LEAST_FACTOR, Stack
 from napari_weenie.methods.superres.through_plane import ThroughPlane
 from napari_weenie.methods.synthesis import Synthesis
-from napari_weenie.settings import Settings
+from napari_weenie.settings import Settings, Tuning
 from napari_weenie.subject import Subject
 from napari_weenie.volume import Array, Box
 
@@ -52,11 +52,11 @@ class SharpeningSynthesis(Synthesis):
         if np.divide(self._shape, self._scan.data.shape).max() < LEAST_FACTOR:
             yield f"is about as sharp already as the model {self.model.name} makes a scan."
 
-    def _predict(self, box: Box, sparsity: float, iterations: int) -> Array:
-        return self._whole(sparsity, iterations)[0][box]
+    def _predict(self, box: Box, tuning: Tuning) -> Array:
+        return self._whole(*self._coding(tuning))[0][box]
 
-    def _expected_error(self, fine: Array, sparsity: float, iterations: int) -> Array:
-        return np.asarray(np.sqrt(self._whole(sparsity, iterations)[1].clip(0)))
+    def _expected_error(self, fine: Array, tuning: Tuning) -> Array:
+        return np.asarray(np.sqrt(self._whole(*self._coding(tuning))[1].clip(0)))
 
     def _whole(self, sparsity: float, iterations: int) -> tuple[Array, Array]:
         if not self._made or self._made[0] != (sparsity, iterations):

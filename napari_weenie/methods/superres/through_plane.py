@@ -15,6 +15,7 @@ from napari_weenie.methods.superres.guides import as_guide, project_onto
 from napari_weenie.methods.superres.stacks import Stack, WorkingStack
 from napari_weenie.nn.convnet import ConvNet
 from napari_weenie.nn.inferer import SliceInferer, View
+from napari_weenie.stages import Stage
 from napari_weenie.volume import Array, Box, Volume
 
 PLANES_AT_ONCE = 4  # their activations stay in cache
@@ -41,6 +42,22 @@ class ThroughPlane:
         """A copy of `network` that has learned from the stack's own slices."""
         return adapt(network, self.working.stack, self._smooth.data, self._images)
 
+    def draft(self, network: ConvNet) -> Array:
+        """The thin slices, roughly, in an eighth of the time: from every other plane."""
+        smooth, detail = self._smooth.data, np.zeros(self._smooth.data.shape, np.float32)
+        features = SliceFeatures(smooth, self.working.stack.geometry, self._images[0])
+
+        def write(view: View, box: Box, outputs: Array) -> None:
+            view(detail)[box] = detail_and_variance(outputs)[0]
+
+        inferer, starts = (
+            SliceInferer(network, Stage.SHARPENING, margin=6),
+            range(0, smooth.shape[1], 2),
+        )
+        inferer(np.abs(smooth) > 0.1, [View(1)], partial(_inputs, features), write, starts)
+        detail[:, 1:-1:2] = (detail[:, :-2:2] + detail[:, 2::2]) / 2
+        return self.stack.with_detail(self.working.placed(detail, self.stack))
+
     def __call__(self, network: ConvNet) -> tuple[Array, Array]:
         """The thin slices under `network`, and the root of their expected squared error."""
         working, smooth = self.working, self._smooth
@@ -54,6 +71,10 @@ class ThroughPlane:
         return self.stack.with_detail(working.placed(detail, self.stack)), error
 
 
+def _inputs(features: SliceFeatures, view: View, box: Box) -> Array:
+    return features.planes(view.axis, range(box[0].start, box[0].stop))[:, *box[1:]]
+
+
 def _predict_detail(
     network: ConvNet, stack: Stack, smooth: Array, guides: Sequence[Array | None]
 ) -> tuple[Array, Array]:
@@ -61,21 +82,18 @@ def _predict_detail(
     # Each guess counts by its precision, so a guide counts where it knows something.
     weighted, squares, precision = sums = np.zeros((3, *smooth.shape), np.float32)
 
-    def inputs(features: SliceFeatures, view: View, box: Box) -> Array:
-        return features.planes(view.axis, range(box[0].start, box[0].stop))[:, *box[1:]]
-
     def add(view: View, box: Box, outputs: Array) -> None:
         detail, variance = detail_and_variance(outputs)
         for power, total in zip((1, 2, 0), sums, strict=True):
             view(total)[box] += detail**power / (variance + 1e-5)
 
-    inferer = SliceInferer(network, "Sharpening", margin=6, batch=PLANES_AT_ONCE)
+    inferer = SliceInferer(network, Stage.SHARPENING, margin=6, batch=PLANES_AT_ONCE)
     for guide, flips in product(guides, FLIPS):
         # The slices lie symmetrically in the field of view, so a mirror image has their geometry.
         flipped = None if guide is None else np.flip(guide, flips)
         features = SliceFeatures(np.flip(smooth, flips), stack.geometry, flipped)
         views = [View(axis, flips) for axis in (1, 2)]
-        inferer(np.abs(smooth) > 0.1, views, partial(inputs, features), add)
+        inferer(np.abs(smooth) > 0.1, views, partial(_inputs, features), add)
     np.maximum(precision, 1e-6, out=precision)
     detail = np.divide(weighted, precision, out=weighted)
     disagreement = np.maximum(squares / precision - detail**2, 0)

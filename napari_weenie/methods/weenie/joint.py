@@ -19,6 +19,7 @@ from napari_weenie.csc.learning import SparseMaps, initial_filters, update_codes
 from napari_weenie.methods.denoising import DETAIL_RMS
 from napari_weenie.progress import checkpoint, report
 from napari_weenie.settings import Settings
+from napari_weenie.stages import Stage
 from napari_weenie.volume import Array
 
 STEPS_PER_ROUND = 6  # of ADMM, which goes on from the round before
@@ -46,7 +47,7 @@ def learn_jointly(
     tiles: Tiles, support: tuple[int, ...], settings: Settings
 ) -> tuple[Dictionary, list[float]]:
     """The three updates in turn. Also returns the objective after each round, per voxel."""
-    stage, rounds = "Learning filters", settings.iterations
+    stage, rounds = Stage.LEARNING_FILTERS, settings.iterations
     report(stage, 0, rounds)
     source, target = _initial_sides(tiles, support, settings)
     mapping = np.eye(settings.filters, dtype=np.float32)

@@ -18,6 +18,7 @@ from napari_weenie.methods.weenie.joint import Dictionary, Tiles
 from napari_weenie.parallel import in_threads
 from napari_weenie.progress import checkpoint, track
 from napari_weenie.settings import Settings, Tuning
+from napari_weenie.stages import Stage
 from napari_weenie.volume import Array
 
 MOST_STEPS = 40  # of conjugate gradients
@@ -69,5 +70,5 @@ def _design_matrix(signals: Array, filters: Array, scale: Array, sparsity: float
 
     step = max(1, BLOCK_CODES // (len(filters) * signals[0].size))
     groups = [slice(n, n + step) for n in range(0, len(signals), step)]
-    blocks = track(in_threads(code, groups), "Fitting the target filters", len(groups))
+    blocks = track(in_threads(code, groups), Stage.REFITTING, len(groups))
     return sparse.vstack(list(blocks), format="csr")

@@ -1,0 +1,107 @@
+"""Running a job on scans of the session, in a worker, and its results as layers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from napari_weenie.errors import WeenieError
+from napari_weenie.gui import layers
+from napari_weenie.gui.layers import LayerData
+from napari_weenie.gui.layers.snapshot import Snapshot
+from napari_weenie.gui.state.scans import StudyScan
+from napari_weenie.gui.viewer.error_overlay import overlay_style
+from napari_weenie.imaging.window import reading_window
+from napari_weenie.io.provenance import bare_record, mark
+from napari_weenie.progress import Monitor, report, warn
+from napari_weenie.settings import Tuning, specs
+from napari_weenie.stages import Stage
+from napari_weenie.volume import Volume
+from napari_weenie.workflows.jobs import Job
+from napari_weenie.workflows.pairing import patient_warning
+
+TELLING = ("model", "sources", *specs(Tuning), "thickness", "voxel")
+
+
+class Head:
+    """One input with its other scans, as they are when the job starts."""
+
+    def __init__(self, scans: Sequence[StudyScan], truth: StudyScan | None, note: str) -> None:
+        self.layer: Any = scans[0].layer
+        self.info, self.truth, self.note = scans[0].info, truth, note
+        self._source, self._others = Snapshot.of(self.layer), [s.reader() for s in scans[1:]]
+        self._warnings = list(filter(None, (patient_warning(scans[0].info, s.info) for s in scans)))
+
+    def run(self, job: Job) -> list[LayerData]:
+        """The error map, then the result. Its warnings go with it."""
+        source, warnings = self._source, list(self._warnings)
+        with Monitor(on_warning=warnings.append):
+            scan = source()
+            result, error = job.run([scan, *(read() for read in self._others)], error_map=True)
+        report(Stage.SHOWING)
+        facts = {
+            layers.MADE_FROM: self.layer.unique_id,
+            layers.WHOSE: self.info,
+            layers.WARNINGS: [*dict.fromkeys(warnings)],
+        }
+        return result_layers(source, result, error, facts)
+
+    def draft(self, early: Volume) -> LayerData:
+        """An `early` version of the result, marked as the result will be."""
+        record = bare_record("Sharpened")
+        draft = replace(early, name=f"{mark(record)} draft", metadata={"synthesis": record})
+        return layers.restyled(
+            self._source.beside(draft), contrast_limits=self.layer.contrast_limits
+        )
+
+    def true_scan(self) -> list[LayerData]:
+        """If the study lists one that is not open yet."""
+        if not self.truth or self.truth.layer is not None or not self.truth.listed:
+            return []
+        try:
+            layer = layers.layer_data(self.truth.listed(), None, self._source.frame)
+            return [layers.restyled(layer, visible=False)]
+        except WeenieError as error:
+            warn(f"The true scan is not shown: {error}")
+            return []
+
+
+def result_layers(
+    source: Snapshot, result: Volume, error: Volume | None, facts: dict[str, Any]
+) -> list[LayerData]:
+    made = source.beside(result, **facts)
+    if result.metadata["synthesis"].get("sharpened"):  # It has its input's units.
+        made[1]["contrast_limits"] = made[1]["metadata"][layers.WINDOW] = reading_window(
+            source.shown(), source.info().contrast
+        )
+    if not error:
+        return [made]
+    style = overlay_style(made[1]["contrast_limits"])
+    return [
+        layers.restyled(source.beside(error, **{layers.HELPER: True}), visible=False, **style),
+        made,
+    ]
+
+
+def distinct_name(result: LayerData, open_layers: Sequence[Any]) -> str:
+    """Its name, with what sets it apart from an open result of the same name."""
+    name, record = result[1]["name"], result[1]["metadata"][layers.KEY]["synthesis"]
+    if not (twins := [layers.record_of(layer) for layer in open_layers if layer.name == name]):
+        return str(name)
+    differing = {
+        key: record[key]
+        for key in TELLING
+        if record.get(key) != twins[0].get(key) and key in record
+    }
+    words = [
+        value
+        if key == "model"
+        else "+".join(value)
+        if key == "sources"
+        else f"{key} {'automatic' if value is None else value}"
+        for key, value in differing.items()
+    ]
+    if not words and record.get("model_hash") != twins[0].get("model_hash"):
+        words = [f"like {record['model_hash'][:4]}"]
+    return f"{name} ({', '.join(words)})" if words else str(name)

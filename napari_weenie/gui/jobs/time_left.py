@@ -1,0 +1,109 @@
+"""One progress bar for a whole job, from the steps of its stages."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+
+from napari_weenie.progress import Step
+from napari_weenie.stages import Stage
+
+Stages = Mapping[str, float]
+
+
+# In order, with about the percentage of the time that each takes for 1 mm heads on two cores.
+SYNTHESIS: Stages = {
+    Stage.PREPARING: 22,
+    Stage.CHECKING: 10,
+    Stage.DENOISING: 20,
+    Stage.SYNTHESIZING: 45,
+    Stage.SYNTHESIZING_HEAD: 15,
+    Stage.MAPPING_ERROR: 10,
+    Stage.SHOWING: 8,
+}
+SHARPENING: Stages = {
+    Stage.CHECKING: 3,
+    Stage.PREPARING_STACK: 12,
+    Stage.ADAPTING_TO_SLICES: 17,
+    Stage.SHARPENING: 78,
+    Stage.SHOWING: 2,
+}
+TRAINING: Stages = {
+    Stage.CHECKING_PAIRS: 5,
+    Stage.LEARNING_FILTERS: 9,
+    Stage.SAMPLING: 11,
+    Stage.FIRST_FIT: 19,
+    Stage.VALIDATING: 6,
+    Stage.REVERSE_FIT: 30,
+    Stage.UNPAIRED_FIT: 30,
+    Stage.FINAL_FIT: 39,
+    Stage.MEASURING_ERRORS: 5,
+    Stage.LEARNING_ERROR: 6,
+}
+UNPAIRED = (Stage.REVERSE_FIT, Stage.UNPAIRED_FIT)
+ADAPTATION: Stages = {
+    Stage.MEASURING_PROTOCOL: 8,
+    Stage.PREPARING_PAIRS: 10,
+    Stage.FIRST_ADAPTATION: 47,
+    Stage.FINAL_ADAPTATION: 43,
+}
+PAPER: Stages = {
+    Stage.CHECKING_PAIRS: 8,
+    Stage.CUTTING_TILES: 9,
+    Stage.LEARNING_FILTERS: 27,
+    Stage.REFITTING: 24,
+    Stage.VALIDATING: 6,
+    Stage.MEASURING_ERRORS: 9,
+    Stage.LEARNING_ERROR: 17,
+}
+
+
+def training(method: str, *, adapting: bool, unpaired: bool) -> Stages:
+    """The stages of a training. A user's own model is adapted by those of the default method."""
+    if method == "paper":
+        return PAPER
+    stages = {name: share for name, share in TRAINING.items() if unpaired or name not in UNPAIRED}
+    return {**stages, **ADAPTATION} if adapting else stages
+
+
+class Progress:
+    """Without a table of `stages`, it follows the stage at hand."""
+
+    def __init__(self, stages: Stages | None = None) -> None:
+        self._stages, self._start = stages, time.monotonic()
+        self._done: dict[str, float] = {}
+        self._head, self._heads = 0, 1
+        self._left: float | None = None
+        self.stage, self.share = "Starting", 0.0
+
+    def follow(self, step: Step) -> None:
+        within = step.done / max(step.total, 1)
+        if step.stage == Stage.HEADS:
+            self._head, self._heads, self._done = step.done, step.total, {}
+            return
+        if self._stages is None:
+            if step.stage != self.stage or within < self.share:
+                self._start, self._left = time.monotonic(), None
+            self.share = within
+        elif step.stage in self._stages:
+            share = (
+                self._head + self._share_of_head(self._stages, step.stage, within)
+            ) / self._heads
+            self.share = max(self.share, share)
+        self.stage = step.stage
+        if self.share > 0.02:
+            self._left = (time.monotonic() - self._start) * (1 - self.share) / self.share
+
+    def _share_of_head(self, stages: Stages, stage: str, within: float) -> float:
+        """A stage that was skipped counts for nothing."""
+        self._done = {name: stages[name] for name in self._done} | {stage: within * stages[stage]}
+        ahead = list(stages.values())[list(stages).index(stage) :]
+        done = sum(self._done.values())
+        return done / (done + sum(ahead) - self._done[stage])
+
+    def __str__(self) -> str:
+        if self._left is None:
+            return f"{self.stage}… estimating the time left"
+        seconds = max(1, round(self._left) if self._left < 15 else 5 * round(self._left / 5))
+        left = f"{seconds} s" if seconds < 90 else f"{round(seconds / 60)} min"
+        return f"{self.stage}… about {left} left"

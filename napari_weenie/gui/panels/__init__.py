@@ -1,1 +1,0 @@
-"""The parts of the dock. They show the session, and pass the user's choices to it."""

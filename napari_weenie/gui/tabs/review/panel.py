@@ -1,0 +1,229 @@
+"""The Review tab."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from functools import partial
+from pathlib import Path
+
+from magicgui.widgets import LineEdit
+from qtpy.QtGui import QKeySequence, QShortcut
+from qtpy.QtWidgets import QTreeWidgetItem
+
+from napari_weenie.errors import WeenieError
+from napari_weenie.gui.jobs.worker import Worker
+from napari_weenie.gui.layers import is_region
+from napari_weenie.gui.session import Session
+from napari_weenie.gui.tabs.review.loading import LoadedRow, load_row
+from napari_weenie.gui.viewer.arrangement import ScratchLayer, centre_on, fit, show_only
+from napari_weenie.gui.viewer.display import Display
+from napari_weenie.gui.widgets import dialogs
+from napari_weenie.gui.widgets.controls import (
+    button,
+    form,
+    main_button,
+    page,
+    row,
+    set_text,
+    table,
+    text_label,
+    wrapped,
+)
+from napari_weenie.gui.widgets.status import Status, WarningBox
+from napari_weenie.io.report_table import (
+    ACCEPTED,
+    REJECTED,
+    TABLE,
+    Row,
+    figure,
+    read_rows,
+    set_verdict,
+    worst_first,
+)
+from napari_weenie.names import counted
+from napari_weenie.workflows.report import write_page
+
+KEYS = {ACCEPTED: "A", REJECTED: "R"}
+INTRODUCTION = (
+    "Open the folder that `weenie complete --report` wrote, to judge its results one by one."
+)
+
+
+class ReviewPanel:
+    """A cohort's results, the worst first. Its layers are on the canvas only while it is open."""
+
+    def __init__(self, session: Session, display: Display) -> None:
+        self._session, self._display = session, display
+        self.worker, self._ahead, self._writer = Worker(session), Worker(session), Worker(session)
+        self.status, self.warnings, self.summary = (
+            Status(self.worker),
+            WarningBox(),
+            text_label(INTRODUCTION),
+        )
+        self.open_button = button("Open results…", self._ask, "A folder with a report.csv.")
+        self.tree = table("Subject", "Contrast", "Quality", "Verdict")
+        self.note = LineEdit(label="Note", tooltip="Goes into report.csv, with the verdict.")
+        self.accept_button = main_button(
+            f"Accept ({KEYS[ACCEPTED]})", partial(self.judge, ACCEPTED)
+        )
+        self.reject_button = main_button(
+            f"Reject ({KEYS[REJECTED]})", partial(self.judge, REJECTED)
+        )
+        listing = wrapped(self.tree)
+        self.panel = page(
+            self.open_button,
+            self.summary,
+            listing,
+            self.warnings.panel,
+            form(self.note),
+            row(self.accept_button, self.reject_button),
+            self.status.panel,
+            stretching=listing,
+        )
+        self.rows: list[Row] = []
+        self.shown: int | None = None  # the row on the canvas, which alone can be judged
+        self.panes: dict[str, ScratchLayer] = {}
+        self._folder, self._open, self._unlisted, self._noted = Path(), False, 0, -1
+        self._loaded: dict[int, LoadedRow] = {}
+        self._keys = [QShortcut(QKeySequence(key), self.panel.native) for key in KEYS.values()]
+        for shortcut, verdict in zip(self._keys, KEYS, strict=True):
+            shortcut.activated.connect(partial(self.judge, verdict))
+        self.tree.currentItemChanged.connect(lambda *_: self._turn())
+        self.note.native.editingFinished.connect(self._keep_note)
+        self.note.native.returnPressed.connect(self.tree.setFocus)
+        self._enable()
+
+    @property
+    def index(self) -> int:
+        return int(self.tree.currentIndex().row())
+
+    def set_open(self, is_open: bool) -> None:
+        was_open, self._open = self._open, is_open
+        if is_open and not was_open:
+            self._turn()
+        elif was_open and not is_open and self.rows:
+            self._keep_note()
+            self.worker.cancel("")
+            self._display.steps.run(None)
+            self.shown = None
+            for pane in self.panes.values():
+                pane.remove()
+            self._display.show_current()
+        self._enable()
+
+    def _ask(self) -> None:
+        for folder in dialogs.ask_for_folder(self.panel.native):
+            self.open(Path(folder))
+
+    def open(self, folder: Path) -> None:
+        self._keep_note()
+        try:
+            rows = read_rows(folder / TABLE) or []
+            if not (results := [each for each in worst_first(rows) if each["result"]]):
+                raise WeenieError(
+                    f"{folder} has no {TABLE} with results. Run the job with --report, "
+                    "and open its output."
+                )
+        except WeenieError as error:
+            self.worker.fail(str(error))
+            return
+        self._ahead.cancel()
+        self.rows, self._noted = [], -1
+        self.tree.clear()
+        self._folder, self._loaded, self.rows = folder, {}, results
+        self._unlisted = len(rows) - len(results)
+        for each in results:
+            quality = "" if (value := figure(each, "quality")) is None else f"{value:.2f}"
+            QTreeWidgetItem(
+                self.tree,
+                [
+                    each["subject"],
+                    each["contrast"],
+                    quality + " ⚠" * bool(each["warnings"]),
+                    each["verdict"],
+                ],
+            )
+        self._count()
+        self._go_to_unjudged(0)
+
+    def _count(self) -> None:
+        judged = sum(bool(each["verdict"]) for each in self.rows)
+        rest = f" The report also names {counted(self._unlisted, 'scan')} without a result."
+        set_text(
+            self.summary,
+            f"{judged} of {len(self.rows)} judged, the worst first." + rest * bool(self._unlisted),
+        )
+
+    def _next_unjudged(self, start: int) -> int | None:
+        order = [*range(start, len(self.rows)), *range(start)]
+        return next((n for n in order if not self.rows[n]["verdict"] and n != self.index), None)
+
+    def _go_to_unjudged(self, start: int) -> None:
+        number = self._next_unjudged(start)
+        self.tree.setCurrentItem(
+            self.tree.topLevelItem(max(self.index, 0) if number is None else number)
+        )
+
+    def _turn(self) -> None:
+        """Show the current row, which may have been loaded ahead."""
+        self._keep_note()
+        if not (self._open and self.rows) or (number := self.index) < 0:
+            return
+        self.shown, self._noted, self.note.value = None, number, self.rows[number]["note"]
+        self.tree.setFocus()  # or the note would take the next key
+        self._enable()
+        self._display.steps.run(None)
+        loaded, job = self._loaded.get(number), partial(load_row, self.rows[number], self._folder)
+        self.worker.start(lambda: loaded or job(), partial(self._show, number))
+
+    def _show(self, number: int, loaded: LoadedRow) -> Generator[None, None, str]:
+        viewer, shown = self._session.viewer, []
+        self._loaded = {number: loaded} | {
+            n: e for n, e in self._loaded.items() if n == self._next_unjudged(number)
+        }
+        for role, content in loaded.panes.items():
+            shown.append(self.panes.setdefault(role, ScratchLayer(viewer)).show(content))
+            limits = content[1]["contrast_limits"]
+            shown[-1].contrast_limits_range = shown[-1].contrast_limits = limits
+        yield
+        for region in filter(is_region, viewer.layers):
+            region.visible = False
+        yield from show_only(viewer, shown, side_by_side=True)
+        if "result" in loaded.panes:
+            centre_on(viewer, self.panes["result"].layer)
+            self.shown = number
+        fit(viewer)
+        texts = (self.rows[number][column] for column in ("warnings", "findings"))
+        self.warnings.show([*loaded.problems, *filter(None, texts)])
+        self._enable()
+        if (ahead := self._next_unjudged(number)) is not None and ahead not in self._loaded:
+            job = partial(load_row, self.rows[ahead], self._folder)
+            self._ahead.start(job, partial(self._loaded.__setitem__, ahead))
+        return ""
+
+    def _enable(self) -> None:
+        self.accept_button.enabled = self.reject_button.enabled = self.shown is not None
+        self.note.enabled = bool(self.rows)
+        for shortcut in self._keys:
+            shortcut.setEnabled(self._open and bool(self.rows))
+
+    def judge(self, verdict: str) -> None:
+        if (number := self.shown) is not None and self._write(number, verdict):
+            self._go_to_unjudged(number)
+
+    def _keep_note(self) -> None:
+        if self._noted >= 0 and self.note.value != self.rows[self._noted]["note"]:
+            self._write(self._noted, self.rows[self._noted]["verdict"])
+
+    def _write(self, number: int, verdict: str) -> bool:
+        """Into the table at once. The page follows in the background."""
+        try:
+            set_verdict(self._folder / TABLE, self.rows[number], verdict, self.note.value)
+        except WeenieError as error:
+            self.worker.fail(str(error))
+            return False
+        self.rows[number] |= {"verdict": verdict, "note": self.note.value}
+        self.tree.topLevelItem(number).setText(3, verdict)
+        self._count()
+        self._writer.start(partial(write_page, self._folder), lambda _: None)
+        return True

@@ -1,0 +1,142 @@
+"""The slice in view, synthesized anew whenever it or a slider changes."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Generator
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from napari_weenie.gui import layers
+from napari_weenie.gui.jobs.worker import Worker
+from napari_weenie.gui.layers import LayerData
+from napari_weenie.gui.layers.snapshot import Snapshot
+from napari_weenie.gui.session import Session
+from napari_weenie.gui.viewer.arrangement import ScratchLayer, show_only
+from napari_weenie.io.provenance import labelled, mark, model_record, with_inputs
+from napari_weenie.methods.base import Model
+from napari_weenie.methods.synthesis import Synthesis
+from napari_weenie.settings import Tuning
+from napari_weenie.subject import Subject
+from napari_weenie.volume import Array, Volume
+from napari_weenie.workflows.synthesis import prepare_synthesis, with_contrast_of
+
+REST_MS = 400  # without a change, before the whole result is made
+
+
+@dataclass(frozen=True)
+class PreviewInput:
+    """`keys` stand for the input and the further sources, and `like` for the scans to match."""
+
+    keys: tuple[str, ...]
+    like: tuple[str, ...]
+    model: Model
+
+
+class Preview:
+    """A draft of the slice in view comes first. At rest, the exact whole replaces the drafts.
+
+    A job that is overtaken is cancelled, and its result never shown.
+    """
+
+    def __init__(self, session: Session, on_ready: Callable[[Synthesis], object]) -> None:
+        self._session, self._on_ready = session, on_ready
+        self.scratch, self.worker = ScratchLayer(session.viewer), Worker(session)
+        self._subject: PreviewInput | None = None
+        self._ready: tuple[Snapshot, Synthesis] | None = None
+        self._tuning, self.exact = Tuning(), False
+        self._drafted: tuple[int, int] | None = None
+        self._turn = threading.Lock()  # A cancelled job may still be using the synthesis.
+        self._complete_soon = session.deferred(self._complete, REST_MS)
+        dims = session.viewer.dims.events
+        session.watch((dims.point, dims.order, dims.ndisplay), self._draft)
+
+    @property
+    def preparing(self) -> bool:
+        return self.worker.busy and not self._ready
+
+    @property
+    def sparsity(self) -> float | None:
+        """The λ that suits the scan, once it is prepared."""
+        return self._ready[1].sparsity if self._ready else None
+
+    def follow(self, subject: PreviewInput | None, tuning: Tuning) -> None:
+        if tuning != self._tuning:
+            self._tuning, self.exact, self._drafted = tuning, False, None
+        if subject != self._subject:
+            self._subject, self._ready, self.exact, self._drafted = subject, None, False, None
+            self.worker.cancel()
+            self.scratch.remove()
+            if subject:
+                self._prepare(subject)
+        self._draft()
+
+    def _prepare(self, subject: PreviewInput) -> None:
+        scans = {scan.key: scan for scan in self._session.state.scans}
+        first, *others = (scans[key] for key in subject.keys)
+        source, model, tuning = Snapshot.of(first.layer), subject.model, self._tuning
+        readers = [source.shown, *(scan.reader() for scan in others)]
+
+        like = [scans[key].reader() for key in subject.like]
+
+        def job() -> tuple[Synthesis, LayerData]:
+            volumes = [read() for read in readers]
+            synthesis = prepare_synthesis(Subject.of(volumes), with_contrast_of(like, model))
+            record, grid = with_inputs(model_record(model, tuning), volumes), synthesis.blank
+            # A preview that is saved must be marked, but is no finished result.
+            record = {k: v for k, v in record.items() if k not in asdict(tuning)}
+            empty = replace(grid, data=np.zeros(grid.data.shape, np.float32))
+            empty = replace(labelled(volumes[0], empty, record), name=f"{mark(record)} preview")
+            warnings = [f"The scan {text}" for text in synthesis.warnings()]
+            window = (0, synthesis.brightest)
+            layer = source.beside(empty, **{layers.WARNINGS: warnings})
+            layer[1]["metadata"][layers.WINDOW] = window
+            return synthesis, layers.restyled(layer, contrast_limits=window, visible=False)
+
+        def show(prepared: tuple[Synthesis, LayerData]) -> Generator[None, None, str]:
+            layer = self.scratch.show(prepared[1])
+            yield
+            yield from show_only(self._session.viewer, [first.layer, layer], side_by_side=True)
+            self._ready = source, prepared[0]
+            self._on_ready(prepared[0])
+            self._draft()
+            return ""
+
+        self.worker.start(job, show)
+
+    def _draft(self) -> None:
+        if not self._ready or self.exact:
+            return
+        (source, synthesis), tuning = self._ready, self._tuning
+        section = source.section_in_view(self._session.viewer.dims, synthesis.blank)
+        if section and section != self._drafted:
+            self._drafted, (axis, index) = section, section
+            box = (*[slice(None)] * axis, slice(index, index + 1))
+            self._start(lambda: synthesis.section(axis, index, tuning, draft=True), box)
+        self._complete_soon()
+
+    def _complete(self) -> None:
+        if self._ready and not self.exact and not self.worker.failure:
+            synthesis, tuning = self._ready[1], self._tuning
+            if self.worker.busy:
+                self._complete_soon()
+            else:
+                self._start(lambda: synthesis.image(tuning), ())
+
+    def _start(self, make: Callable[[], Volume], box: tuple[slice, ...]) -> None:
+        tuning = self._tuning
+
+        def job() -> Array:
+            with self._turn:
+                return make().data
+
+        def show(data: Array) -> None:
+            if self.scratch.present and tuning == self._tuning:
+                layer: Any = self.scratch.layer
+                layer.data.reshape((1, *layer.data.shape)[-3:])[box] = data
+                layer.refresh(extent=False, thumbnail=not box)
+                self.exact = not box
+
+        self.worker.start(job, show)

@@ -1,0 +1,99 @@
+"""The result that is being read: its warnings, its expected error, and Save."""
+
+from __future__ import annotations
+
+import os
+import re
+from pathlib import Path
+
+from magicgui.widgets import CheckBox
+from qtpy.QtCore import Qt
+from superqt import QElidingLabel
+
+from napari_weenie.errors import WeenieError
+from napari_weenie.gui import layers
+from napari_weenie.gui.jobs.worker import Worker
+from napari_weenie.gui.layers.snapshot import Snapshot
+from napari_weenie.gui.session import Session
+from napari_weenie.gui.state import EXPECTED_ERROR, View, recent
+from napari_weenie.gui.viewer.canvas import Canvas
+from napari_weenie.gui.viewer.display import Display
+from napari_weenie.gui.widgets import dialogs
+from napari_weenie.gui.widgets.controls import button, column, row, wrapped
+from napari_weenie.gui.widgets.status import Status, WarningBox
+from napari_weenie.workflows.exporting import export_result
+
+
+class ResultPanel:
+    def __init__(self, session: Session, canvas: Canvas, display: Display) -> None:
+        self._session, self._canvas, self._display = session, canvas, display
+        self.worker, self.warnings = Worker(session), WarningBox()
+        self.status, self.name = Status(self.worker), QElidingLabel()
+        self.name.setTextFormat(Qt.TextFormat.PlainText)
+        self.name.setElideMode(Qt.TextElideMode.ElideMiddle)
+        self.name.setStyleSheet("font-weight: bold")
+        self.error = CheckBox(text="Expected error", tooltip="Where not to trust the result.")
+        self.save_button = button("Save…", self._ask, "The result, its error map and a picture.")
+        self.panel = column(
+            wrapped(self.name),
+            self.warnings.panel,
+            row(self.error, self.save_button),
+            self.status.panel,
+        )
+        self.wanted = True
+        self.error.changed.connect(
+            lambda on: session.state.show(View(EXPECTED_ERROR) if on else View())
+        )
+        changes = (
+            session.state.reading_changed,
+            session.state.scans_changed,
+            session.state.view_changed,
+        )
+        session.watch((*changes, self.worker.changed), session.deferred(self.refresh))
+        session.watch([session.state.reading_changed], self.worker.forget)
+        self.refresh()
+
+    def refresh(self) -> None:
+        session, result = self._session, self._session.state.reading.result
+        self.panel.visible = self.wanted and result is not None
+        self.name.setText("" if result is None else result.name)
+        self.warnings.show(session.state.warnings)
+        self.save_button.enabled = not self.worker.busy
+        self.error.enabled = session.state.error_map is not None
+        with self.error.changed.blocked():
+            self.error.value = session.state.view.kind == EXPECTED_ERROR
+
+    def _ask(self) -> None:
+        suggestion = re.sub(r"[^\w+-]+", "_", self.name.text())[:80].strip("_")
+        try:
+            if path := dialogs.ask_where_to_save_scan(self.panel.native, suggestion):
+                self.save(path)
+        except WeenieError as error:
+            self.worker.fail(str(error))
+
+    def save(self, path: Path) -> None:
+        session, layer = self._session, self._session.state.reading.result
+        if layer is None:
+            return
+        if not layer.visible:  # The picture is of the result.
+            session.state.show(View())
+        self._display.steps.finish()
+        result, picture = Snapshot.of(layer), self._canvas.picture()
+        error = None if session.state.error_map is None else Snapshot.of(session.state.error_map)
+        extras = "its error map and a picture" if error else "a picture"
+        source = session.state.reading.input
+        location = None if source is None else source.metadata.get(layers.KEY, {}).get("path")
+
+        def done(_: None) -> str:
+            layer.metadata[layers.SAVED] = True
+            if location and (key := layers.record_of(layer).get("scan_hash")):
+                recent.remember(recent.INPUTS, key, os.path.abspath(location))
+            is_shown = session.state.reading.result is layer
+            return f"Saved {path.name}, with {extras}." if is_shown else ""
+
+        self.worker.start(
+            lambda: export_result(
+                path, result.as_stored(), error.as_stored() if error else None, picture
+            ),
+            done,
+        )

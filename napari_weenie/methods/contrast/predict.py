@@ -1,0 +1,170 @@
+"""Running the two synthesis networks through a head."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import ndimage, special
+
+from napari_weenie.imaging.masks import bounding_box
+from napari_weenie.imaging.resampling import blur
+from napari_weenie.methods.contrast import features
+from napari_weenie.methods.contrast.features import OFFSETS
+from napari_weenie.methods.normalisation import NormalisedHead
+from napari_weenie.nn.inferer import SliceInferer, View, neighbours
+from napari_weenie.stages import Stage
+from napari_weenie.volume import Array, Box, whole
+
+if TYPE_CHECKING:
+    from napari_weenie.methods.contrast.variant import ContrastVariant
+
+MARGIN = 4  # voxels of air around what a network reads
+FEWEST_VOXELS = 32  # A plane that is narrower shows too little anatomy.
+BLEND_MM = 1.5  # σ of the rim inside the brain's mask, where the two networks' results mix
+
+# The channels of a prediction. The first three are the `features.basis`.
+BASIS, VARIANCE, ABNORMAL, SQUARES = slice(3), 3, 4, 5
+
+
+def views_of(source: NormalisedHead) -> list[View]:
+    """The three planes; or, of a thin slab, its own plane and the mirror image of that."""
+    if min(source.brain.shape) < FEWEST_VOXELS:
+        return [View(0), View(0, (0, 1, 2))]
+    return [View(axis) for axis in range(3)]
+
+
+def reader(
+    channels: Mapping[str, Array], brain: Array, *, strip: bool
+) -> Callable[[View, Box], Array]:
+    """For a `SliceInferer`: the network's input, from `channels` by contrast."""
+
+    def inputs(view: View, box: Box) -> Array:
+        stacks = {c: neighbours(view(data), box, OFFSETS)[0] for c, data in channels.items()}
+        return features.network_inputs(
+            stacks, neighbours(view(brain), box, OFFSETS)[0], strip=strip
+        )[None]
+
+    return inputs
+
+
+class ContrastPredictor:
+    """For one head, whose sources have these `contrasts`."""
+
+    def __init__(
+        self, source: NormalisedHead, contrasts: Sequence[str], variant: ContrastVariant
+    ) -> None:
+        self._source, self._contrasts, self._variant = source, contrasts, variant
+        image, *_ = outputs = features.basis(variant.target)
+        outputs += [image + features.LOG_VARIANCE, features.ABNORMAL]
+        self._brain, self._scalp = (
+            n.with_outputs(outputs) for n in (variant.network, variant.scalp)
+        )
+        self._mixture = features.mixture(variant.target, variant.protocol.contrast)
+        self._share = source.brain
+        if source.scalp.any():
+            self._share = (
+                np.clip(2.6 * blur(source.brain, [BLEND_MM] * 3) - 1.3, 0, 1) * source.brain
+            )
+
+    def whole(self, sparsities: Sequence[float], iterations: int) -> Array:
+        """The prediction, as (z, x, y, channels), with each source coded at its own λ."""
+        return self._predict(
+            whole(self._source.brain.shape), views_of(self._source), sparsities, iterations
+        )
+
+    def slab(self, axis: int, slices: slice, sparsities: Sequence[float], iterations: int) -> Array:
+        """As `whole`, for a few `slices` across `axis`, from that plane alone."""
+        first, box = max(slices.start + min(OFFSETS), 0), list(whole(self._source.brain.shape))
+        box[axis] = slice(first, slices.stop + max(OFFSETS))
+        wanted, views = (
+            range(slices.start - first, slices.stop - first),
+            [View(axis), View(axis, (0, 1, 2))],
+        )
+        return self._predict(tuple(box), views, sparsities, iterations, wanted).take(wanted, axis)
+
+    def _predict(
+        self,
+        box: Box,
+        views: Sequence[View],
+        sparsities: Sequence[float],
+        iterations: int,
+        wanted: Sequence[int] | None = None,
+    ) -> Array:
+        source, axis = self._source, views[0].axis
+        brain, share, head = (
+            source.brain[box],
+            self._share[box],
+            source.brain[box] | source.scalp[box],
+        )
+        raw = dict(zip(self._contrasts, source.channels[:, *box], strict=True))
+        if wanted is not None:  # Only these slices are made.
+            chosen = np.isin(range(brain.shape[axis]), wanted).reshape(
+                np.where(np.arange(3) == axis, -1, 1)
+            )
+            head = head & chosen
+        read = (
+            head if wanted is None else ndimage.maximum_filter1d(head, 2 * max(OFFSETS) + 1, axis)
+        )
+        coded = {
+            contrast: self._denoised(data, brain & read, axis, sparsity, iterations)
+            for (contrast, data), sparsity in zip(raw.items(), sparsities, strict=True)
+        }
+        maps = np.zeros((*brain.shape, SQUARES + 1), np.float32)
+
+        def add(view: View, box: Box, outputs: Array) -> None:
+            view(maps)[box] += (
+                self._channels(outputs) * (view(share)[box] / np.float32(len(views)))[..., None]
+            )
+
+        def add_scalp(view: View, box: Box, outputs: Array) -> None:
+            rest = np.float32(1) * view(head)[box] - view(share)[box]
+            view(maps)[box] += self._channels(outputs) * rest[..., None]
+
+        SliceInferer(self._brain, Stage.SYNTHESIZING, MARGIN)(
+            brain & head, views, reader(coded, brain, strip=True), add
+        )
+        if source.scalp.any():
+            inferer = SliceInferer(self._scalp, Stage.SYNTHESIZING_HEAD, MARGIN)
+            inferer(head, views[:1], reader(raw, brain, strip=False), add_scalp)
+        return maps
+
+    def _channels(self, outputs: Array) -> Array:
+        maps = np.concatenate(
+            [outputs, np.square(outputs[..., BASIS] @ self._mixture)[..., None]], axis=-1
+        )
+        maps[..., VARIANCE] = np.exp(
+            np.minimum(maps[..., VARIANCE] + features.TYPICAL_LOG_VARIANCE, 1)
+        )
+        maps[..., ABNORMAL] = special.expit(maps[..., ABNORMAL] + features.TYPICAL_LOGIT)
+        return maps
+
+    def _denoised(
+        self, data: Array, brain: Array, axis: int, sparsity: float, iterations: int
+    ) -> Array:
+        denoiser, inside = self._variant.denoiser, brain & np.isfinite(data)
+        if sparsity <= denoiser.sparsity or not inside.any():
+            return data
+        box, view, result = (
+            bounding_box(inside, MARGIN * (np.arange(3) != axis)),
+            View(axis),
+            data.copy(),
+        )
+        coded = denoiser(view(np.where(inside[box], data[box], 0)), sparsity, iterations)
+        np.copyto(view(result[box]), coded, where=view(inside[box]))
+        return result
+
+    def error_terms(self, maps: Array) -> Iterator[Array]:
+        """What a variant's `error_weights` weigh, from a prediction's `maps`.
+
+        Yields:
+            The network's own variance; the disagreement of the planes; the squared change with one
+            step of the protocol's grey matter, and of its fluid; and the share of abnormal tissue.
+        """
+        yield maps[..., VARIANCE] * features.PEAK[self._variant.target] ** 2
+        spread = maps[..., SQUARES] - np.square(maps[..., BASIS] @ self._mixture)
+        yield blur(np.maximum(spread, 0), [1] * 3)
+        for channel in (features.GREY, features.FLUID):
+            yield np.square(0.1 * features.PEAK[self._variant.target] * maps[..., channel])
+        yield maps[..., ABNORMAL]

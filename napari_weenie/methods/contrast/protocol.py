@@ -1,0 +1,153 @@
+"""A protocol's tissue contrast: the typical one, or that of a user's unpaired scans.
+
+Two numbers describe it: the intensities of grey matter and of fluid, over white matter's. They are
+measured tissue by tissue in healthy tissue, so that no tumour and no ventricle's size is in them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import special
+
+from napari_weenie.errors import WeenieError
+from napari_weenie.imaging import tissues
+from napari_weenie.imaging.frames import widest_frame
+from napari_weenie.imaging.resampling import blur
+from napari_weenie.imaging.tissues import pure_tissues, tissue_contrast
+from napari_weenie.methods.advice import IN_WORDS, other_contrast
+from napari_weenie.methods.contrast import features
+from napari_weenie.methods.contrast.predict import MARGIN, reader
+from napari_weenie.methods.denoising import Denoiser
+from napari_weenie.methods.head import Masking
+from napari_weenie.methods.normalisation import NormalisedHead, normalise_head
+from napari_weenie.methods.preprocessing import preprocess
+from napari_weenie.nn.inferer import SliceInferer, View
+from napari_weenie.progress import track, warn, without_steps
+from napari_weenie.settings import Settings
+from napari_weenie.stages import Stage
+from napari_weenie.subject import Subject, known_contrast
+from napari_weenie.volume import Array, Box, Scan, Volume, load_scan
+
+if TYPE_CHECKING:
+    from napari_weenie.methods.contrast.variant import ContrastVariant
+
+# Grey matter and fluid at a weighting of −1, 0 and 1: the range of the scans that trained the
+# network. The typical T1 is an MPRAGE, though flatter spin echoes are more common among them.
+WEIGHTINGS = {
+    "T1": ((0.9, 0.55), (0.77, 0.31), (0.63, 0.1)),
+    "T2": ((1.22, 2.3), (1.35, 3.4), (1.48, 4.5)),
+    "FLAIR": ((1.08, 0.58), (1.22, 0.4), (1.42, 0.15)),
+    "PD": ((1.06, 0.95), (1.18, 1.2), (1.24, 1.6)),
+}
+SAMPLED_SLICES = 24  # of one scan: more change its contrast by under 1%
+FEWEST_HEALTHY = 2000  # voxels
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """`contrast` has grey matter and fluid over white matter, whose intensity is `level`.
+
+    `scans` is the number of a user's scans that it was measured on.
+    """
+
+    contrast: tuple[float, ...]
+    level: float
+    scans: int = 0
+
+
+def weighted(target: str, contrast: Sequence[float], weighting: float) -> Array:
+    """`contrast` under a `weighting` from −1 to 1, and no further than real protocols go."""
+    weak, typical, strong = np.array(WEIGHTINGS[target])
+    moved = contrast + abs(weighting) * ((strong if weighting > 0 else weak) - typical)
+    return np.asarray(
+        np.clip(moved, np.min([weak, strong, contrast], 0), np.max([weak, strong, contrast], 0))
+    )
+
+
+@dataclass(frozen=True)
+class TissueSample:
+    """A brain's healthy voxels: their `labels`, the `scan`'s values, and the target's `basis`."""
+
+    labels: Array
+    scan: Array
+    basis: Array
+
+
+def sample_tissues(
+    source: NormalisedHead, contrasts: Sequence[str], variant: ContrastVariant
+) -> TissueSample | None:
+    """Label some slices of `source`, by the T1 and T2 made of it; None if too little is healthy."""
+    names, brain = ("T1", "T2", variant.target), source.brain
+    network = variant.network.with_outputs(
+        [*(n for c in names for n in features.basis(c)), features.ABNORMAL]
+    )
+    deep = blur(brain, [2] * 3) > 0.95
+    used = np.flatnonzero(deep.any(axis=(1, 2)))
+    used, rows = used[:: 1 + len(used) // SAMPLED_SLICES].tolist(), {}
+
+    def keep(_: View, box: Box, outputs: Array) -> None:
+        t1, t2 = (
+            blur(
+                1 + outputs[..., 3 * n : 3 * n + 3] @ features.mixture(c, WEIGHTINGS[c][1]),
+                [0, 0.7, 0.7],
+            )
+            for n, c in enumerate(names[:2])
+        )
+        abnormal = blur(special.expit(outputs[..., -1] + features.TYPICAL_LOGIT), [0, 2, 2])
+        columns = np.concatenate(
+            [np.stack([t1, t2, source.channels[0][box]], -1), outputs[..., 6:9]], -1
+        )
+        rows[box[0].start] = columns[deep[box] & (abnormal < 0.1)]
+
+    channels = dict(zip(contrasts, source.channels, strict=True))
+    SliceInferer(network, "Measuring the contrast", MARGIN)(
+        brain, [View()], reader(channels, brain, strip=True), keep, used
+    )
+    if sum(map(len, rows.values())) < FEWEST_HEALTHY:
+        return None
+    found = np.concatenate([rows[index] for index in sorted(rows)])
+    labels = pure_tissues(found[:, 0].clip(0), found[:, 1].clip(0))
+    return TissueSample(labels, found[:, 2], found[:, 3:]) if len(np.unique(labels)) == 4 else None
+
+
+def measure_protocol(scans: Sequence[Scan], variant: ContrastVariant) -> Protocol:
+    """The mean contrast of unpaired `scans` of the variant's target, and their median level."""
+    measured = [
+        _measure(load_scan(scan), variant)
+        for scan in track(scans, Stage.MEASURING_PROTOCOL, len(scans))
+    ]
+    contrasts, levels = zip(*measured, strict=True)
+    return Protocol(
+        tuple(np.mean(contrasts, axis=0).tolist()), float(np.median(levels)), len(scans)
+    )
+
+
+def _measure(scan: Volume, variant: ContrastVariant) -> tuple[Array, float]:
+    target = variant.target
+    with without_steps():
+        source = read_head(scan, variant.denoiser)
+        named = known_contrast(scan)
+        found = named or other_contrast(scan, source.head.contrasts, {target})
+        if found and found != target:
+            message = f"{scan.name} is to lend its contrast to a {target}, but it"
+            if named:
+                raise WeenieError(f"{message} is a {named}. Give {target} scans.")
+            warn(f"{message} looks like {IN_WORDS.get(found, found)}. Check it.")
+        sample = sample_tissues(source, [target], variant)
+    if sample is None:
+        raise WeenieError(
+            f"{scan.name} shows too little healthy brain to tell its contrast. Give a whole brain."
+        )
+    white = float(np.median(sample.scan[sample.labels == tissues.WHITE]))
+    return tissue_contrast(sample.scan, sample.labels), white * float(np.median(source.field))
+
+
+def read_head(scan: Volume, denoiser: Denoiser) -> NormalisedHead:
+    """One `scan` as the networks read it."""
+    return normalise_head(
+        preprocess(Subject.of(scan), Settings(), widest_frame(scan)), denoiser, Masking()
+    )

@@ -1,0 +1,142 @@
+"""Applying the synthesis network to any scans of one head."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from napari_weenie.imaging.resampling import blur
+from napari_weenie.methods.advice import other_contrast, other_head_warnings
+from napari_weenie.methods.base import Model
+from napari_weenie.methods.contrast import features
+from napari_weenie.methods.contrast.predict import BASIS, ContrastPredictor, views_of
+from napari_weenie.methods.contrast.protocol import weighted
+from napari_weenie.methods.denoising import Denoiser
+from napari_weenie.methods.head import contrast_of
+from napari_weenie.methods.head_synthesis import HeadSynthesis
+from napari_weenie.methods.normalisation import NormalisedHead, normalise_head, place_finely
+from napari_weenie.methods.preprocessing import Preprocessed
+from napari_weenie.methods.synthesis import DRAFT_ITERATIONS
+from napari_weenie.settings import Tuning
+from napari_weenie.subject import Subject, known_contrast
+from napari_weenie.volume import Array, Box
+
+if TYPE_CHECKING:
+    from napari_weenie.methods.contrast.variant import ContrastVariant
+
+DARKEST = 1e-3  # Inside the head nothing is 0, so that a stripped result still shows its mask.
+PLAIN_OR_ENHANCED = {"T1", "T1GD"}
+
+
+class ContrastSynthesis(HeadSynthesis):
+    """The brain is made from the brain alone, so it does not depend on the skull."""
+
+    variant: ContrastVariant
+
+    def __init__(self, subject: Subject, model: Model, variant: ContrastVariant) -> None:
+        super().__init__(subject, model, variant.denoiser, variant.protocol.level)
+        self.variant, source = variant, self.source
+        self.brightest = 1.15 * features.PEAK[variant.target] * self._level
+        self._contrasts = variant.sources or (
+            known_contrast(self.volume) or self.head.contrast,
+            *map(contrast_of, self.further),
+        )
+        # Of two scans of one contrast, the first counts.
+        used = [self._contrasts.index(contrast) for contrast in dict.fromkeys(self._contrasts)]
+        self._used, self._inside = used, source.brain | source.scalp
+        self._predictor = ContrastPredictor(
+            replace(source, channels=source.channels[used]),
+            [self._contrasts[n] for n in used],
+            variant,
+        )
+        self._whole: tuple[tuple[float, int], Array] | None = None
+        self._slab: tuple[object, Array] | None = None
+
+    def _normalised(self, scans: Preprocessed, denoiser: Denoiser) -> NormalisedHead:
+        return normalise_head(scans, denoiser, self.model.masking, place_finely)
+
+    @property
+    def contrasts(self) -> Sequence[str]:
+        return self._contrasts
+
+    def warnings(self) -> Iterator[str]:
+        if self.variant.sources:
+            yield from super().warnings()
+        else:
+            yield from self._any_source_warnings()
+        for number, channel in enumerate(self.source.channels[1:], 1):
+            name = self.contrasts[number]
+            if number not in self._used:
+                yield f"comes with a second {name}, which is left out: one of each contrast counts."
+            elif (share := np.isfinite(channel[self.source.brain]).mean()) < 0.9:
+                yield f"has a {name} that covers {share:.0%} of its brain, and counts only there."
+
+    def _any_source_warnings(self) -> Iterator[str]:
+        taken = self.contrasts[0]
+        expected = PLAIN_OR_ENHANCED if taken in PLAIN_OR_ENHANCED else {taken}
+        if found := other_contrast(self.volume, self.head.contrasts, expected):
+            yield f"is taken for {taken} by its name, but looks like {found}. If so, rename it."
+        for other, contrast in zip(self.further, self.contrasts[1:], strict=True):
+            yield from other_head_warnings(self.volume, other, contrast)
+
+    def _sparsities(self, sparsity: float) -> list[float]:
+        """Each source follows its own noise, unless λ is set."""
+        return self._measured if sparsity == self.sparsity else [sparsity] * len(self._used)
+
+    @cached_property
+    def _measured(self) -> list[float]:
+        others = (np.nan_to_num(self.source.channels[n]) for n in self._used[1:])
+        return [
+            self.sparsity,
+            *(self.variant.denoiser.sparsity_for(o, self.source.brain) for o in others),
+        ]
+
+    def maps(self, tuning: Tuning) -> Array:
+        """The networks' prediction for the whole head, which is kept while λ stays."""
+        coding = self._coding(tuning)
+        if not self._whole or self._whole[0] != coding:
+            self._whole = None  # Two would take twice the memory.
+            self._whole = coding, self._predictor.whole(self._sparsities(coding[0]), coding[1])
+        return self._whole[1]
+
+    def _mixed(self, maps: Array, box: Box, tuning: Tuning) -> Array:
+        target = self.variant.target
+        contrast = weighted(target, self.variant.protocol.contrast, tuning.weighting)
+        image = 1 + maps[..., BASIS] @ features.mixture(target, contrast)
+        return np.asarray(np.maximum(image, np.float32(DARKEST)) * self._inside[box])
+
+    def _predict(self, box: Box, tuning: Tuning) -> Array:
+        return self._mixed(self.maps(tuning)[box], box, tuning)
+
+    def _draft(self, box: Box, axis: int, tuning: Tuning) -> Array:
+        sparsity, iterations = coding = self._coding(tuning)
+        is_made = self._whole and self._whole[0] == coding
+        if is_made or all(view.axis != axis for view in views_of(self.source)):
+            return self._predict(box, tuning)
+        if not self._slab or self._slab[0] != (coding, axis, box[axis]):
+            steps = min(iterations, DRAFT_ITERATIONS)
+            slab = self._predictor.slab(axis, box[axis], self._sparsities(sparsity), steps)
+            self._slab = (coding, axis, box[axis]), slab
+        return self._mixed(self._slab[1][(*box[:axis], slice(None), *box[axis + 1 :])], box, tuning)
+
+    def error_terms(self, tuning: Tuning) -> Iterator[Array]:
+        """What the variant's `error_weights` weigh, under this `tuning`."""
+        return self._predictor.error_terms(self.maps(tuning))
+
+    def _expected_error(self, fine: Array, tuning: Tuning) -> Array:
+        terms = zip(self.variant.error_weights, self.error_terms(tuning), strict=True)
+        variance = np.asarray(sum(np.float32(weight) * term for weight, term in terms))
+        variance += np.square(self._extrapolation(fine))
+        return np.asarray(np.sqrt(blur(variance, [0.5] * 3)))
+
+    def _finer_detail(
+        self, box: Box, matrices: list[Array], needed: Box, tuning: Tuning
+    ) -> Array | float:
+        if np.less_equal(self._shape, self.source.shape).all():
+            return 0
+        slices = (needed[0], slice(None), slice(None))
+        return self._carried_detail(box, matrices, needed, self._predict(slices, tuning))

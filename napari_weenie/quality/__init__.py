@@ -1,0 +1,1 @@
+"""Checks of an input, and scores of a result."""
