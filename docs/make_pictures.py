@@ -1,20 +1,28 @@
-"""Remake the manual's pictures by clicking through it: make pictures"""
+"""Remake the manual's pictures: make pictures, or this script with FOLDER THEME WIDTH HEIGHT"""
 
 import os
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import napari
+import numpy as np
 from qtpy.QtTest import QTest
 
 from napari_weenie import load_volume
+from napari_weenie.cli import main
 from napari_weenie.gui import layers
+from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.resampling import downsample_bicubic
 from napari_weenie.io.samples import demo_file
+from napari_weenie.io.writing import save_volume
 
-FOLDER = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent / "pictures"
+FOLDER = Path(sys.argv[1]).absolute() if len(sys.argv) > 1 else Path(__file__).parent / "pictures"
 THEME = sys.argv[2] if len(sys.argv) > 2 else "dark"
+
+
+SIZE = tuple(map(int, sys.argv[3:5])) or (1366, 768)
 
 
 def wait(busy=bool):
@@ -41,7 +49,7 @@ if __name__ == "__main__":
     os.environ.update(WEENIE_MODELS=models.name, NAPARI_CONFIG="")
     viewer = napari.Viewer()
     viewer.theme = THEME
-    viewer.window.resize(1366, 768)
+    viewer.window.resize(*SIZE)
     room = viewer.window.add_plugin_dock_widget("napari-weenie", "Synthesize")[1].room
 
     viewer.open_sample("napari-weenie", "demo")
@@ -67,8 +75,8 @@ if __name__ == "__main__":
     viewer.layers.clear()
     room.show_tab("Train")
     first, *_ = viewer.open_sample("napari-weenie", "phantoms")
-    room.session.pick([room.session.scan_of(first)])
-    room.train.form.preset.value = "quick"
+    room.session.pick([room.session.state.scan_of(first)])
+    room.train.form.preset.value, room.train.start_from.value = "quick", ""
     room.train.form.fold.unfold(True)
     shoot("settings")
     press(room.train)
@@ -79,4 +87,27 @@ if __name__ == "__main__":
     room.show_tab("Compare")
     wait(lambda: room.compare.scores.figures is None)
     shoot("compare")
+
+    viewer.layers.clear()
+    os.chdir(models.name)
+    for number in range(1, 5):
+        scan = phantom(number, "T1")
+        stripes = np.resize([1, 0.8 if number == 3 else 1], scan.data.shape[2])
+        save_volume(replace(scan, data=scan.data * stripes), f"sub-0{number}_T1w.nii")
+    main(
+        [
+            "synthesize",
+            *sorted(map(str, Path().glob("*.nii"))),
+            "--to",
+            "T2",
+            "--report",
+            "--error-map",
+            "--output",
+            "out",
+        ]
+    )
+    room.show_tab("Review")
+    room.review.open(Path("out"))
+    wait(lambda: room.review.worker.busy)
+    shoot("review")
     viewer.close()
