@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 from cases import sharp
-from page import main
+from page import cell, main
 from scipy import fft, ndimage, stats
 
 from napari_weenie import load_model, load_volume, synthesize, synthesize_with_error
@@ -30,10 +30,6 @@ SOURCES = {
     "t2-to-flair": ("T2",), "t2-and-t1-to-flair": ("T2", "T1"),
     "any-to-t2": ("T1",), "any-to-t1": ("T2",), "any-to-flair": ("T2", "T1"),
 }  # fmt: skip
-
-
-def cell(score):
-    return f"{score.psnr:.2f} / {score.ssim:.3f}"
 
 
 @cache

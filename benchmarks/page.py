@@ -28,6 +28,10 @@ def main(*tables: Callable[[Path], Iterable[Sequence[object]]]) -> None:
             PAGE.write_text(before + start + "\n".join(lines) + f"\n{end}" + after, "utf-8")
 
 
+def cell(score) -> str:
+    return f"{score.psnr:.2f} / {score.ssim:.3f}"
+
+
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     """The shortest of several runs."""
     times = []

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from cases import CASES, IN_PLANE, coarse, sharp
-from page import main
+from page import cell, main
 
 from napari_weenie.imaging.frames import AXIAL
 from napari_weenie.imaging.intensity import sanitize
@@ -13,10 +13,6 @@ from napari_weenie.progress import silent
 from napari_weenie.volume import canonical
 from napari_weenie.workflows.evaluation import evaluate
 from napari_weenie.workflows.synthesis import synthesize
-
-
-def cell(score):
-    return f"{score.psnr:.2f} / {score.ssim:.3f}"
 
 
 def baselines(data):

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 from cases import sharp
-from page import main
+from page import cell, main
 from scipy import ndimage
 
 from napari_weenie import sharpen
@@ -31,7 +31,7 @@ def cells(scan, result, truth):
     cubic = ndimage.zoom(scan.data, zoom, order=3, grid_mode=True, mode="nearest")
     inside = ndimage.binary_erosion(truth.data > 0, iterations=3).T
     scores = (Comparison(data.T, truth.data.T, inside).score() for data in (cubic, result.data))
-    return [f"{score.psnr:.2f} / {score.ssim:.3f}" for score in scores]
+    return [cell(score) for score in scores]
 
 
 def thick_slices(data):

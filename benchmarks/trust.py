@@ -7,7 +7,7 @@ import numpy as np
 from ablation import noisy
 from cases import CASES, IN_PLANE, coarse, sharp
 from nibabel.affines import apply_affine
-from page import main
+from page import cell, main
 from scipy import ndimage
 from sharpening import sliced
 
@@ -95,7 +95,7 @@ def adaptation(data):
             score = applied(train(*scans, start_from=bundled) if scans else bundled, t2[4], t1[4])[
                 0
             ].score()
-        yield name, f"{score.psnr:.2f} / {score.ssim:.3f}"
+        yield name, cell(score)
 
 
 def slab(path, first, last):

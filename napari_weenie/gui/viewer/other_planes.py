@@ -9,9 +9,8 @@ from qtpy.QtCore import QRectF
 from qtpy.QtGui import QColor, QImage, QPainter, QTransform
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
-from napari_weenie.gui.layers import world_matrix
 from napari_weenie.gui.viewer.annotations import draw_crosshair, draw_letters, set_font
-from napari_weenie.gui.viewer.outlines import draw_outlines
+from napari_weenie.gui.viewer.outlines import draw_outlines, slice_in
 from napari_weenie.gui.viewer.panes import Pane, other_panes
 from napari_weenie.volume import Array
 
@@ -48,17 +47,15 @@ def _is_special(layer: Any) -> bool:
 
 
 def _draw_slice(painter: QPainter, pane: Pane, layer: Any, point: Array) -> None:
-    to_world = world_matrix(layer)
-    voxel = np.linalg.solve(to_world, [*point[-3:], 1])
-    axis = int(np.abs(to_world[:3, :3][(pane.through or 0) - len(point)]).argmax())
-    if not 0 <= (index := round(voxel[axis])) < layer.data.shape[axis]:
+    if not (found := slice_in(pane, layer, point)):
         return
-    pixels = _colours(layer, np.asarray(layer.data[(*[slice(None)] * axis, index)]))
-    rows, columns = pixels.shape[:2]
+    values, to_world = found
+    pixels, (rows, columns) = _colours(layer, values), values.shape
 
     def pixel(row: int, column: int) -> Any:
-        place = to_world @ [*np.insert([row, column], axis, index), 1]
-        return pane.to_pixel([*point[:-3], *place[:3]])
+        place = point.astype(float)
+        place[list(pane.axes)] = (to_world @ [row, column, 1])[:2]
+        return pane.to_pixel(place)
 
     origin = pixel(0, 0)
     across, down = pixel(0, 1) - origin, pixel(1, 0) - origin
