@@ -6,8 +6,8 @@ Then run benchmarks/elsewhere.py, which scores the bundled weights and writes th
 import json
 
 import numpy as np
-
 from checkpoints import FOLDER
+
 from napari_weenie import Model, Settings, save_model
 from napari_weenie.io.library import BUNDLED
 from napari_weenie.methods.advice import NAMED

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 from bundle_models import synthesis_variant
+from checkpoints import FOLDER
 from scipy import ndimage, optimize
 
-from checkpoints import FOLDER
 from napari_weenie import Model, Settings, load_volume
 from napari_weenie.methods.base import ANY
 from napari_weenie.progress import silent
