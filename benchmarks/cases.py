@@ -10,10 +10,11 @@ from scipy import ndimage
 
 from napari_weenie import Model, Settings, Volume, load_volume, synthesize, train
 from napari_weenie.imaging.metrics import Score, mean_score
+from napari_weenie.imaging.morphology import filled
 from napari_weenie.imaging.resampling import downsample_bicubic
 from napari_weenie.progress import silent
 from napari_weenie.subject import as_tuple
-from napari_weenie.volume import canonical, crop, rescale_affine
+from napari_weenie.volume import canonical, crop, rescale_affine, whole
 from napari_weenie.workflows.evaluation import evaluate
 
 IN_PLANE, ISOTROPIC, THICK = (2, 2, 1), (2, 2, 2), (1, 1, 4)
@@ -55,6 +56,16 @@ def sharp(path: Path) -> Volume:
     scan = canonical(load_volume(path))
     scan = crop(scan, tuple(slice(0, n // 4 * 4) for n in scan.data.shape))
     return replace(scan, data=scan.data.clip(0))
+
+
+def slab(path, first, last):
+    scan = sharp(path)
+    return crop(scan, (*whole(scan.data.shape)[:2], slice(first, last)))
+
+
+def inner_brain(truth):
+    """Of a stripped scan: without the rim, which shows its mask's edge and not anatomy."""
+    return ndimage.binary_erosion(filled(truth.data > 0), iterations=3, border_value=1)
 
 
 def coarse(scan: Volume, factors: Factors) -> Volume:

@@ -8,20 +8,19 @@ from dataclasses import asdict, replace
 from functools import cache
 
 import numpy as np
-from cases import sharp
+from cases import inner_brain, slab
 from page import cell, main
-from scipy import fft, ndimage, stats
+from scipy import fft, stats
 
 from napari_weenie import load_model, load_volume, synthesize, synthesize_with_error
 from napari_weenie.imaging.metrics import Comparison, mean_score
-from napari_weenie.imaging.morphology import filled
 from napari_weenie.imaging.resampling import resample
 from napari_weenie.io.library import bundled_models
 from napari_weenie.methods.report import report_document
 from napari_weenie.progress import silent
 from napari_weenie.quality.checks import check_scan
 from napari_weenie.quality.scores import detail_share, unshaded
-from napari_weenie.volume import crop, rescale_affine, whole
+from napari_weenie.volume import rescale_affine
 
 GLIOMAS = ("01476", "01481", "01484")  # of tcga_cs/. The "T2" of some others looks like a PD.
 # By model: the sources that it is scored with. Any-to-X is given the usual one or two.
@@ -41,7 +40,7 @@ def measured(folder, sources, target):
     made, plain, expected = (
         resample(v, truth.affine, truth.data.shape) for v in (result, scans[0], error)
     )
-    brain = ndimage.binary_erosion(filled(truth.data > 0), iterations=3)
+    brain = inner_brain(truth)
     flat = unshaded(truth.data, made, brain)
     ours, theirs = (Comparison(each.T, flat.T, brain.T) for each in (made, plain))
     squared, expected = np.square(made - flat)[brain], expected[brain]
@@ -129,11 +128,10 @@ def sharpening_cards(data):
     for contrast in ("T1", "T2", "FLAIR"):
         name, scores = f"{contrast.lower()}-sharpen", []
         for folder in folders(data)[-2:]:
-            truth = sharp(folder / f"{contrast}.nii.gz")
-            truth = crop(truth, (*whole(truth.data.shape)[:2], slice(70, 110)))
+            truth = slab(folder / f"{contrast}.nii.gz", 70, 110)
             with silent():
                 scans = halved(truth), synthesize(halved(truth), load_model(name))
-            brain = ndimage.binary_erosion(filled(truth.data > 0), iterations=3).T
+            brain = inner_brain(truth).T
             scores += [
                 Comparison(
                     resample(s, truth.affine, truth.data.shape).T, truth.data.T, brain

@@ -5,21 +5,19 @@ from itertools import product
 
 import numpy as np
 from ablation import noisy
-from cases import CASES, IN_PLANE, coarse, sharp
+from cases import CASES, IN_PLANE, coarse, inner_brain, slab
 from nibabel.affines import apply_affine
 from page import cell, main
-from scipy import ndimage
 from sharpening import sliced
 
 from napari_weenie import load_model, load_volume, sharpen, synthesize, synthesize_with_error, train
 from napari_weenie.imaging.frames import AXIAL
 from napari_weenie.imaging.intensity import sanitize
 from napari_weenie.imaging.metrics import Comparison
-from napari_weenie.imaging.morphology import filled
 from napari_weenie.imaging.resampling import resample
 from napari_weenie.methods.head import CONTRASTS, analyse_head
 from napari_weenie.progress import silent
-from napari_weenie.volume import canonical, crop, whole
+from napari_weenie.volume import canonical
 
 SPHERES_MM = ((-26, -12, 32), (24, -40, 30), (22, 30, 12))  # in white matter, in MNI space
 
@@ -27,7 +25,7 @@ SPHERES_MM = ((-26, -12, 32), (24, -40, 30), (22, 30, 12))  # in white matter, i
 def applied(model, scans, truth):
     """The comparison inside the brain, the expected error in its units, and the result."""
     result, error = synthesize_with_error(scans, model)
-    brain = ndimage.binary_erosion(filled(truth.data.T > 0), iterations=3)
+    brain = inner_brain(truth).T
     made, expected = (resample(each, truth.affine, truth.data.shape).T for each in (result, error))
     found = Comparison(made, truth.data.T, brain)
     return found, expected * found.gain / np.percentile(truth.data.T[found.head], 99.5), result
@@ -98,9 +96,16 @@ def adaptation(data):
         yield name, cell(score)
 
 
-def slab(path, first, last):
-    scan = sharp(path)
-    return crop(scan, (*whole(scan.data.shape)[:2], slice(first, last)))
+def gain(result, other, truth):
+    """In dB: in all of the brain, and without its rim."""
+    gains = []
+    for region in (truth.data > 0, inner_brain(truth)):
+        ours, theirs = (
+            Comparison(resample(m, truth.affine, region.shape).T, truth.data.T, region.T).score()
+            for m in (result, other)
+        )
+        gains.append(f"{ours.psnr - theirs.psnr:+.2f}")
+    return " / ".join(gains)
 
 
 def codes(data):
@@ -113,22 +118,13 @@ def codes(data):
             with silent():
                 scan = noisy(coarse(source, IN_PLANE), share)
                 made = [synthesize(scan, model, noise=noise) for noise in (None, 0.001)]
-            default, least = (
-                Comparison(
-                    resample(m, truth.affine, truth.data.shape).T, truth.data.T, truth.data.T > 0
-                ).score()
-                for m in made
-            )
-            gains.append(f"{default.psnr - least.psnr:+.2f}")
+            gains.append(gain(*made, truth))
         yield f"`{name}`", *gains
     truth, gains = slab(data / "gbm/T2.nii.gz", 64, 96), []
     for share in (0, 0.2):
         with silent():
             made = [sharpen(noisy(sliced(truth, 2, 4, 4), share), noise=n) for n in (None, 0.001)]
-        default, least = (
-            Comparison(m.data.T, truth.data.T, truth.data.T > 0).score() for m in made
-        )
-        gains.append(f"{default.psnr - least.psnr:+.2f}")
+        gains.append(gain(*made, truth))
     yield "`sharpen`", *gains
 
 

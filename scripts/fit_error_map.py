@@ -31,7 +31,7 @@ HEADS = {
 SOURCES = {"T2": ["T1"], "T1": ["T2"], "FLAIR": ["T2", "T1"]}
 TERMS = 5
 # Against the network's own variance. Six heads' protocols must not decide the whole map.
-MOST = (1, 3, 0.3, 0.7, 0.002)
+MOST = (1, 0.5, 0.3, 0.7, 0.002)
 
 
 def errors_and_terms(hospital, folder, target):

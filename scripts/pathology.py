@@ -46,13 +46,19 @@ def draw_unfamiliar(sources, targets, brain, random):
     distance += random.uniform(0, 0.3) * texture((1, *shape), radii.mean(), random)
     share = np.clip((1 - distance) * radii.mean() / random.uniform(1, 3) + 0.5, 0, 1) * brain[:1]
 
-    def paint(image, value):
-        mottle = 1 + random.uniform(0, 0.15) * texture((1, *shape), random.uniform(2, 6), random)
-        image += share * (value * mottle - image)
+    def paint(image, value, depth, widths=(2, 6)):
+        mottle = 1 + depth * texture((1, *shape), random.uniform(*widths), random)
+        image += share * (value * mottle - image).clip(-image)
 
     bright = {"T1": (1.35, 3), "T1GD": (2.8, 4), "T2": (4.5, 6), "FLAIR": (2.7, 4), "PD": (2, 3)}
+    speckled = random.random() < 0.3  # of a usual brightness, but with no anatomy's texture
     for contrast, image in sources.items():
         dark = contrast in ("T2", "PD") and random.random() < 0.8
-        paint(image, random.uniform(*((0.05, 0.5) if dark else bright[contrast])))
+        if speckled:
+            paint(image, random.uniform(0.7, 1.3), random.uniform(0.15, 0.45), (1, 2))
+        else:
+            value = random.uniform(*((0.05, 0.5) if dark else bright[contrast]))
+            paint(image, value, random.uniform(0, 0.15))
     for contrast, image in targets.items():
-        paint(image, random.uniform(0.1, 3.2 if contrast == "T2" else 2.2))
+        value = random.uniform(0.1, 3.2 if contrast == "T2" else 2.2)
+        paint(image, value, random.uniform(0, 0.15))

@@ -99,10 +99,12 @@ def sample(study, centres, sigmas, filters, random, *, strip):
     """The network's input, and what its loss needs."""
     present = list(study.sources)
     shares = np.array([SOURCE_SHARES[contrast] for contrast in present])
-    count = min(random.choice([1, 2, 3], p=[0.58, 0.32, 0.1]), max(len(present) - 1, 1))
+    count = min(random.choice([1, 2, 3], p=[0.54, 0.37, 0.09]), max(len(present) - 1, 1))
     chosen = random.choice(present, count, replace=False, p=shares / shares.sum())
     # In a plane across a target's thick slices, their blur can be applied exactly.
     planes = np.exp(-0.45 * np.mean([sigmas[c] for c in study.targets], axis=0))
+    if not strip:  # The scalp is made in axial slices; the other planes serve drafts alone.
+        planes = np.array([4, 1, 1])
     normal = random.choice(3, p=planes / planes.sum())
     slab = Slab(study.brain.shape, centres[random.integers(len(centres))], normal, random)
     share = slab.cut(study.brain, slab.offsets)
@@ -115,11 +117,14 @@ def sample(study, centres, sigmas, filters, random, *, strip):
         matrices, grain = acquisition(slab, sigmas[contrast].max() > 1.3, random)
         stack = slab.cut(study.sources[contrast], slab.offsets, matrices)
         noises[contrast] = random.uniform(0.04, 0.24) if noisy else 0.04 * random.random() ** 2
+        if not strip and contrast == "T1" and random.random() < 0.4:
+            # The real pairs are spin echoes. In an MPRAGE, muscle is darker and the eyes are black.
+            stack = stack * (stack / UNIT).clip(0, 1) ** random.uniform(0.2, 1.1)
         sources[contrast] = scanned(stack, round(grain, 1), noises[contrast], random)
     targets = {c: slab.cut(data, [0]) / UNIT for c, data in study.targets.items()}
     lesion = slab.cut(_Equal(study.labels, LESION), [0])[0].clip(0, 1)
     weight = (slab.cut(study.known, [0])[0] > 0.99) * np.float32(1)
-    if strip and random.random() < 0.03:
+    if strip and not noisy and random.random() < 0.12:
         pathology.draw_unfamiliar(sources, targets, brain, random)
     for number, (contrast, stack) in enumerate(sources.items()):
         for plane, inside in zip(stack, brain, strict=True) if noisy and strip else ():
@@ -144,6 +149,7 @@ def sample(study, centres, sigmas, filters, random, *, strip):
         "targets": [targets[c][0] / PEAK[c] if c in targets else 0 * weight for c in TARGETS],
         "weight": weight,
         "weights": weights,
+        "near": np.ones_like(weight) if strip else (8 * blur(share[:1], [0, 3, 3])[0]).clip(0, 1),
         "contrast": [study.contrast.get(c, (0, 0)) for c in TARGETS],
         "sigmas": [sigmas.get(c, np.zeros(3))[list(slab.order)] for c in TARGETS],
         "lesion": lesion,

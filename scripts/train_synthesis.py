@@ -22,7 +22,7 @@ from napari_weenie.methods.contrast.features import CENTRE, PEAK, STEP, TARGETS
 from napari_weenie.methods.pretrained import pretrained_denoiser
 
 # The widths, the convolutions on each side of a level, and the minutes.
-STAGES = {"brain": ((64, 96, 128), 2, 105), "scalp": ((32, 64, 96), 1, 21)}
+STAGES = {"brain": ((64, 96, 128), 2, 125), "scalp": ((48, 64, 96), 1, 26)}
 SHORT_RUN = (STAGES["brain"][0], 2, 3)
 BATCH = 10
 HOSPITAL_SHARES = {"africa": 0.24, "site18": 0.2, "upenn": 0.17, "ljubljana": 0.2}
@@ -59,7 +59,7 @@ def as_scanned(made, truth, weight):
     return (made + moved) * (1 + 0.5 * gain)
 
 
-def loss(outputs, batch):
+def loss(outputs, batch, strip):
     given = {key: torch.from_numpy(value) for key, value in batch.items()}
     outputs = outputs.contiguous().float()
     image, grey, fluid, log_variance, thick = (
@@ -67,10 +67,13 @@ def loss(outputs, batch):
     )
     centre, step = (torch.tensor([table[c] for c in TARGETS]) for table in (CENTRE, STEP))
     protocol = ((given["contrast"] - centre) / step)[..., None, None]
-    made = image + 0.1 * (protocol[:, :, 0] * grey + protocol[:, :, 1] * fluid)
+    # Away from the brain, the few real heads would tie the brightness of fat to their protocols.
+    near = given["near"][:, None]
+    made = image + 0.1 * near * (protocol[:, :, 0] * grey + protocol[:, :, 1] * fluid)
     made = made + torch.tensor([1 / PEAK[c] for c in TARGETS])[:, None, None]
     # The prediction goes through the target's own slices, so that thick ones teach no blur.
-    made = made + 0.3 * (given["sigmas"][:, :, :1, None] / 2).clamp(max=1.2) * thick
+    if strip:  # No real scalp is sharp, so there this could not be told from the image.
+        made = made + 0.3 * (given["sigmas"][:, :, :1, None] / 2).clamp(max=1.2) * thick
     made, truth, lesion = blurred(made, batch["sigmas"][..., 1:]), given["targets"], given["lesion"]
     weight = given["weight"][:, None] * given["weights"][..., None, None]
     made = as_scanned(made, truth, weight * (1 - lesion[:, None]))
@@ -83,9 +86,10 @@ def loss(outputs, batch):
     log_variance = log_variance + features.TYPICAL_LOG_VARIANCE
     likelihood = log_variance + (error.detach() ** 2 + 1e-5) / (log_variance.exp() + 1e-4)
     each = (
-        (error**2 + 0.06**2).sqrt()
-        + 0.05 * unlike
-        + 0.003 * likelihood
+        (error**2 + (0.06 if strip else 0.15) ** 2).sqrt()
+        + 0.06 * unlike
+        + 0.02 * (1 - near) * (grey**2 + fluid**2)
+        + 0.005 * likelihood
         + 0.003 * softplus(-9 - log_variance)
     )
     abnormal = binary_cross_entropy_with_logits(
@@ -117,7 +121,7 @@ def main(stage, minutes=None):
     hospitals = [study.hospital for study in studies]
     shares = np.array([HOSPITAL_SHARES[name] / hospitals.count(name) for name in hospitals])
     shares *= [2.5 if study.name.startswith("ms/") else 1 for study in studies]
-    shares *= [0.2 if study.hospital == "drawn" and not strip else 1 for study in studies]
+    shares *= [0.35 if study.hospital == "drawn" and not strip else 1 for study in studies]
     centres = [places(study, strip) for study in studies]
     sigmas = list(map(blurs, studies))
     filters = pretrained_denoiser().filters
@@ -128,7 +132,7 @@ def main(stage, minutes=None):
             for n in random.choice(len(studies), BATCH, p=shares / shares.sum())
         ]
         stacked = {key: np.array([s[key] for s in samples], np.float32) for key in samples[0]}
-        return stacked.pop("inputs"), lambda outputs: loss(outputs, stacked)
+        return stacked.pop("inputs"), lambda outputs: loss(outputs, stacked, strip)
 
     torch.manual_seed(0)
     network = unet.UNet(features.INPUTS, widths, features.OUTPUTS, depth)

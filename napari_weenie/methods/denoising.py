@@ -9,7 +9,7 @@ import numpy as np
 from napari_weenie.csc.admm import choose_penalty
 from napari_weenie.csc.encoding import decompose
 from napari_weenie.csc.fourier import fast_length
-from napari_weenie.imaging.noise import noise_level, patch_noise_level
+from napari_weenie.imaging.noise import noise_level, patch_noise_level, wiener_filtered
 from napari_weenie.imaging.resampling import blur
 from napari_weenie.methods import json_values as read
 from napari_weenie.methods.json_values import Document, require
@@ -80,6 +80,18 @@ class Denoiser:
         noise = in_threads(lambda s: coding_residual(s, self.filters, sparsity, iterations), slices)
         coded = track(noise, Stage.DENOISING, len(slices))
         return np.asarray(np.maximum(slices - share * np.array(list(coded)), 0))
+
+    def with_wiener(
+        self, slices: Array, sparsity: float, iterations: int, strength: float
+    ) -> Array:
+        """As a call, but shrunken codes fade edges, so their reconstruction only guides a filter.
+
+        The filter takes the noise to be `strength` times what λ exceeds that for a clean scan by.
+        """
+        if sparsity <= self.sparsity:
+            return slices
+        pilot = self(slices, sparsity, iterations)
+        return wiener_filtered(slices, pilot, strength * (sparsity - self.sparsity)).clip(0)
 
     def to_document(self) -> Document:
         """Its keys in a variant's document."""

@@ -5,11 +5,9 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
 from napari_weenie.imaging.frames import widest_frame
 from napari_weenie.imaging.guided_filter import local_slope
-from napari_weenie.imaging.intensity import sample
 from napari_weenie.imaging.resampling import along_axes, blur, cubic_weights, resize
 from napari_weenie.methods.base import Model
 from napari_weenie.methods.denoising import Denoiser
@@ -54,23 +52,6 @@ class HeadSynthesis(Synthesis):
         kept = along_axes(self.source.channels[0] * field, self._to_result)
         lost = resize(self.volume.data, self._shape) - kept
         return np.asarray(lost * along_axes(1 / field, self._to_result))
-
-    def _extrapolation(self, result: Array) -> Array | float:
-        """Where a source is brighter than all its tissues, as blood is on T1, `result` is a guess.
-
-        It may be off by the same share of its own range, up to half of that.
-        """
-        brain = self.source.brain
-        if not (inside := sample(brain)).any():
-            return 0
-
-        def top(data: Array) -> np.float32:
-            return np.float32(np.percentile(sample(data)[inside], 99))
-
-        channels = map(np.nan_to_num, self.source.channels)  # NaN where one does not reach
-        ratios = [blur(data * brain, [1] * 3) / (top(data) or np.inf) for data in channels]
-        ratio = ndimage.maximum_filter(np.max(ratios, 0), 3)  # Its rim is as doubtful.
-        return np.asarray((ratio - 1).clip(0, 0.5) * top(result))
 
     def _carried_detail(
         self, box: Box, matrices: list[Array], needed: Box, image: Array

@@ -28,6 +28,7 @@ class NormalisedHead:
 
     Attributes:
         channels: The sources, each divided by its `white_matter_field`; NaN where unknown.
+        voxels: For each source, how many of these voxels one of its own fills, at least 1.
         brain: Its mask.
         scalp: The mask of the rest of the head.
         affine: Of the box.
@@ -39,6 +40,7 @@ class NormalisedHead:
     """
 
     channels: Array
+    voxels: Array
     brain: Array
     scalp: Array
     affine: Array
@@ -100,8 +102,9 @@ def normalise_head(
         fields.append(resize(field, -(-np.array(field.shape) // 4)))
     sparsity = denoiser.sparsity_for(own.data, own_brain, float(np.median(fields[0])))
     scalp = ndimage.maximum_filter(outline[box], 3 if head.has_skull else 1) & ~brain
+    voxels = np.array([np.maximum(scan.spacing, 1).prod() for scan in (first, *others)])
     return NormalisedHead(
-        channels, brain, scalp, grid.affine, box, shape, fields[0], sparsity, head
+        channels, voxels, brain, scalp, grid.affine, box, shape, fields[0], sparsity, head
     )
 
 

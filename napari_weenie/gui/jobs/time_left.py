@@ -16,8 +16,8 @@ SYNTHESIS: Stages = {
     Stage.PREPARING: 22,
     Stage.CHECKING: 10,
     Stage.DENOISING: 20,
+    Stage.SYNTHESIZING_HEAD: 20,
     Stage.SYNTHESIZING: 45,
-    Stage.SYNTHESIZING_HEAD: 15,
     Stage.MAPPING_ERROR: 10,
     Stage.SHOWING: 8,
 }

@@ -49,6 +49,9 @@ MOST_SOURCES = 12  # unpaired ones: the mean of more would hardly differ
 # The share of the mismatch between results and targets that is closed. Some of it is the results'
 # blur, which a stronger contrast does not mend.
 ALIGNED_SHARE = 0.5
+# The share of the weights' change that is kept (Wortsman et al., 2022). A few pairs teach their own
+# blur too, and the way back restores detail sooner than it loses the site's contrast.
+KEPT_CHANGE = 0.75
 
 
 def adapt_to_site(variant: ContrastVariant, data: TrainingSet) -> Trained:
@@ -80,7 +83,7 @@ def adapt_to_site(variant: ContrastVariant, data: TrainingSet) -> Trained:
     *others, last = load_pairs(
         data, lambda s: normalise_head(s, start.denoiser, Masking(), place_finely)
     )
-    (kept, held), learner = last.split(), _Learner(start, data)
+    (kept, held), learner = last.split(), _Learner(matched, data)
     before, unpaired = (
         held.compare(learner.predict(each, held)[0]).score() for each in (start, matched)
     )
@@ -107,7 +110,7 @@ def adapt_to_site(variant: ContrastVariant, data: TrainingSet) -> Trained:
         adapted = replace(
             learner.variant,
             protocol=learner.site_protocol([*others, last], matched if data.targets else None),
-            error_weights=tuple(scale * weight for weight in start.error_weights),
+            error_weights=tuple(scale * weight for weight in matched.error_weights),
         )
     return Trained(adapted.with_report(report), settings, [held.held_out(made)])
 
@@ -150,24 +153,29 @@ class _Learner:
     """Trains a copy of a variant's network. Each pair is learned under its own tissue contrast."""
 
     def __init__(self, start: ContrastVariant, data: TrainingSet) -> None:
-        network = UNet(tuple(layer.copy() for layer in start.network.layers), start.network.depth)
-        self._start, self.variant, self._settings = (
-            start,
-            replace(start, network=network),
-            data.settings,
-        )
+        self._start, self._settings = start, data.settings
+        self._network = UNet(tuple(map(np.copy, start.network.layers)), start.network.depth)
         self._contrasts: dict[NormalisedHead, Array] = {}
         self._sources = {
             pair: start.sources or info.contrasts
             for pair, info in zip(data.pairs, data.infos, strict=True)
         }
 
+    @property
+    def variant(self) -> ContrastVariant:
+        """What has been learned so far."""
+        pairs = zip(self._start.network.layers, self._network.layers, strict=True)
+        layers = tuple(old + np.float32(KEPT_CHANGE) * (new - old) for old, new in pairs)
+        return replace(self._start, network=UNet(layers, self._network.depth))
+
     def predict(self, variant: ContrastVariant, pair: BrainPair) -> tuple[Array, Array]:
         """The brain that `variant` makes of `pair`, and its expected squared error."""
         predictor, maps = self._maps(variant, pair)
         terms = zip(variant.error_weights, predictor.error_terms(maps), strict=True)
         image = 1 + maps[..., BASIS] @ features.mixture(variant.target, variant.protocol.contrast)
-        return image.clip(0), np.asarray(sum(weight * term for weight, term in terms))
+        return image.clip(0) * pair.source.brain, np.asarray(
+            sum(weight * term for weight, term in terms)
+        )
 
     def _maps(self, variant: ContrastVariant, pair: BrainPair) -> tuple[ContrastPredictor, Array]:
         """Of the slices in which the target is known."""
@@ -200,7 +208,7 @@ class _Learner:
         """The variant so far, under the contrast of `pair`."""
         return replace(
             self.variant,
-            protocol=replace(self.variant.protocol, contrast=tuple(self.contrast(pair).tolist())),
+            protocol=replace(self._start.protocol, contrast=tuple(self.contrast(pair).tolist())),
         )
 
     def site_protocol(
@@ -232,7 +240,7 @@ class _Learner:
         """Learn from the known parts of `pairs`, as this `stage`, with a `sample` now and then."""
         list(map(self.contrast, pairs))
         fine_tune_on(
-            self.variant.network,
+            self._network,
             pairs,
             self._batch,
             STEPS,
@@ -246,7 +254,7 @@ class _Learner:
         self, pairs: Sequence[tuple[BrainPair, Array]], random: np.random.Generator
     ) -> Batch:
         pair, centres = pairs[int(random.integers(len(pairs)))]
-        views, target = views_of(pair.source), self.variant.target
+        views, target = views_of(pair.source), self._start.target
         axis, (inputs, truths) = (
             views[int(random.integers(len(views)))].axis,
             (list[Array](), list[Array]()),

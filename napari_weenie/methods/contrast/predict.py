@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 MARGIN = 4  # voxels of air around what a network reads
 FEWEST_VOXELS = 32  # A plane that is narrower shows too little anatomy.
+WIENER_NOISE = 0.7  # see `Denoiser.with_wiener`. Low, since the network denoises too.
 BLEND_MM = 1.5  # σ of the rim inside the brain's mask, where the two networks' results mix
 
 # The channels of a prediction. The first three are the `features.basis`.
@@ -47,6 +48,14 @@ def reader(
         )[None]
 
     return inputs
+
+
+def _smooth_across_slices(maps: Array) -> None:
+    """In place. The scalp is made in one plane alone, which would leave streaks in the others."""
+    before = maps[0].copy()
+    for number, plane in enumerate(maps):
+        around, before = before + maps[min(number + 1, len(maps) - 1)], plane.copy()
+        plane[...] = plane / 2 + around / 4
 
 
 class ContrastPredictor:
@@ -108,8 +117,10 @@ class ContrastPredictor:
             head if wanted is None else ndimage.maximum_filter1d(head, 2 * max(OFFSETS) + 1, axis)
         )
         coded = {
-            contrast: self._denoised(data, brain & read, axis, sparsity, iterations)
-            for (contrast, data), sparsity in zip(raw.items(), sparsities, strict=True)
+            contrast: self._denoised(data, brain & read, axis, sparsity, iterations, voxels)
+            for (contrast, data), sparsity, voxels in zip(
+                raw.items(), sparsities, source.voxels, strict=True
+            )
         }
         maps = np.zeros((*brain.shape, SQUARES + 1), np.float32)
 
@@ -118,16 +129,20 @@ class ContrastPredictor:
                 self._channels(outputs) * (view(share)[box] / np.float32(len(views)))[..., None]
             )
 
-        def add_scalp(view: View, box: Box, outputs: Array) -> None:
-            rest = np.float32(1) * view(head)[box] - view(share)[box]
-            view(maps)[box] += self._channels(outputs) * rest[..., None]
+        def put(view: View, box: Box, outputs: Array) -> None:
+            view(maps)[box] = self._channels(outputs)
 
+        if source.scalp.any():
+            region = head if wanted is not None else ndimage.maximum_filter1d(head, 3, axis)
+            SliceInferer(self._scalp, Stage.SYNTHESIZING_HEAD, MARGIN)(
+                region, views[:1], reader(raw, brain, strip=False), put
+            )
+            if wanted is None:
+                _smooth_across_slices(views[0](maps))
+            maps *= (np.float32(1) * head - share * head)[..., None]
         SliceInferer(self._brain, Stage.SYNTHESIZING, MARGIN)(
             brain & head, views, reader(coded, brain, strip=True), add
         )
-        if source.scalp.any():
-            inferer = SliceInferer(self._scalp, Stage.SYNTHESIZING_HEAD, MARGIN)
-            inferer(head, views[:1], reader(raw, brain, strip=False), add_scalp)
         return maps
 
     def _channels(self, outputs: Array) -> Array:
@@ -141,7 +156,7 @@ class ContrastPredictor:
         return maps
 
     def _denoised(
-        self, data: Array, brain: Array, axis: int, sparsity: float, iterations: int
+        self, data: Array, brain: Array, axis: int, sparsity: float, iterations: int, voxels: float
     ) -> Array:
         denoiser, inside = self._variant.denoiser, brain & np.isfinite(data)
         if sparsity <= denoiser.sparsity or not inside.any():
@@ -151,7 +166,9 @@ class ContrastPredictor:
             View(axis),
             data.copy(),
         )
-        coded = denoiser(view(np.where(inside[box], data[box], 0)), sparsity, iterations)
+        known = view(np.where(inside[box], data[box], 0))
+        # Interpolation keeps the noise's variance, and packs it into fewer frequencies.
+        coded = denoiser.with_wiener(known, sparsity, iterations, WIENER_NOISE * voxels**0.5)
         np.copyto(view(result[box]), coded, where=view(inside[box]))
         return result
 

@@ -38,9 +38,9 @@ if TYPE_CHECKING:
 # Grey matter and fluid at a weighting of −1, 0 and 1: the range of the scans that trained the
 # network. The typical T1 is an MPRAGE, though flatter spin echoes are more common among them.
 WEIGHTINGS = {
-    "T1": ((0.9, 0.55), (0.77, 0.31), (0.63, 0.1)),
-    "T2": ((1.22, 2.3), (1.35, 3.4), (1.48, 4.5)),
-    "FLAIR": ((1.08, 0.58), (1.22, 0.4), (1.42, 0.15)),
+    "T1": ((0.9, 0.55), (0.79, 0.27), (0.63, 0.1)),
+    "T2": ((1.22, 2.3), (1.35, 3.25), (1.48, 4.5)),
+    "FLAIR": ((1.08, 0.58), (1.21, 0.38), (1.42, 0.15)),
     "PD": ((1.06, 0.95), (1.18, 1.2), (1.24, 1.6)),
 }
 SAMPLED_SLICES = 24  # of one scan: more change its contrast by under 1%

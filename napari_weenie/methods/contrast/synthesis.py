@@ -49,7 +49,7 @@ class ContrastSynthesis(HeadSynthesis):
         used = [self._contrasts.index(contrast) for contrast in dict.fromkeys(self._contrasts)]
         self._used, self._inside = used, source.brain | source.scalp
         self._predictor = ContrastPredictor(
-            replace(source, channels=source.channels[used]),
+            replace(source, channels=source.channels[used], voxels=source.voxels[used]),
             [self._contrasts[n] for n in used],
             variant,
         )
@@ -130,7 +130,6 @@ class ContrastSynthesis(HeadSynthesis):
     def _expected_error(self, fine: Array, tuning: Tuning) -> Array:
         terms = zip(self.variant.error_weights, self.error_terms(tuning), strict=True)
         variance = np.asarray(sum(np.float32(weight) * term for weight, term in terms))
-        variance += np.square(self._extrapolation(fine))
         return np.asarray(np.sqrt(blur(variance, [0.5] * 3)))
 
     def _finer_detail(

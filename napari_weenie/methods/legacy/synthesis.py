@@ -6,7 +6,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import ndimage
 
+from napari_weenie.imaging.intensity import sample
 from napari_weenie.imaging.resampling import blur
 from napari_weenie.methods.base import Model
 from napari_weenie.methods.head_synthesis import HeadSynthesis
@@ -89,6 +91,23 @@ class ConvSynthesis(HeadSynthesis):
         if "flag_bright_tissue" in self.variant.steps:
             variance += np.square(self._extrapolation(fine))
         return np.asarray(np.sqrt(blur(variance, [0.7] * 3)))
+
+    def _extrapolation(self, result: Array) -> Array | float:
+        """Where a source is brighter than all its tissues, as blood is on T1, `result` is a guess.
+
+        It may be off by the same share of its own range, up to half of that.
+        """
+        brain = self.source.brain
+        if not (inside := sample(brain)).any():
+            return 0
+
+        def top(data: Array) -> np.float32:
+            return np.float32(np.percentile(sample(data)[inside], 99))
+
+        channels = map(np.nan_to_num, self.source.channels)  # NaN where one does not reach
+        ratios = [blur(data * brain, [1] * 3) / (top(data) or np.inf) for data in channels]
+        ratio = ndimage.maximum_filter(np.max(ratios, 0), 3)  # Its rim is as doubtful.
+        return np.asarray((ratio - 1).clip(0, 0.5) * top(result))
 
     def _finer_detail(
         self, box: Box, matrices: list[Array], needed: Box, tuning: Tuning

@@ -10,7 +10,7 @@ from napari_weenie.imaging.acquisition import PRIOR_NOISE
 from napari_weenie.imaging.intensity import display_range, sanitize, without_fills_and_spikes
 from napari_weenie.imaging.interleaving import pass_motion, realigned, without_stripes
 from napari_weenie.imaging.masks import core_mask, head_mask, tissue_level
-from napari_weenie.imaging.noise import patch_noise_level, wiener_filtered
+from napari_weenie.imaging.noise import patch_noise_level
 from napari_weenie.methods.denoising import Denoiser, sparsity_for
 from napari_weenie.methods.superres.stacks import Stack
 from napari_weenie.progress import silent
@@ -53,11 +53,7 @@ def repair(stack: Stack, denoiser: Denoiser, sparsity: float | None) -> Repaired
     sparsity = sparsity or sparsity_for(noise, denoiser.noise, denoiser.sparsity)
     data = slices.data
     if sparsity > denoiser.sparsity:
-        # Shrinking the codes also fades edges, so their reconstruction only guides a filter.
-        pilot = level * denoiser(data / level, sparsity, Tuning.iterations)
-        data = wiener_filtered(
-            data, pilot, WIENER_NOISE * float(level) * (sparsity - denoiser.sparsity)
-        ).clip(0)
+        data = level * denoiser.with_wiener(data / level, sparsity, Tuning.iterations, WIENER_NOISE)
     if motion := pass_motion(clean):
         data = realigned(replace(slices, data=data), motion)
     # Undoing the slices' overlap amplifies their noise, so what is mostly noise is taken out first.

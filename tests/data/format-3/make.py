@@ -50,7 +50,13 @@ def cases():
     model = load_model("any-to-t2")
     networks = {name: tiny_unet(getattr(model.variants[0], name)) for name in ("network", "scalp")}
     heads = [phantom(3, c, (40, 48, 3), 2.0, skull=True) for c in ("T1", "FLAIR")]
-    yield "contrast", with_variant(model, **networks, error_weights=(1, 2, 0.5, 0.5, 0.1)), heads
+    model = with_variant(
+        replace(model, contrasts=("T1+FLAIR", "T2")),
+        **networks,
+        sources=("T1", "FLAIR"),
+        error_weights=(1, 2, 0.5, 0.5, 0.1),
+    )
+    yield "contrast", model, heads
     network = ConvNet.untrained((8, 16, 2), (1, 2), 2)
     network.layers[-1][...] = RANDOM.normal(0, 0.02, network.layers[-1].shape)
     yield (
