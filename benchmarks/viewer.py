@@ -16,7 +16,7 @@ from cases import CASES  # noqa: E402
 from page import main  # noqa: E402
 from qtpy.QtCore import QEventLoop, QTimer  # noqa: E402
 
-from napari_weenie import save_volume  # noqa: E402
+from napari_weenie import cli, save_volume  # noqa: E402
 from napari_weenie.gui.viewer import arrangement  # noqa: E402
 
 
@@ -71,6 +71,35 @@ def preview_times(panel, viewer):
         yield np.median(times, axis=0)
 
 
+def slider_time(panel, name):
+    """From a move of a slider that needs no new coding, until the layer has the new slice."""
+    preview, ends, times = panel.preview, [], []
+    preview.scratch.layer.events.set_data.connect(lambda: ends.append(time.perf_counter()))
+    for _ in range(8):
+        start, ends[:] = time.perf_counter(), []
+        panel.form.sliders[name].value += 0.05
+        ticks(lambda: None, lambda: preview.worker.busy or not ends)
+        times.append(ends[0] - start)
+    panel.form.sliders[name].value = 0
+    return np.median(times)
+
+
+def review_time(room, scan, folder):
+    """From a verdict, until the next subject can be judged."""
+    folder.mkdir()
+    for number in range(5):
+        save_volume(replace(scan, data=scan.data * (1 + number)), folder / f"{number}_T1w.nii.gz")
+    words = "synthesize", *folder.iterdir(), "--to", "T2", "--report", "--error-map", "--output"
+    cli.main([*map(str, words), str(folder / "out")])
+    review, times = room.review, []
+    room.show_tab("Review")
+    ticks(lambda: review.open(folder / "out"), lambda: review.worker.busy, 3)
+    for _ in range(4):
+        times.append(np.ptp(ticks(review.accept_button.native.click, lambda: review.worker.busy)))
+        ticks(lambda: None, lambda: False, 3)  # a reader's glance
+    return np.median(times)
+
+
 def responsiveness(data):
     scan, truth = CASES["T1 to T2"](data).tests[0]
     study, viewer = Path(scratch.name, "study"), napari.Viewer()
@@ -101,6 +130,8 @@ def responsiveness(data):
         made, drawn = np.transpose([*preview_times(panel, viewer)])
         for name, times in {"Preview": made, "Preview, with drawing it": drawn}.items():
             yield f"{name}, {model}", " / ".join(map(milliseconds, times))
+        for name in ("weighting", "grain") if panel.form.sliders["weighting"].enabled else ():
+            yield f"Preview, after moving {name.title()}", milliseconds(slider_time(panel, name))
         panel.live.value = False
 
     yield "With a 1 mm brain, in a first run", "Time"
@@ -126,6 +157,7 @@ def responsiveness(data):
     yield from previews("own model")
     opening = stall(lambda: viewer.open(study / "T2", plugin="napari-weenie"))
     yield "Longest stall: File > Open", opening
+    yield "Review: the next subject", milliseconds(review_time(room, scan, study.with_name("five")))
     viewer.close()
     bare = napari.Viewer()
     ticks(lambda: None, lambda: False, 1)

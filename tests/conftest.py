@@ -1,11 +1,16 @@
 import os
+from unittest import mock
 
 import pytest
 from helpers import TINY, pair
 from hypothesis import settings
 
 from napari_weenie import Settings, save_model, save_volume, train
+from napari_weenie.methods.patches import ensemble
+from napari_weenie.methods.patches.ensemble import HIDDEN
 from napari_weenie.methods.superres import adaptation
+from napari_weenie.workflows import training
+from napari_weenie.workflows.comparison import compare_with_bundled
 
 os.environ["NAPARI_CONFIG"] = ""  # the tests neither read nor change the user's settings
 
@@ -19,16 +24,26 @@ def own_model_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def short_adaptation():
+def quick_training():
+    """Less work for tests that judge something else. See `compared` and `model` for the whole."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(adaptation, "STEPS", 2)
+        patch.setattr(ensemble, "HIDDEN", (64, 64, 64))
+        patch.setattr(training, "compare_with_bundled", lambda *_: "")
         yield
+
+
+@pytest.fixture
+def compared(monkeypatch):
+    """Training scores the bundled model too, as it does for users."""
+    monkeypatch.setattr(training, "compare_with_bundled", compare_with_bundled)
 
 
 @pytest.fixture(scope="session")
 def model():
     """Coarse T1 to sharp T2, on phantoms."""
-    return train([pair(1), pair(2)], settings=Settings(**{**TINY, "effort": 0.05}))
+    with mock.patch.object(ensemble, "HIDDEN", HIDDEN):
+        return train([pair(1), pair(2)], settings=Settings(**{**TINY, "effort": 0.05}))
 
 
 @pytest.fixture(scope="session")

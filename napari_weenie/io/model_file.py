@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 import json
 import zipfile
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -99,10 +101,16 @@ def _document(path: Path) -> Any:
             return _unpacked(archive, path)
     # Bundled models share their weights. Each has a small file of the keys that are its own.
     own = json.loads(path.read_bytes())
-    document = _document(path.with_name(own["weights"]))
+    document = copy.deepcopy(_shared_weights(path.with_name(own["weights"])))
     document["model"] |= own["model"]
     document["model"]["variants"][0] |= own["variant"]
     return document
+
+
+@cache
+def _shared_weights(path: Path) -> Any:
+    """Unpacking them anew would stall the dock at each change of contrast."""
+    return _document(path)
 
 
 def _unpacked(archive: zipfile.ZipFile, path: Path) -> Any:

@@ -1,4 +1,5 @@
 import io
+from functools import cache
 
 import numpy as np
 import pytest
@@ -178,6 +179,11 @@ def test_comparing_or_training_across_patients_warns(viewer, studies, dock, sett
     assert "different patients" in train.summary.value
 
 
+@cache
+def t2_and_error(path):
+    return synthesize_with_error(load_volume(path), load_model("any-to-t2"))
+
+
 @pytest.mark.parametrize(("kind", "ending"), [("NIfTI", ".nii.gz"), ("DICOM folder", "")])
 def test_save_writes_result_error_map_and_picture_which_reopen_marked(
     viewer, open_studies, pick, click, settle, studies, tmp_path, monkeypatch, kind, ending
@@ -192,8 +198,7 @@ def test_save_writes_result_error_map_and_picture_which_reopen_marked(
     click(widget.room.result.save_button)
     settle(widget)
     paths = [tmp_path / f"{name}{ending}" for name in ("a", "a_error")]
-    expected = synthesize_with_error(load_volume(studies / "P-17 0"), load_model("any-to-t2"))
-    for path, volume in zip(paths, expected, strict=True):
+    for path, volume in zip(paths, t2_and_error(studies / "P-17 0"), strict=True):
         saved = load_volume(path)
         assert psnr(resample(saved, volume.affine, volume.data.shape), volume) > 50
     assert banner_pixels((tmp_path / "a.png").read_bytes()) > 200

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import pair, psnr, rigid
+from helpers import pair, psnr, rigid, stored_as
 from napari.utils.notifications import notification_manager
 from qtpy.QtCore import QThreadPool
 
@@ -196,6 +196,25 @@ def test_a_nameless_scan_gets_the_model_that_its_image_asks_for(viewer, add, doc
     click(widget.run_button)
     settle(widget)
     assert viewer.layers[-1].name == "Synthetic T1 from scan"
+
+
+def test_a_scan_ticked_as_like_lends_its_contrast(viewer, add, dock, click, settle):
+    scan, theirs = (
+        crop(phantom(subject, contrast, (96, 112, 40), 1.0), np.s_[0:96, 0:112, 16:24])
+        for subject, contrast in ((1, "T1"), (2, "T2"))
+    )
+    _, source = add(theirs), add(scan)
+    widget = dock("Synthesize")
+    widget.choose([source])
+    settle(widget)
+    assert widget.models.model.name == "any-to-t2"
+    widget.scans.box("Like", widget.session.state.scans[0]).click()
+    click(widget.run_button)
+    settle(widget)
+    made = stored_as(Snapshot.of(widget.session.state.reading.result)(), "RAS")
+    model = widget.models.model
+    assert psnr(made, synthesize(scan, model, like=[theirs])) > 60
+    assert psnr(made, synthesize(scan, model)) < 45
 
 
 def test_sliders_are_live_and_reset_and_results_are_named_apart(

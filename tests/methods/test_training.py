@@ -1,3 +1,4 @@
+import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -6,14 +7,16 @@ import pytest
 from helpers import TINY, corners, heard_warnings, pair, pair_with_lesions, psnr, rigid, stored_as
 from scipy import ndimage
 
-from napari_weenie import Cancelled, Monitor, Settings, WeenieError, synthesize, train
+from napari_weenie import Cancelled, Monitor, Settings, WeenieError, load_model, synthesize, train
 from napari_weenie.imaging.metrics import Score
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.registration import apply_transform
 from napari_weenie.imaging.resampling import downsample_bicubic, resample, resize, resize_volume
 from napari_weenie.io.model_file import fingerprint
+from napari_weenie.methods.patches import ensemble
 from napari_weenie.methods.patches.back_translation import TranslatedPair, is_worth_it
 from napari_weenie.methods.patches.dataset import RealPair, TrainingContext
+from napari_weenie.methods.patches.ensemble import HIDDEN
 from napari_weenie.volume import crop
 
 
@@ -41,6 +44,30 @@ def test_the_held_out_score_foretells_a_new_head(model):
     assert (
         report.interpolation.psnr + 5 < report.score.psnr < psnr(synthesize(scan, model), truth) + 1
     )
+
+
+@pytest.mark.parametrize(
+    ("learned", "target", "rival", "verdict"),
+    [
+        ("T2", "T2", "any-to-t2", "This one is better"),
+        ("PD", "T1", "t1-sharpen", "The bundled model is better"),
+    ],
+)
+def test_the_card_names_the_better_of_this_and_the_bundled_model(
+    compared, learned, target, rival, verdict
+):
+    pairs = [pair(n, target=c, shape=(48, 56, 12)) for n, c in ((1, learned), (2, target))]
+    with heard_warnings():
+        model = train(pairs, settings=tiny(method="paper", contrasts=("T1", target)))
+    (scan, truth), note = pairs[-1], model.variants[0].report.note
+    ours, theirs = (
+        psnr(resample(synthesize(scan, each), truth.affine, truth.data.shape), truth)
+        for each in (model, load_model(rival))
+    )
+    assert (ours > theirs) == (verdict == "This one is better")
+    assert verdict in note
+    said = re.search(f"the bundled model {rival} scores ([0-9.]+) dB", note)
+    assert float(said[1]) == pytest.approx(theirs, abs=0.5)
 
 
 def test_one_seed_gives_one_result_even_with_two_jobs_at_once():
@@ -83,7 +110,8 @@ def middle(scan):
     return crop(scan, (slice(0, None), slice(0, None), slice(10, 11)))
 
 
-def test_back_translation_pays_where_pairs_are_few():
+def test_back_translation_pays_where_pairs_are_few(monkeypatch):
+    monkeypatch.setattr(ensemble, "HIDDEN", HIDDEN)
     pairs, targets = [tuple(map(middle, pair(n))) for n in (1, 2)], range(10, 40)
     unpaired, scores = [middle(pair(n)[1]) for n in targets], []
     for on in (False, True):
@@ -153,14 +181,14 @@ def test_a_second_source_helps_wherever_it_lay():
         synthesize(sources[0], both)
 
 
-def test_single_slices_train_and_serve_volumes():
+def test_single_slices_train_and_serve_volumes(compared):
     model = train([tuple(map(middle, pair(n))) for n in (1, 2, 3)], settings=tiny(effort=0.1))
     scan, truth = pair(4)
     assert psnr(synthesize(middle(scan), model), middle(truth)) > 17
     assert synthesize(scan, model).data.shape == truth.data.shape
 
 
-def test_pairs_on_grids_of_their_own():
+def test_pairs_on_grids_of_their_own(compared):
     pairs = [
         (
             stored_as(resize_volume(pair(n, factors=(1, 1, 1))[0], shape), "PSL"),

@@ -61,9 +61,9 @@ def test_synthesize(oblique):
     assert psnr(stored_as(load_volume("out.nii"), "RAS"), pair(3)[1]) > 18
 
 
+@pytest.mark.skipif("SLICER_CORE_PYTHON" not in os.environ, reason="needs slicer-core's Python")
 def test_slicers_own_reader_finds_the_result_on_its_input(oblique):
-    if not (python := os.environ.get("SLICER_CORE_PYTHON")):
-        pytest.skip("SLICER_CORE_PYTHON names no Python with slicer-core")
+    python = os.environ["SLICER_CORE_PYTHON"]
     script = os.path.join(os.path.dirname(__file__), "read_bounds.py")
     lines = subprocess.check_output([python, script, "in.nii", "out.nii"], text=True).splitlines()
     first, second = (np.array(line.split(), float) for line in lines[-2:])

@@ -51,9 +51,9 @@ def show_only(viewer: Any, layers: Sequence[Any], *, side_by_side: bool) -> Iter
 
 def grid_shape(viewer: Any, count: int) -> tuple[int, int]:
     """One row, unless two rows show the scans clearly larger."""
-    height, width = viewer.canvas.size
-    two_rows = count > 2 and min(height / 2, width / 2) > 1.2 * min(height, width / count)
-    return (-1, 2) if two_rows else (1, -1)
+    (height, width), columns = viewer.canvas.size, -(-count // 2)
+    two_rows = count > 2 and min(height / 2, width / columns) > 1.2 * min(height, width / count)
+    return (-1, columns) if two_rows else (1, -1)
 
 
 def bring_into_view(viewer: Any, layer: Any) -> bool:

@@ -16,8 +16,6 @@ from napari_weenie.io.reading import ScanFile
 from napari_weenie.io.report_table import SEPARATOR, Row
 from napari_weenie.progress import silent
 
-MOST_INPUTS = 2  # With more panes, a laptop shows each too small.
-
 
 @dataclass(frozen=True)
 class LoadedRow:
@@ -29,7 +27,7 @@ class LoadedRow:
 
 def load_row(row: Row, folder: Path) -> LoadedRow:
     """`folder` holds the report. All scans are shown with the tilt of the result."""
-    inputs = [row["source"], *filter(None, row["others"].split(SEPARATOR))][:MOST_INPUTS]
+    inputs = [row["source"], *filter(None, row["others"].split(SEPARATOR))]
     places = {f"input {n}": os.path.join(row["folder"], name) for n, name in enumerate(inputs)}
     places |= {role: str(folder / row[role]) for role in ("result", "error_map") if row[role]}
     panes, problems, frame = dict[str, LayerData](), [], None

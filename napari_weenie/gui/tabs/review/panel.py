@@ -149,10 +149,12 @@ class ReviewPanel:
     def _count(self) -> None:
         judged = sum(bool(each["verdict"]) for each in self.rows)
         rest = f" The report also names {counted(self._unlisted, 'scan')} without a result."
-        set_text(
-            self.summary,
-            f"{judged} of {len(self.rows)} judged, the worst first." + rest * bool(self._unlisted),
+        text = f"{judged} of {len(self.rows)} judged, the worst first." + rest * bool(
+            self._unlisted
         )
+        if any(each["quality"] and not each["error_map"] for each in self.rows):
+            text += " To see error maps, run the job again with --error-map."
+        set_text(self.summary, text)
 
     def _next_unjudged(self, start: int) -> int | None:
         order = [*range(start, len(self.rows)), *range(start)]
