@@ -3,23 +3,33 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Without a screen on Linux, the widgets are tested on a virtual one.
 SCREEN := $(if $(filter Linux,$(shell uname)),$(if $(DISPLAY),,xvfb-run -a -s "-screen 0 1366x768x24"))
-pytest = QT_API=$(1) PYTEST_QT_API=$(1) $(SCREEN) $(BIN)/pytest
+pytest = $(QUIET) QT_API=$(1) PYTEST_QT_API=$(1) $(SCREEN) $(BIN)/pytest
+# Idle threads of BLAS and of software OpenGL would take the other part's core.
+QUIET := OPENBLAS_THREAD_TIMEOUT=4 LP_NUM_THREADS=0
+CORE := $(QUIET) $(BIN)/pytest -p no:napari -p no:npe2 -p no:pytest-qt
+PARTS := test-pyqt6 test-core test-pyside6 test-methods
 
-.PHONY: demo test test-core test-gui lint pictures system
+.PHONY: demo test $(PARTS) lint pictures system
 
 demo: .venv/all
 	@if [ -n "$$DISPLAY" ]; then sh .ci/system-packages; fi
 	$(BIN)/weenie demo
 
+# Four parts, in an order that keeps two cores busy to the end.
 test: .venv/dev system
-	$(if $(TESTS),$(call pytest,pyqt6) $(TESTS),$(MAKE) --no-print-directory -j 2 test-core test-gui)
+	$(if $(TESTS),$(call pytest,pyqt6) $(TESTS),$(MAKE) --no-print-directory -j 2 $(PARTS))
 
 test-core:
-	QT_API=pyqt6 PYTEST_QT_API=pyqt6 $(BIN)/pytest --ignore tests/gui
+	$(CORE) --ignore tests/gui --ignore tests/methods
+
+test-methods:
+	$(CORE) tests/methods
 
 # Users have either binding, so the dock is tested under both.
-test-gui:
+test-pyqt6:
 	$(call pytest,pyqt6) tests/gui
+
+test-pyside6:
 	$(call pytest,pyside6) tests/gui --ignore tests/gui/test_contributions.py
 
 lint: .venv/dev

@@ -9,7 +9,8 @@ from napari_weenie import Settings, save_model, save_volume, train
 from napari_weenie.methods.patches import ensemble
 from napari_weenie.methods.patches.ensemble import HIDDEN
 from napari_weenie.methods.superres import adaptation
-from napari_weenie.workflows import training
+from napari_weenie.quality.checks import check_scan
+from napari_weenie.workflows import checking, training
 from napari_weenie.workflows.comparison import compare_with_bundled
 
 os.environ["NAPARI_CONFIG"] = ""  # the tests neither read nor change the user's settings
@@ -30,6 +31,21 @@ def quick_training():
         patch.setattr(adaptation, "STEPS", 2)
         patch.setattr(ensemble, "HIDDEN", (64, 64, 64))
         patch.setattr(training, "compare_with_bundled", lambda *_: "")
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def each_scan_checked_once():
+    """The same few phantoms go into hundreds of jobs."""
+    found = {}
+
+    def check(scan):
+        key = hash((scan.data.tobytes(), scan.data.shape, scan.affine.tobytes()))
+        if key not in found:
+            found[key] = check_scan(scan)
+        return found[key]
+
+    with mock.patch.object(checking, "check_scan", check):
         yield
 
 

@@ -4,6 +4,7 @@ import napari
 import pytest
 from dicom_files import slices, write
 from helpers import rigid, thick
+from napari.settings import get_settings
 from napari.utils.notifications import notification_manager
 from pydicom import uid
 from qtpy.QtCore import Qt, QThreadPool
@@ -13,6 +14,12 @@ from napari_weenie.gui import layers, reading_room
 from napari_weenie.gui.napari_compat import short_pauses
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.resampling import resample
+
+
+@pytest.fixture(scope="session", autouse=True)
+def plain_triangulation():
+    """napari would spend 20 seconds compiling its own, for a few shapes."""
+    get_settings().experimental.triangulation_backend = "pure_python"
 
 
 @pytest.fixture(autouse=True)

@@ -5,7 +5,6 @@ from qtpy.QtCore import QPoint, Qt
 
 from napari_weenie.gui.viewer import outlines
 from napari_weenie.gui.viewer.annotations import corner_text
-from napari_weenie.gui.viewer.outlines import start_measuring
 
 
 def test_ruler_mean_corners_and_enlarging(viewer, add, dock, settle, qtbot, visible):
@@ -19,8 +18,12 @@ def test_ruler_mean_corners_and_enlarging(viewer, add, dock, settle, qtbot, visi
     sharp.contrast_limits = (20, 120)
     assert corner_text(pane, point) == "9/20, 2 mm\nW 100  L 70"
 
-    start_measuring(viewer, "line")
+    menu = widget.room.view_bar.measure.native.menu()
+    menu.aboutToShow.emit()
+    next(action for action in menu.actions() if action.text() == "Ruler").trigger()
+    settle(widget)
     drawn = viewer.layers[outlines.MEASUREMENTS]
+    assert drawn.mode == "add_line"
     drawn.add_lines([[sharp.data_to_world(p) for p in ((8, 10, 10), (8, 13, 14))]])
     drawn.add_polygons(
         [

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from magicgui.widgets import CheckBox
+from napari.layers import Shapes
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.gui.session import Session
@@ -21,6 +22,7 @@ from napari_weenie.gui.widgets.geometry_dialog import ask_for_geometry
 from napari_weenie.gui.widgets.status import Status
 from napari_weenie.gui.widgets.workspace import reopen, store
 from napari_weenie.io.workspace import WORKSPACE_SUFFIX
+from napari_weenie.progress import report
 
 
 class OpenBar:
@@ -76,6 +78,19 @@ class OpenBar:
             self._session.loader.fail(str(error))
 
 
+def _measure(session: Session, shape: str) -> None:
+    """The first Shapes layer ever makes napari compile for many seconds, so a thread makes one."""
+
+    def compile_shapes() -> None:
+        report("Preparing the tool")
+        Shapes()
+
+    if session.loader.busy:  # A new job would cancel its loading.
+        start_measuring(session.viewer, shape)
+    else:
+        session.loader.start(compile_shapes, lambda _: start_measuring(session.viewer, shape))
+
+
 class ViewBar:
     def __init__(self, session: Session) -> None:
         viewer = session.viewer
@@ -88,9 +103,7 @@ class ViewBar:
         tools = {"Ruler": "line", "Region's mean": "ellipse"}
         self.measure = menu_button(
             "Measure",
-            lambda: {
-                title: partial(start_measuring, viewer, shape) for title, shape in tools.items()
-            },
+            lambda: {title: partial(_measure, session, shape) for title, shape in tools.items()},
         )
         self.panel = row(*self.planes.values(), self.three_planes, self.reset, self.measure)
         self.panel.native.layout().setSpacing(3)
