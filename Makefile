@@ -6,7 +6,7 @@ SCREEN := $(if $(filter Linux,$(shell uname)),$(if $(DISPLAY),,xvfb-run -a -s "-
 pytest = $(QUIET) QT_API=$(1) PYTEST_QT_API=$(1) $(SCREEN) $(BIN)/pytest
 # Idle threads of BLAS and of software OpenGL would take the other part's core.
 QUIET := OPENBLAS_THREAD_TIMEOUT=4 LP_NUM_THREADS=0
-CORE := $(QUIET) $(BIN)/pytest -p no:napari -p no:npe2 -p no:pytest-qt
+CORE := $(QUIET) $(BIN)/pytest -p no:pytest-qt
 PARTS := test-pyqt6 test-core test-pyside6 test-methods
 
 .PHONY: demo test $(PARTS) lint pictures system

@@ -141,6 +141,7 @@ def responsiveness(data):
     yield "Longest stall: listing a study", stall(lambda: session.open_folder(study))
     t1 = [scan for scan in session.state.scans if scan.info.contrast == "T1"]
     yield "Longest stall: loading a scan", stall(lambda: session.pick(t1))
+    panel.models.contrast.value = "T2"
     yield "Longest stall: synthesis", stall(panel.run_button.native.click)
     assert session.state.reading.truth is not None
     yield "Longest stall: Save", stall(lambda: room.result.save(Path(scratch.name, "a.nii.gz")))
@@ -152,6 +153,7 @@ def responsiveness(data):
         "Cancel, until the controls return",
         milliseconds(np.ptp(ticks(panel.worker.cancel, busy))),
     )
+    room.train.start_from.value = ""
     yield "Longest stall: training", stall(room.train.run_button.native.click)
     assert panel.models.model.name.startswith("my-")
     yield from previews("own model")

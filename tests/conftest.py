@@ -7,7 +7,6 @@ from hypothesis import settings
 
 from napari_weenie import Settings, save_model, save_volume, train
 from napari_weenie.methods.patches import ensemble
-from napari_weenie.methods.patches.ensemble import HIDDEN
 from napari_weenie.methods.superres import adaptation
 from napari_weenie.quality.checks import check_scan
 from napari_weenie.workflows import checking, training
@@ -26,7 +25,7 @@ def own_model_folder(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="session", autouse=True)
 def quick_training():
-    """Less work for tests that judge something else. See `compared` and `model` for the whole."""
+    """Less work for tests that judge something else. A test may undo each of these."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(adaptation, "STEPS", 2)
         patch.setattr(ensemble, "HIDDEN", (64, 64, 64))
@@ -58,8 +57,7 @@ def compared(monkeypatch):
 @pytest.fixture(scope="session")
 def model():
     """Coarse T1 to sharp T2, on phantoms."""
-    with mock.patch.object(ensemble, "HIDDEN", HIDDEN):
-        return train([pair(1), pair(2)], settings=Settings(**{**TINY, "effort": 0.05}))
+    return train([pair(1), pair(2)], settings=Settings(**{**TINY, "effort": 0.05}))
 
 
 @pytest.fixture(scope="session")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg, ndimage
 
 from napari_weenie.imaging.resampling import along_axes
+from napari_weenie.parallel import in_threads
 from napari_weenie.volume import Array, Box
 
 WIENER_BLOCK = (4, 8, 8)
@@ -84,16 +86,19 @@ def wiener_filtered(data: Array, pilot: Array, deviation: float) -> Array:
     Returns:
         The estimate, without the pilot's loss of contrast.
     """
-    total, shifts = np.zeros(data.shape, np.float32), range(WIENER_BLOCK[1])
-    for shift in shifts:
+
+    def filtered(shift: int) -> Array:
         sizes = zip(data.shape, WIENER_BLOCK, (shift, shift, 3 * shift), strict=True)
         matrices = [_block_dct(length, size, start % size) for length, size, start in sizes]
         power = np.square(along_axes(pilot, matrices))
         kept = along_axes(data, matrices) * power / (power + np.float32(deviation**2))
-        total += along_axes(kept, [matrix.T for matrix in matrices])
-    return total / np.float32(len(shifts))
+        return along_axes(kept, [matrix.T for matrix in matrices])
+
+    shifts = range(WIENER_BLOCK[1])
+    return np.asarray(sum(in_threads(filtered, shifts, most=2)) / np.float32(len(shifts)))
 
 
+@lru_cache(maxsize=128)
 def _block_dct(length: int, size: int, start: int) -> Array:
     edges = sorted({0, *range(start, length, size), length})
     blocks = (fft.dct(np.eye(b - a), axis=0, norm="ortho") for a, b in pairwise(edges))
