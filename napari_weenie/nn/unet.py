@@ -56,6 +56,12 @@ class UNet:
         last = self.layers[-1].reshape(len(self.layers[-1]), FOLD**2, -1)[..., channels]
         return UNet((*self.layers[:-1], last.reshape(len(last), -1).copy()), self.depth)
 
+    def with_inputs(self, channels: Sequence[int]) -> UNet:
+        """A copy that reads only these input `channels`, as if the others were zero."""
+        first = self.layers[0]
+        kept = first[:-1].reshape(FOLD**2, -1, first.shape[1])[:, channels]
+        return UNet((np.vstack([*kept, first[-1]]), *self.layers[1:]), self.depth)
+
     @cached_property
     def _blocks(self) -> dict[int, ResidualBlock]:
         return {}

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from napari_weenie import load_model
 from napari_weenie.nn.inferer import neighbours
 from napari_weenie.nn.unet import UNet
 from napari_weenie.nn.winograd import ResidualBlock
@@ -54,3 +55,11 @@ def test_neighbours_are_the_slices_at_those_offsets():
     data = normal(9, 4, 5)
     found = neighbours(data, np.s_[3:5, 0:4, 1:3], (-3, 0, 1))
     np.testing.assert_array_equal(found[1], data[[1, 4, 5], :, 1:3])
+
+
+def test_a_network_cut_to_some_inputs_takes_the_others_for_zero():
+    network, kept = load_model("any-to-t2").variants[0].scalp, [0, 13, 7, 30]
+    some = np.random.default_rng(0).standard_normal((1, 9, 14, len(kept)), np.float32)
+    images = np.zeros((1, 9, 14, 31), np.float32)
+    images[..., kept] = some
+    np.testing.assert_allclose(network.with_inputs(kept)(some), network(images), atol=1e-3)

@@ -5,7 +5,7 @@ They see 1 mm slices in any plane, with white matter at 1. Stored weights expect
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -44,7 +44,15 @@ def mixture(target: str, contrast: Sequence[float] | Array) -> Array:
     return np.array([1, *0.1 * protocol], np.float32) * np.float32(PEAK[target])
 
 
-def network_inputs(stacks: Mapping[str, Array], brain: Array, *, strip: bool) -> Array:
+def inputs_of(sources: Iterable[str]) -> list[int]:
+    """The input channels that are not zero, with these `sources` alone."""
+    firsts = (1 + SOURCES.index(contrast) * PER_SOURCE for contrast in dict.fromkeys(sources))
+    return [0, *(first + n for first in firsts for n in range(PER_SOURCE))]
+
+
+def network_inputs(
+    stacks: Mapping[str, Array], brain: Array, *, strip: bool, sources: Sequence[str] = SOURCES
+) -> Array:
     """Stack a network's input for one slice.
 
     Args:
@@ -52,18 +60,19 @@ def network_inputs(stacks: Mapping[str, Array], brain: Array, *, strip: bool) ->
             a scan does not cover the head.
         brain: The brain's mask in the same slices.
         strip: Read nothing outside the brain.
+        sources: Those that get channels. Fewer suit a network that was cut to their `inputs_of`.
 
     Returns:
-        (rows, columns, INPUTS): the mask, then for each source where it is present, its slice, and
+        (rows, columns, channels): the mask, then for each source where it is present, its slice, and
         its neighbours' differences from that. A missing source is all zeros.
     """
-    inputs = np.zeros((INPUTS, *brain.shape[1:]), np.float32)
+    inputs = np.zeros((1 + len(sources) * PER_SOURCE, *brain.shape[1:]), np.float32)
     inputs[0] = brain[0]
     for contrast, stack in stacks.items():
         # Bright fluid and fat are compressed, so that they do not drown the tissues.
         values = 3 * np.log1p(np.maximum(np.where(brain, stack, 0) if strip else stack, 0))
         present = np.isfinite(values.sum(axis=0)) & (brain[0] | (not strip))
-        first = 1 + SOURCES.index(contrast) * PER_SOURCE
+        first = 1 + sources.index(contrast) * PER_SOURCE
         own = inputs[first : first + PER_SOURCE]
         own[0], own[1], own[2:] = 1, values[0] - 2, 1.5 * (values[1:] - values[0])
         np.copyto(own, 0, where=~present)

@@ -39,12 +39,12 @@ def views_of(source: NormalisedHead) -> list[View]:
 def reader(
     channels: Mapping[str, Array], brain: Array, *, strip: bool
 ) -> Callable[[View, Box], Array]:
-    """For a `SliceInferer`: the network's input, from `channels` by contrast."""
+    """For a `SliceInferer`: the input of a network that was cut to these `channels`' contrasts."""
 
     def inputs(view: View, box: Box) -> Array:
         stacks = {c: neighbours(view(data), box, OFFSETS)[0] for c, data in channels.items()}
         return features.network_inputs(
-            stacks, neighbours(view(brain), box, OFFSETS)[0], strip=strip
+            stacks, neighbours(view(brain), box, OFFSETS)[0], strip=strip, sources=[*stacks]
         )[None]
 
     return inputs
@@ -68,7 +68,8 @@ class ContrastPredictor:
         image, *_ = outputs = features.basis(variant.target)
         outputs += [image + features.LOG_VARIANCE, features.ABNORMAL]
         self._brain, self._scalp = (
-            n.with_outputs(outputs) for n in (variant.network, variant.scalp)
+            n.with_inputs(features.inputs_of(contrasts)).with_outputs(outputs)
+            for n in (variant.network, variant.scalp)
         )
         self._mixture = features.mixture(variant.target, variant.protocol.contrast)
         self._share = source.brain

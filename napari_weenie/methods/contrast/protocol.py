@@ -82,7 +82,7 @@ def sample_tissues(
 ) -> TissueSample | None:
     """Label some slices of `source`, by the T1 and T2 made of it; None if too little is healthy."""
     names, brain = ("T1", "T2", variant.target), source.brain
-    network = variant.network.with_outputs(
+    network = variant.network.with_inputs(features.inputs_of(contrasts)).with_outputs(
         [*(n for c in names for n in features.basis(c)), features.ABNORMAL]
     )
     deep = blur(brain, [2] * 3) > 0.95
