@@ -9,7 +9,7 @@ from typing import Any
 from magicgui import widgets
 from psygnal import Signal
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QHeaderView, QLabel, QMenu, QSizePolicy, QTreeWidget
+from qtpy.QtWidgets import QComboBox, QHeaderView, QLabel, QMenu, QSizePolicy, QTreeWidget, QWidget
 
 from napari_weenie.settings import Spec
 
@@ -166,6 +166,12 @@ def page(*parts: Any, stretching: Any = None) -> widgets.Container[Any]:
     else:
         layout.setStretchFactor(stretching.native, 1)
     return container
+
+
+def let_grow(widget: QWidget, least: int) -> None:
+    """It asks for no more than this height, and takes what a larger screen offers."""
+    widget.setMinimumHeight(least)
+    widget.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
 
 
 def tooltip(spec: Spec) -> str:

@@ -20,7 +20,6 @@ class Plot:
     def __init__(self, bottom: str, left: str, height: int) -> None:
         self.native = pyqtgraph.PlotWidget(background=None, enableMenu=False)
         self.native.setMinimumSize(200, height)
-        self.native.setMaximumHeight(height + 60)
         self.native.sizeHint = self.native.minimumSize
         self.native.setMouseEnabled(x=False, y=False)
         self.native.hideButtons()

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QImage, QPixmap
 from qtpy.QtWidgets import QLabel, QPlainTextEdit, QScrollArea, QTabWidget
 
+from napari_weenie.gui.widgets.controls import let_grow
 from napari_weenie.gui.widgets.plot import Plot
 from napari_weenie.imaging.intensity import display_range
 from napari_weenie.imaging.masks import bounding_box
@@ -39,7 +40,7 @@ class Findings:
         self.native.addTab(self.plot.native, "Objective")
         self.native.addTab(scroll, "Filters")
         self.native.addTab(self.matches, "Matches")
-        self.native.setFixedHeight(130)
+        let_grow(self.native, 130)
 
     def clear(self) -> None:
         self.objective = []
@@ -59,8 +60,10 @@ class Findings:
         grey = np.clip(255 * both / (display_range(truth)[1] or 1), 0, 255).astype(np.uint8)
         content, (rows, columns) = grey.tobytes(), grey.shape
         image = QImage(content, columns, rows, columns, QImage.Format.Format_Grayscale8)
-        scaled = image.scaledToHeight(
-            self.native.height() - 34, Qt.TransformationMode.SmoothTransformation
+        scaled = image.scaled(
+            self.native.size() - QSize(20, 34),
+            Qt.AspectRatioMode.KeepAspectRatio,
+            Qt.TransformationMode.SmoothTransformation,
         )
         self.held_out.setPixmap(QPixmap.fromImage(scaled.copy()))
 

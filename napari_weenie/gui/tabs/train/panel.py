@@ -97,6 +97,8 @@ class TrainPanel:
             self._findings_panel,
             stretching=table,
         )
+        for growing in (self.form.fold.content, self._findings_panel):
+            self.panel.native.layout().setStretchFactor(growing.native, 1)
         self._has_trained = False
         for part in (self.table, self.form, self.form.fold, self.worker, self.start_from):
             part.changed.connect(self._refresh)

@@ -8,7 +8,16 @@ from magicgui import widgets
 from psygnal import Signal
 from qtpy.QtWidgets import QScrollArea, QSizePolicy
 
-from napari_weenie.gui.widgets.controls import Fold, form, labelled, menu, row, tooltip, wrapped
+from napari_weenie.gui.widgets.controls import (
+    Fold,
+    form,
+    labelled,
+    let_grow,
+    menu,
+    row,
+    tooltip,
+    wrapped,
+)
 from napari_weenie.settings import PRESETS, Settings, Spec, specs
 
 CUSTOM = "custom"
@@ -33,7 +42,7 @@ class SettingsForm:
         self._form = form(*rows, width=120)
         self._scroll = QScrollArea()
         self._scroll.setWidgetResizable(True)
-        self._scroll.setFixedHeight(190)
+        let_grow(self._scroll, 190)
         self._scroll.setStyleSheet("QAbstractSpinBox { min-width: 20px }")
         self._scroll.setWidget(self._form.native)
         self._form.margins = (4, 4, 4, 4)
