@@ -63,8 +63,8 @@ def network_inputs(
         sources: Those that get channels. Fewer suit a network that was cut to their `inputs_of`.
 
     Returns:
-        (rows, columns, channels): the mask, then for each source where it is present, its slice, and
-        its neighbours' differences from that. A missing source is all zeros.
+        (rows, columns, channels): the mask, then for each source where it is present, its slice,
+        and its neighbours' differences from that. A missing source is all zeros.
     """
     inputs = np.zeros((1 + len(sources) * PER_SOURCE, *brain.shape[1:]), np.float32)
     inputs[0] = brain[0]
