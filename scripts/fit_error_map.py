@@ -16,6 +16,7 @@ from scipy import ndimage, optimize
 
 from napari_weenie import Model, Settings, load_volume
 from napari_weenie.methods.base import ANY
+from napari_weenie.methods.contrast.variant import ERROR_TERMS
 from napari_weenie.progress import silent
 from napari_weenie.quality.scores import unshaded
 from napari_weenie.settings import Tuning
@@ -29,7 +30,6 @@ HEADS = {
     "africa": ["africa/00002", "africa/00057"],
 }
 SOURCES = {"T2": ["T1"], "T1": ["T2"], "FLAIR": ["T2", "T1"]}
-TERMS = 5
 # Against the network's own variance. Six heads' protocols must not decide the whole map.
 MOST = (1, 0.5, 0.3, 0.7, 0.002)
 
@@ -46,7 +46,7 @@ def errors_and_terms(hospital, folder, target):
         for c in (*SOURCES[target], target)
     )
     synthesis, terms = prepare_synthesis(Subject.of(scans), model), []
-    for weights in np.eye(TERMS):
+    for weights in np.eye(ERROR_TERMS):
         synthesis.variant = replace(variant, error_weights=tuple(weights))
         made, error = synthesis.image_and_error(Tuning())
         terms.append(error.data**2)

@@ -99,8 +99,3 @@ def random_signal(contrast: str, random: np.random.Generator) -> np.ndarray:
     if contrast == "T1GD":
         values[[ARTERY, VEIN, MUCOSA, PLEXUS]] = random.uniform(1.3, 2.6, 4)
     return values
-
-
-def typical_signal(contrast: str) -> np.ndarray:
-    """Each class's intensity in a target: no source can tell which timing is wanted."""
-    return np.array([0, *TYPICAL[contrast], *OUTSIDE_SIGNAL[contrast]], np.float32)

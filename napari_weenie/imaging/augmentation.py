@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from napari_weenie.imaging.acquisition import Acquisition, SliceGeometry, k_space_truncation
-from napari_weenie.imaging.resampling import along_axes, blur, cubic_weights
+from napari_weenie.imaging.resampling import blur, cubic_weights
 from napari_weenie.volume import Array
 
 
@@ -115,24 +115,3 @@ def random_acquisition(
     if random.random() < 0.3:
         return Acquisition(cubic_weights(length, count), axis)
     return k_space_truncation(count, length, axis, max(0, random.uniform(-0.4, 0.5)))
-
-
-@dataclass(frozen=True)
-class Anisotropy:
-    """A 1 mm scan, acquired with larger voxels and interpolated back."""
-
-    unchanged: float = 0.45
-
-    def __call__(self, data: Array, random: np.random.Generator) -> Array:
-        """`data`, slices first, under an acquisition that is drawn from `random`."""
-        if random.random() < self.unchanged:
-            return data
-        in_plane = random.uniform(1.2, 3) if random.random() < 0.5 else 1
-        sizes, across = np.full(3, in_plane, float), random.choice(3, p=[0.7, 0.15, 0.15])
-        sizes[across] = random.choice([1, in_plane]) if in_plane > 1 else random.uniform(2, 6.5)
-        matrices = []
-        for axis, (length, size) in enumerate(zip(data.shape, sizes, strict=True)):
-            count = max(1, round(length / size))
-            acquisition = random_acquisition(count, length, axis, random, slices=axis == across)
-            matrices.append(cubic_weights(count, length) @ acquisition.matrix if size > 1 else None)
-        return np.asarray(np.maximum(along_axes(data, matrices), 0))

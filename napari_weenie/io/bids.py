@@ -29,11 +29,6 @@ def suffix(contrast: str) -> str:
     return SUFFIXES.get(contrast.upper(), re.sub("[^A-Za-z0-9]", "", contrast))
 
 
-def is_bids(root: Path) -> bool:
-    """Whether the folder `root` is laid out as BIDS asks."""
-    return (root / DESCRIPTION).exists() or bool(_anat_folders(root))
-
-
 def _anat_folders(root: Path) -> list[Path]:
     return sorted([*root.glob("sub-*/anat"), *root.glob("sub-*/ses-*/anat")])
 

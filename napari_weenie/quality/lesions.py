@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -91,9 +90,3 @@ def bright_spots(truth: Volume, brain: Array) -> Array:
     background = ndimage.grey_opening(image, 2 * np.rint(5 / truth.spacing).astype(int) + 1)
     deep = blur(brain, 6 / truth.spacing) > 0.98
     return np.asarray(deep & (image > BRIGHT) & (image > background + 0.3) & (background > 0.8))
-
-
-def tally(lesions: Sequence[Lesion]) -> str:
-    """How many of `lesions` met each fate, in words."""
-    counts = Counter(lesion.fate for lesion in lesions)
-    return ", ".join(f"{counts[fate]} {fate}" for fate in (KEPT, FADED, LOST))

@@ -140,7 +140,7 @@ class ContrastPredictor:
             )
             if wanted is None:
                 _smooth_across_slices(views[0](maps))
-            maps *= (np.float32(1) * head - share * head)[..., None]
+            maps *= (head * (1 - share))[..., None]
         SliceInferer(self._brain, Stage.SYNTHESIZING, MARGIN)(
             brain & head, views, reader(coded, brain, strip=True), add
         )
