@@ -15,7 +15,7 @@ from scipy import fft, stats
 from napari_weenie import load_model, load_volume, synthesize, synthesize_with_error
 from napari_weenie.imaging.metrics import Comparison, mean_score
 from napari_weenie.imaging.resampling import resample
-from napari_weenie.io.library import bundled_models
+from napari_weenie.io.models.library import bundled_models
 from napari_weenie.methods.report import report_document
 from napari_weenie.progress import silent
 from napari_weenie.quality.checks import check_scan

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from napari_weenie import csc
     from napari_weenie.errors import Cancelled, WeenieError, WeenieWarning
-    from napari_weenie.io.model_file import load_model, save_model
-    from napari_weenie.io.reading import load_volume
-    from napari_weenie.io.writing import save_volume
+    from napari_weenie.io.models.file import load_model, save_model
+    from napari_weenie.io.scans.reading import load_volume
+    from napari_weenie.io.scans.writing import save_volume
     from napari_weenie.methods.base import Model
     from napari_weenie.progress import Monitor
     from napari_weenie.settings import Settings
@@ -50,10 +50,10 @@ _HOMES = {
     "WeenieError": "errors",
     "WeenieWarning": "errors",
     "complete": "workflows.completion",
-    "load_model": "io.model_file",
-    "load_volume": "io.reading",
-    "save_model": "io.model_file",
-    "save_volume": "io.writing",
+    "load_model": "io.models.file",
+    "load_volume": "io.scans.reading",
+    "save_model": "io.models.file",
+    "save_volume": "io.scans.writing",
     "sharpen": "workflows.sharpening",
     "sharpen_with_error": "workflows.sharpening",
     "synthesize": "workflows.synthesis",

@@ -9,7 +9,7 @@ import numpy as np
 from checkpoints import FOLDER
 
 from napari_weenie import Model, Settings, save_model
-from napari_weenie.io.library import BUNDLED
+from napari_weenie.io.models.library import BUNDLED
 from napari_weenie.methods.advice import NAMED
 from napari_weenie.methods.base import ANY
 from napari_weenie.methods.contrast.features import TARGETS

@@ -13,11 +13,11 @@ from napari_weenie.cli.arguments import declared
 from napari_weenie.cli.batches import print_left_out, run_batch, write_results
 from napari_weenie.cli.describing import describe_cohort, describe_scan
 from napari_weenie.errors import WeenieError
-from napari_weenie.io import library
 from napari_weenie.io.cohort import Entry
 from napari_weenie.io.files import check_output
-from napari_weenie.io.model_file import load_model, model_for, save_model
-from napari_weenie.io.reading import list_series, load_volume, merge_slices, pinned
+from napari_weenie.io.models import library
+from napari_weenie.io.models.file import load_model, model_for, save_model
+from napari_weenie.io.scans.reading import list_series, load_volume, merge_slices, pinned
 from napari_weenie.methods.base import purpose
 from napari_weenie.names import counted
 from napari_weenie.progress import warn

@@ -9,7 +9,7 @@ from nibabel import aff2axcodes
 
 from napari_weenie.cli.batches import print_left_out
 from napari_weenie.errors import WeenieError
-from napari_weenie.io.provenance import mark
+from napari_weenie.io.records import mark
 from napari_weenie.quality.checks import CHECKS, check_scan
 from napari_weenie.volume import Volume, millimetres
 from napari_weenie.workflows.checking import input_warnings

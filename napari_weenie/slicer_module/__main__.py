@@ -14,9 +14,9 @@ from napari_weenie.cli import commands
 from napari_weenie.cli.arguments import flag, parse
 from napari_weenie.cli.terminal import watching
 from napari_weenie.errors import WeenieError, explain
-from napari_weenie.io.model_file import load_model
-from napari_weenie.io.reading import load_volume
-from napari_weenie.io.writing import save_volume
+from napari_weenie.io.models.file import load_model
+from napari_weenie.io.scans.reading import load_volume
+from napari_weenie.io.scans.writing import save_volume
 from napari_weenie.names import guess_contrast, with_voxel_size
 from napari_weenie.settings import Settings, Slicing, Tuning, specs
 from napari_weenie.slicer_module.description import LIKE, PAIRS, TRAINING_SETTINGS

@@ -9,7 +9,7 @@ from platformdirs import user_data_path
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.files import write_text
-from napari_weenie.io.library import known_models
+from napari_weenie.io.models.library import known_models
 from napari_weenie.slicer_module.description import sharpen_xml, synthesize_xml, train_xml
 
 # Slicer's own Python runs this, and needs nothing installed: the work happens in ours.

@@ -15,7 +15,7 @@ from napari_weenie.errors import Cancelled, WeenieError, explain
 from napari_weenie.imaging.metrics import Score
 from napari_weenie.io import bids
 from napari_weenie.io.files import check_output, claimed, clear_scratch
-from napari_weenie.io.provenance import (
+from napari_weenie.io.records import (
     ERROR_MAP,
     Record,
     input_hash,
@@ -25,8 +25,8 @@ from napari_weenie.io.provenance import (
     result_id,
     with_inputs,
 )
-from napari_weenie.io.reading import load_volume
-from napari_weenie.io.writing import remove_result, save_volume, stored_record
+from napari_weenie.io.scans.reading import load_volume
+from napari_weenie.io.scans.writing import remove_result, save_volume, stored_record
 from napari_weenie.names import ANATOMICAL, kind_of, stem, suffix
 from napari_weenie.parallel import per_scan
 from napari_weenie.progress import Monitor, track, warn

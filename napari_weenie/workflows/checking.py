@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from napari_weenie.io.provenance import mark
+from napari_weenie.io.records import mark
 from napari_weenie.names import ANATOMICAL, KIND_IN_WORDS, MASK, RESULT, kind_of
 from napari_weenie.parallel import in_threads
 from napari_weenie.progress import report, warn

@@ -9,7 +9,7 @@ from napari_weenie.errors import WeenieError
 from napari_weenie.io import bids
 from napari_weenie.io.catalogue import ListedScan
 from napari_weenie.io.cohort import Entry, read_table
-from napari_weenie.io.reading import ScanFile, pinned
+from napari_weenie.io.scans.reading import ScanFile, pinned
 from napari_weenie.methods.base import ANY
 from napari_weenie.methods.superres.stacks import thinner_voxel
 from napari_weenie.progress import warn

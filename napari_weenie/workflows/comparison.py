@@ -10,8 +10,8 @@ from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.frames import natural_frame
 from napari_weenie.imaging.metrics import Comparison, Score, mean_score
 from napari_weenie.imaging.resampling import resample
-from napari_weenie.io.library import bundled_models
-from napari_weenie.io.model_file import load_model
+from napari_weenie.io.models.file import load_model
+from napari_weenie.io.models.library import bundled_models
 from napari_weenie.methods.base import Model
 from napari_weenie.methods.pairs import Contrasts
 from napari_weenie.methods.training import HeldOut, Trained

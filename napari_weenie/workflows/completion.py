@@ -8,8 +8,8 @@ from functools import partial
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.catalogue import ListedScan
-from napari_weenie.io.model_file import model_for
-from napari_weenie.io.provenance import is_synthetic
+from napari_weenie.io.models.file import model_for
+from napari_weenie.io.records import is_synthetic
 from napari_weenie.io.scan_info import ScanInfo
 from napari_weenie.methods.base import Model
 from napari_weenie.names import UNREADABLE

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from napari_weenie import names
 from napari_weenie.io.files import check_output, replacing
-from napari_weenie.io.writing import output_format, save_volume
+from napari_weenie.io.scans.writing import output_format, save_volume
 from napari_weenie.progress import report
 from napari_weenie.volume import Volume
 

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import ClassVar
 
-from napari_weenie.io.provenance import Record, model_record, slicing_record
+from napari_weenie.io.records import Record, model_record, slicing_record
 from napari_weenie.methods.base import Model
 from napari_weenie.settings import Slicing, Tuning
 from napari_weenie.volume import Volume

@@ -12,7 +12,7 @@ from pathlib import Path
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.metrics import mean_score
 from napari_weenie.io.files import PathLike, check_output, replacing, write_text
-from napari_weenie.io.provenance import result_id
+from napari_weenie.io.records import result_id
 from napari_weenie.io.report_table import (
     COLUMNS,
     DONE,

@@ -13,7 +13,7 @@ from napari_weenie.imaging.brain import has_skull
 from napari_weenie.imaging.frames import slices_first
 from napari_weenie.imaging.intensity import real_valued, sanitize, without_fills_and_spikes
 from napari_weenie.imaging.resampling import resample, resize
-from napari_weenie.io.provenance import Record, labelled, slicing_record, with_inputs
+from napari_weenie.io.records import Record, labelled, slicing_record, with_inputs
 from napari_weenie.methods.preprocessing import preprocess
 from napari_weenie.methods.pretrained import SLICE_NETWORKS, pretrained_convnet, pretrained_denoiser
 from napari_weenie.methods.superres.repair import repair

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.io.provenance import labelled, model_record, with_inputs
+from napari_weenie.io.records import labelled, model_record, with_inputs
 from napari_weenie.methods.advice import suggestion
 from napari_weenie.methods.base import Model, source_contrasts
 from napari_weenie.methods.synthesis import Synthesis

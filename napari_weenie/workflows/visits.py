@@ -13,7 +13,7 @@ from napari_weenie.errors import WeenieError
 from napari_weenie.io import bids
 from napari_weenie.io.catalogue import ListedScan, list_folder, list_location
 from napari_weenie.io.cohort import Entry, read_table
-from napari_weenie.io.reading import ScanFile
+from napari_weenie.io.scans.reading import ScanFile
 from napari_weenie.methods.advice import IN_WORDS
 from napari_weenie.methods.head import CONTRASTS
 from napari_weenie.names import KIND_IN_WORDS, MASK, UNREADABLE, guess_contrast, stem

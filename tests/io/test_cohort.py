@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from napari_weenie import WeenieError
 from napari_weenie.io.cohort import Entry, read_table
+from napari_weenie.io.scans.writing import save_volume
 from napari_weenie.io.tables import write_csv
-from napari_weenie.io.writing import save_volume
 from napari_weenie.workflows.cohorts import read_cohort
 
 

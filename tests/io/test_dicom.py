@@ -9,8 +9,8 @@ from dicom_files import enhanced, slices, write
 from helpers import heard_warnings, marked, marker_position, pair, rigid, stored_as
 
 from napari_weenie import WeenieError, load_volume, save_volume, synthesize
-from napari_weenie.io.dicom import frames
-from napari_weenie.io.reading import open_everything
+from napari_weenie.io.scans.dicom import frames
+from napari_weenie.io.scans.reading import open_everything
 
 SCAN = marked(affine=rigid((0.2, -0.1, 0.15), (1, 2, 3)) @ marked().affine)
 

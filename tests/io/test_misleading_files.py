@@ -20,7 +20,7 @@ from napari_weenie import (
     train,
 )
 from napari_weenie.imaging.phantom import phantom
-from napari_weenie.io.reading import merge_slices, open_everything
+from napari_weenie.io.scans.reading import merge_slices, open_everything
 
 SCAN = marked()
 

@@ -17,7 +17,8 @@ from napari_weenie import (
     synthesize,
     train,
 )
-from napari_weenie.io import library, model_file
+from napari_weenie.io.models import file as model_file
+from napari_weenie.io.models import library
 
 DATA = Path(__file__).parent.parent / "data"
 FIXTURE = DATA / "format-1/default.weenie"

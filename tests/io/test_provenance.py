@@ -5,7 +5,7 @@ import pytest
 
 from napari_weenie import __version__, load_volume
 from napari_weenie.cli import main
-from napari_weenie.io import provenance
+from napari_weenie.io import records as provenance
 
 FORMAT_1 = Path(__file__).parent.parent / "data/format-1"
 

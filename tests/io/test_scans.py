@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from napari_weenie import WeenieError, load_volume, save_volume
-from napari_weenie.io import nibabel_formats
+from napari_weenie.io.scans import nibabel_formats
 
 SCAN = marked(affine=rigid((0.2, -0.1, 0.15), (1, 2, 3)) @ marked().affine)
 

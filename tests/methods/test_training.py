@@ -12,7 +12,7 @@ from napari_weenie.imaging.metrics import Score
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.registration import apply_transform
 from napari_weenie.imaging.resampling import downsample_bicubic, resample, resize, resize_volume
-from napari_weenie.io.model_file import fingerprint
+from napari_weenie.io.models.file import fingerprint
 from napari_weenie.methods.patches import ensemble
 from napari_weenie.methods.patches.back_translation import TranslatedPair, is_worth_it
 from napari_weenie.methods.patches.dataset import RealPair, TrainingContext

@@ -9,7 +9,7 @@ from helpers import TINY_FLAGS, psnr
 from napari_weenie import load_model, load_volume, synthesize
 from napari_weenie.cli import main
 from napari_weenie.io.cohort import Entry
-from napari_weenie.io.model_file import fingerprint
+from napari_weenie.io.models.file import fingerprint
 from napari_weenie.parallel import CRASH, per_scan
 from napari_weenie.workflows import batch, cluster
 from napari_weenie.workflows.cohorts import named_cases
@@ -41,7 +41,7 @@ def test_a_cluster_trains_and_synthesizes_as_local_threads_do(local, scans):
 
 def die_on_first_write(flag):
     """Runs on each worker. The first to get halfway through a result is killed there."""
-    from napari_weenie.io import nibabel_formats
+    from napari_weenie.io.scans import nibabel_formats
 
     write = nibabel_formats.write_nifti
 

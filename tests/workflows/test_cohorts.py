@@ -17,7 +17,7 @@ from pydicom import uid
 from napari_weenie import load_volume, save_volume
 from napari_weenie.cli import main
 from napari_weenie.imaging.phantom import phantom
-from napari_weenie.io import reading
+from napari_weenie.io.scans import reading
 from napari_weenie.volume import crop
 
 

@@ -13,7 +13,7 @@ from napari_weenie.gui.layers.snapshot import Snapshot
 from napari_weenie.gui.state.scans import StudyScan
 from napari_weenie.gui.viewer.error_overlay import overlay_style
 from napari_weenie.imaging.window import reading_window
-from napari_weenie.io.provenance import bare_record, mark
+from napari_weenie.io.records import bare_record, mark
 from napari_weenie.progress import Monitor, report, warn
 from napari_weenie.settings import Tuning, specs
 from napari_weenie.stages import Stage

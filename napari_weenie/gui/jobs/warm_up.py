@@ -7,11 +7,11 @@ from importlib import import_module
 
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.resampling import resample
-from napari_weenie.io.library import bundled_models
-from napari_weenie.io.model_file import load_model
+from napari_weenie.io.models.file import load_model
+from napari_weenie.io.models.library import bundled_models
 from napari_weenie.workflows.synthesis import synthesize_with_error
 
-SLOW_TO_IMPORT = ("io.dicom.stacking", "io.nibabel_formats")
+SLOW_TO_IMPORT = ("io.scans.dicom.stacking", "io.scans.nibabel_formats")
 
 
 @cache

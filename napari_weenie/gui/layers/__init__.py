@@ -18,7 +18,7 @@ from nibabel.affines import from_matvec
 
 from napari_weenie.gui.layers.reslicing import Resliced, lies_in, own_frame, reslice
 from napari_weenie.imaging.window import reading_window
-from napari_weenie.io.provenance import ERROR_MAP
+from napari_weenie.io.records import ERROR_MAP
 from napari_weenie.names import stated_or_named
 from napari_weenie.volume import Array, Volume, reorient
 

@@ -17,7 +17,7 @@ from napari_weenie.gui.layers.snapshot import info_of
 from napari_weenie.gui.state.marks import ScanRole
 from napari_weenie.gui.state.scans import StudyScan, likeliest_source, made_from, partner
 from napari_weenie.io.catalogue import ListedScan
-from napari_weenie.io.provenance import ERROR_MAP
+from napari_weenie.io.records import ERROR_MAP
 from napari_weenie.io.scan_info import ScanInfo
 from napari_weenie.workflows.pairing import patient_warning
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_weenie.io.library import bundled_models
+from napari_weenie.io.models.library import bundled_models
 from napari_weenie.io.scan_info import ScanInfo
 from napari_weenie.methods.report import training_data
 from napari_weenie.volume import Array, canonical, millimetres

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.files import replacing
-from napari_weenie.io.library import user_folder
+from napari_weenie.io.models.library import user_folder
 
 STUDIES, INPUTS = "studies", "inputs"
 MOST = {STUDIES: 10, INPUTS: 500}

@@ -14,7 +14,7 @@ from napari_weenie.gui.layers import LayerData
 from napari_weenie.gui.layers.snapshot import Snapshot, info_of
 from napari_weenie.gui.state import Reading, State, View
 from napari_weenie.gui.state.marks import ScanRole
-from napari_weenie.io.reading import ScanFile
+from napari_weenie.io.scans.reading import ScanFile
 from napari_weenie.io.workspace import Workspace
 
 KEPT_FACTS = (layers.ROLE, layers.WARNINGS, layers.WINDOW, layers.HELPER)

@@ -18,7 +18,7 @@ from napari_weenie.gui.state.scans import StudyScan, partner
 from napari_weenie.gui.tabs.scan_list import ScanList
 from napari_weenie.gui.widgets.controls import main_button, set_text, text_label
 from napari_weenie.gui.widgets.status import Status
-from napari_weenie.io.provenance import mark
+from napari_weenie.io.records import mark
 from napari_weenie.names import counted
 from napari_weenie.progress import report, warn
 from napari_weenie.stages import Stage

@@ -8,7 +8,7 @@ from typing import Any
 from napari.components.overlays import TextOverlay
 
 from napari_weenie.gui.layers import record_of
-from napari_weenie.io.provenance import mark
+from napari_weenie.io.records import mark
 
 BANNER = "weenie_mark"
 COLOUR = "#ffb000"

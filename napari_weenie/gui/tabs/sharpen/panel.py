@@ -19,8 +19,8 @@ from napari_weenie.gui.tabs.sharpen.scan_menus import ScanMenus
 from napari_weenie.gui.viewer.arrangement import ScratchLayer, show_only
 from napari_weenie.gui.widgets.controls import Fold, column, form, page, row, tooltip
 from napari_weenie.gui.widgets.noise import NoiseControl
-from napari_weenie.io.library import bundled_models
-from napari_weenie.io.model_file import load_model
+from napari_weenie.io.models.file import load_model
+from napari_weenie.io.models.library import bundled_models
 from napari_weenie.methods.superres.stacks import thinner_voxel
 from napari_weenie.settings import Slicing, Spec, Tuning, specs
 from napari_weenie.volume import Volume

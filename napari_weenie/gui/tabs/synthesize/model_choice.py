@@ -16,8 +16,8 @@ from napari_weenie.gui.events import Lifetime
 from napari_weenie.gui.messages import show_error
 from napari_weenie.gui.widgets import dialogs
 from napari_weenie.gui.widgets.controls import button, labelled, menu, row, wrapped
-from napari_weenie.io.library import SUFFIX, bundled_models, is_bundled, known_models
-from napari_weenie.io.model_file import load_model
+from napari_weenie.io.models.file import load_model
+from napari_weenie.io.models.library import SUFFIX, bundled_models, is_bundled, known_models
 from napari_weenie.methods.base import Model, card
 from napari_weenie.workflows.model_fit import takes
 

@@ -15,7 +15,7 @@ from napari_weenie.gui.layers import LayerData
 from napari_weenie.gui.layers.snapshot import Snapshot
 from napari_weenie.gui.session import Session
 from napari_weenie.gui.viewer.arrangement import ScratchLayer, show_only
-from napari_weenie.io.provenance import labelled, mark, model_record, with_inputs
+from napari_weenie.io.records import labelled, mark, model_record, with_inputs
 from napari_weenie.methods.base import Model
 from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.settings import Tuning

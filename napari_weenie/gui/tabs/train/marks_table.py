@@ -15,7 +15,7 @@ from napari_weenie.gui.layers.snapshot import Snapshot, info_of
 from napari_weenie.gui.state import State, marks
 from napari_weenie.gui.state.marks import ScanRole
 from napari_weenie.gui.widgets.controls import narrow
-from napari_weenie.io.reading import ScanFile
+from napari_weenie.io.scans.reading import ScanFile
 from napari_weenie.volume import Scan
 
 

@@ -16,11 +16,11 @@ import numpy as np
 
 from napari_weenie import names
 from napari_weenie.errors import WeenieError
-from napari_weenie.io.labels import stored_voxels
-from napari_weenie.io.nifti_geometry import form_codes, nifti_affine, set_geometry
-from napari_weenie.io.provenance import bare_record, mark
-from napari_weenie.io.series import Series
-from napari_weenie.io.sniffing import file_format, is_gzipped
+from napari_weenie.io.records import bare_record, mark
+from napari_weenie.io.scans.labels import stored_voxels
+from napari_weenie.io.scans.nifti_geometry import form_codes, nifti_affine, set_geometry
+from napari_weenie.io.scans.series import Series
+from napari_weenie.io.scans.sniffing import file_format, is_gzipped
 from napari_weenie.progress import checkpoint, warn
 from napari_weenie.volume import Array, Volume, blank, check_size, is_usable
 

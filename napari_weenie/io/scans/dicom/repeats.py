@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable
 from typing import Any
 
-from napari_weenie.io.dicom.frames import Frame
+from napari_weenie.io.scans.dicom.frames import Frame
 
 
 def grouped(frames: list[Frame], key: Callable[[Frame], Hashable]) -> list[list[Frame]]:

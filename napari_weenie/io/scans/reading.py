@@ -15,10 +15,10 @@ import numpy as np
 from napari_weenie import names
 from napari_weenie.errors import Cancelled, WeenieError, first_line
 from napari_weenie.imaging.intensity import real_valued
-from napari_weenie.io import sidecar
 from napari_weenie.io.files import PathLike
-from napari_weenie.io.series import Series
-from napari_weenie.io.sniffing import file_format, has_dicom_mark
+from napari_weenie.io.scans import sidecar
+from napari_weenie.io.scans.series import Series
+from napari_weenie.io.scans.sniffing import file_format, has_dicom_mark
 from napari_weenie.progress import track, warn
 from napari_weenie.volume import Volume
 
@@ -207,14 +207,14 @@ def list_series(location: PathLike, form: str | None = None) -> list[Series]:
         # Each reader is imported on demand: their libraries are slow to load.
         kind = file_format(path) if path.is_file() else "dicom"
         if kind in ("nifti", "nibabel"):
-            from napari_weenie.io import nibabel_formats
+            from napari_weenie.io.scans import nibabel_formats
 
             return nibabel_formats.list_series(path, form)
         if kind in ("nrrd", "metaimage"):
-            from napari_weenie.io import itk_formats
+            from napari_weenie.io.scans import itk_formats
 
             return itk_formats.list_series(path)
-        from napari_weenie.io.dicom import stacking
+        from napari_weenie.io.scans.dicom import stacking
 
         return stacking.list_series(path)
 

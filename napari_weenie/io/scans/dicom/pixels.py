@@ -9,7 +9,7 @@ from pydicom import Dataset, FileMetaDataset, uid
 from pydicom.pixels.decoders.base import get_decoder
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.io.itk_paths import ascii_folder
+from napari_weenie.io.scans.itk_paths import ascii_folder
 from napari_weenie.volume import Array
 
 _PIXEL_MODULE = (

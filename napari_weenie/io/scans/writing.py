@@ -9,9 +9,9 @@ from typing import Any
 from napari_weenie import names
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.intensity import real_valued
-from napari_weenie.io import nibabel_formats
 from napari_weenie.io.files import PathLike, creating
-from napari_weenie.io.sidecar import read_sidecar
+from napari_weenie.io.scans import nibabel_formats
+from napari_weenie.io.scans.sidecar import read_sidecar
 from napari_weenie.volume import Volume
 
 
@@ -31,11 +31,11 @@ def save_volume(volume: Volume, path: PathLike, *, overwrite: bool = False) -> N
         if kind == "nifti":
             nibabel_formats.write_nifti(volume, scratch, compressed=path.suffix.lower() == ".gz")
         elif kind == "nrrd":
-            from napari_weenie.io import itk_formats
+            from napari_weenie.io.scans import itk_formats
 
             itk_formats.write_nrrd(volume, scratch)
         else:
-            from napari_weenie.io.dicom import writing
+            from napari_weenie.io.scans.dicom import writing
 
             if path.is_dir() and not writing.is_our_series(path):
                 raise WeenieError(
@@ -65,10 +65,10 @@ def stored_record(path: Path) -> Any:
         if kind == "nifti":
             return nibabel_formats.stored_metadata(path).get("synthesis")
         if kind == "nrrd":
-            from napari_weenie.io import itk_formats
+            from napari_weenie.io.scans import itk_formats
 
             return itk_formats.stored_metadata(path).get("synthesis")
-        from napari_weenie.io.dicom import writing
+        from napari_weenie.io.scans.dicom import writing
 
         return writing.stored_metadata(path).get("synthesis")
     except Exception:  # whatever cannot be read is no finished result
@@ -77,7 +77,7 @@ def stored_record(path: Path) -> Any:
 
 def remove_result(path: Path) -> None:
     """Delete the result at `path`, and its sidecar. A DICOM folder that holds more is left."""
-    from napari_weenie.io.dicom.writing import is_our_series
+    from napari_weenie.io.scans.dicom.writing import is_our_series
 
     if not path.is_dir():
         path.unlink()

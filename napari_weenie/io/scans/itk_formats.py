@@ -15,10 +15,10 @@ import numpy as np
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.itk import itk_affine, sitk, to_itk
-from napari_weenie.io.itk_paths import ascii_folder, readable_by_itk
-from napari_weenie.io.labels import stored_voxels
-from napari_weenie.io.series import Series
-from napari_weenie.io.sniffing import file_format
+from napari_weenie.io.scans.itk_paths import ascii_folder, readable_by_itk
+from napari_weenie.io.scans.labels import stored_voxels
+from napari_weenie.io.scans.series import Series
+from napari_weenie.io.scans.sniffing import file_format
 from napari_weenie.progress import warn
 from napari_weenie.volume import Array, Volume, check_size
 

@@ -12,11 +12,11 @@ import numpy as np
 import pydicom
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.io.dicom.frames import Frame, find_frames
-from napari_weenie.io.dicom.pixels import padding_mask, stored_values
-from napari_weenie.io.dicom.repeats import group_series, grouped, split_repeats
-from napari_weenie.io.dicom.writing import inherited_metadata
-from napari_weenie.io.series import Series
+from napari_weenie.io.scans.dicom.frames import Frame, find_frames
+from napari_weenie.io.scans.dicom.pixels import padding_mask, stored_values
+from napari_weenie.io.scans.dicom.repeats import group_series, grouped, split_repeats
+from napari_weenie.io.scans.dicom.writing import inherited_metadata
+from napari_weenie.io.scans.series import Series
 from napari_weenie.names import counted
 from napari_weenie.progress import track, warn
 from napari_weenie.volume import RAS_TO_LPS, Array, Volume, blank, check_size

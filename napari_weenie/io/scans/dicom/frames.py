@@ -18,7 +18,7 @@ from pydicom import Dataset
 from pydicom.datadict import tag_for_keyword
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.io.dicom.contrast import Lookup, stated_contrast, stated_kind
+from napari_weenie.io.scans.dicom.contrast import Lookup, stated_contrast, stated_kind
 from napari_weenie.names import ANATOMICAL
 from napari_weenie.progress import report, warn
 from napari_weenie.volume import Array

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from napari_weenie import __version__
-from napari_weenie.io.model_file import earlier_fingerprints, fingerprint
+from napari_weenie.io.models.file import earlier_fingerprints, fingerprint
 from napari_weenie.methods.base import Model
 from napari_weenie.methods.pretrained import SLICE_NETWORKS, pretrained_convnet
 from napari_weenie.names import stem

@@ -12,7 +12,7 @@ from platformdirs import user_data_path
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.files import PathLike
 
-BUNDLED = Path(__file__).parent.parent / "models"
+BUNDLED = Path(__file__).parents[2] / "models"
 SUFFIX = ".weenie"
 
 

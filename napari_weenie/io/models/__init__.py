@@ -1,0 +1,1 @@
+"""The model file, its schema, and the library of known models."""

@@ -1,0 +1,1 @@
+"""Reading and writing scans, with one module for each format."""
