@@ -8,7 +8,7 @@ import pydicom
 from page import main, seconds
 
 from napari_weenie import Volume, save_volume
-from napari_weenie.io.catalogue import list_folder
+from napari_weenie.studies.catalogue import list_folder
 
 
 def write_tree(folder, count):

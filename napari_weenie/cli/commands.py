@@ -13,7 +13,6 @@ from napari_weenie.cli.arguments import declared
 from napari_weenie.cli.batches import print_left_out, run_batch, write_results
 from napari_weenie.cli.describing import describe_cohort, describe_scan
 from napari_weenie.errors import WeenieError
-from napari_weenie.io.cohort import Entry
 from napari_weenie.io.files import check_output
 from napari_weenie.io.models import library
 from napari_weenie.io.models.file import load_model, model_for, save_model
@@ -23,16 +22,17 @@ from napari_weenie.names import counted
 from napari_weenie.progress import warn
 from napari_weenie.settings import Settings, Slicing, Tuning, specs
 from napari_weenie.slicer_module.layout import lay_out
+from napari_weenie.studies.cohort_table import Entry
+from napari_weenie.studies.cohorts import named_cases, read_cohort, read_stacks
+from napari_weenie.studies.visits import Cohort, read_visits
 from napari_weenie.workflows import cluster, training
 from napari_weenie.workflows.batch import Options
-from napari_weenie.workflows.cohorts import named_cases, read_cohort, read_stacks
 from napari_weenie.workflows.completion import USUAL, find_gaps, models_for, wanted_contrasts
 from napari_weenie.workflows.demo import FILES, run_demo
 from napari_weenie.workflows.jobs import Job, SharpeningJob, SynthesisJob
 from napari_weenie.workflows.planning import plan
 from napari_weenie.workflows.screening import readable
 from napari_weenie.workflows.synthesis import with_contrast_of
-from napari_weenie.workflows.visits import Cohort, read_visits
 
 
 def demo(asked: Namespace) -> None:

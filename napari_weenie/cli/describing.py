@@ -11,10 +11,10 @@ from napari_weenie.cli.batches import print_left_out
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.records import mark
 from napari_weenie.quality.checks import CHECKS, check_scan
+from napari_weenie.studies.visits import read_visits
 from napari_weenie.volume import Volume, millimetres
 from napari_weenie.workflows.checking import input_warnings
 from napari_weenie.workflows.completion import USUAL, find_gaps
-from napari_weenie.workflows.visits import read_visits
 
 
 def describe_scan(scan: Volume, name: str) -> None:

@@ -20,10 +20,10 @@ from napari_weenie.gui.layers.opening import Opener
 from napari_weenie.gui.napari_compat import canvas_widget
 from napari_weenie.gui.state import State, View, recent
 from napari_weenie.gui.state.scans import StudyScan
-from napari_weenie.io.catalogue import ListedScan, error_map_beside, list_folder, titled
 from napari_weenie.io.scans.reading import ScanFile, merge_slices
 from napari_weenie.names import MASK, UNREADABLE, counted, path_of
 from napari_weenie.progress import warn
+from napari_weenie.studies.catalogue import ListedScan, error_map_beside, list_folder, titled
 from napari_weenie.workflows.model_fit import contrast_of_image
 
 

@@ -13,7 +13,6 @@ from pathlib import Path
 
 from napari_weenie.errors import Cancelled, WeenieError, explain
 from napari_weenie.imaging.metrics import Score
-from napari_weenie.io import bids
 from napari_weenie.io.files import check_output, claimed, clear_scratch
 from napari_weenie.io.records import (
     ERROR_MAP,
@@ -31,6 +30,7 @@ from napari_weenie.names import ANATOMICAL, kind_of, stem, suffix
 from napari_weenie.parallel import per_scan
 from napari_weenie.progress import Monitor, track, warn
 from napari_weenie.quality.lesions import Lesion
+from napari_weenie.studies import bids
 from napari_weenie.volume import Volume
 from napari_weenie.workflows.evaluation import evaluate
 from napari_weenie.workflows.jobs import Job

@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.io import bids
 from napari_weenie.io.scans.reading import ScanFile
 from napari_weenie.io.scans.writing import output_format
 from napari_weenie.names import path_of, stem, suffix
 from napari_weenie.progress import warn
+from napari_weenie.studies import bids
+from napari_weenie.studies.visits import Case
 from napari_weenie.workflows.jobs import Job
-from napari_weenie.workflows.visits import Case
 
 ENDINGS = {"nifti": ".nii.gz", "nrrd": ".nrrd", "dicom": ".dcm"}
 

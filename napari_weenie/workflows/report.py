@@ -27,9 +27,9 @@ from napari_weenie.io.report_table import (
     worst_first,
 )
 from napari_weenie.names import counted
+from napari_weenie.studies.visits import LeftOut
 from napari_weenie.workflows.batch import ScanResult
 from napari_weenie.workflows.report_page import HEAD, page
-from napari_weenie.workflows.visits import LeftOut
 
 PAGE = "report.html"
 PARTS = ".report"  # a folder of the pictures and cards that the page is made of

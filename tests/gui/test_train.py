@@ -11,7 +11,7 @@ from napari_weenie.gui.state.marks import ScanRole
 from napari_weenie.gui.tabs.synthesize.model_choice import ModelChoice
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.io.models import library
-from napari_weenie.io.scan_info import ScanInfo
+from napari_weenie.studies.scan_info import ScanInfo
 from napari_weenie.volume import crop
 
 

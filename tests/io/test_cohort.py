@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from napari_weenie import WeenieError
-from napari_weenie.io.cohort import Entry, read_table
 from napari_weenie.io.scans.writing import save_volume
 from napari_weenie.io.tables import write_csv
-from napari_weenie.workflows.cohorts import read_cohort
+from napari_weenie.studies.cohort_table import Entry, read_table
+from napari_weenie.studies.cohorts import read_cohort
 
 
 @given(

@@ -8,11 +8,11 @@ from helpers import TINY_FLAGS, psnr
 
 from napari_weenie import load_model, load_volume, synthesize
 from napari_weenie.cli import main
-from napari_weenie.io.cohort import Entry
 from napari_weenie.io.models.file import fingerprint
 from napari_weenie.parallel import CRASH, per_scan
+from napari_weenie.studies.cohort_table import Entry
+from napari_weenie.studies.cohorts import named_cases
 from napari_weenie.workflows import batch, cluster
-from napari_weenie.workflows.cohorts import named_cases
 from napari_weenie.workflows.jobs import SynthesisJob
 from napari_weenie.workflows.planning import plan
 

@@ -4,11 +4,11 @@ from dicom_files import slices, write
 from helpers import heard_warnings, marked, pair
 
 from napari_weenie import load_volume, save_volume
-from napari_weenie.io.scan_info import ScanInfo
 from napari_weenie.names import guess_contrast
+from napari_weenie.studies.cohorts import read_cohort
+from napari_weenie.studies.pairing import choose_partner
+from napari_weenie.studies.scan_info import ScanInfo
 from napari_weenie.volume import crop
-from napari_weenie.workflows.cohorts import read_cohort
-from napari_weenie.workflows.pairing import choose_partner
 
 WHOLE = pair(1)[1]
 SLAB = crop(WHOLE, np.s_[0:48, 24:32, 0:20])

@@ -17,9 +17,9 @@ from napari_weenie.io.records import bare_record, mark
 from napari_weenie.progress import Monitor, report, warn
 from napari_weenie.settings import Tuning, specs
 from napari_weenie.stages import Stage
+from napari_weenie.studies.pairing import patient_warning
 from napari_weenie.volume import Volume
 from napari_weenie.workflows.jobs import Job
-from napari_weenie.workflows.pairing import patient_warning
 
 TELLING = ("model", "sources", *specs(Tuning), "thickness", "voxel")
 

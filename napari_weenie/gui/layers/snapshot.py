@@ -11,7 +11,7 @@ from napari_weenie.errors import WeenieError
 from napari_weenie.gui.layers import KEY, LayerData, image_options, stored_facts, world_matrix
 from napari_weenie.gui.layers.reslicing import Resliced, lies_in, reslice
 from napari_weenie.io.records import INHERITED
-from napari_weenie.io.scan_info import ScanInfo
+from napari_weenie.studies.scan_info import ScanInfo
 from napari_weenie.volume import Array, Volume, blank, reorient
 
 WORLD_TO_RAS = np.array([[0, 0, -1, 0], [0, -1, 0, 0], [-1, 0, 0, 0], [0, 0, 0, 1.0]])

@@ -16,10 +16,10 @@ from napari_weenie.gui.layers.comparing import Compared
 from napari_weenie.gui.layers.snapshot import info_of
 from napari_weenie.gui.state.marks import ScanRole
 from napari_weenie.gui.state.scans import StudyScan, likeliest_source, made_from, partner
-from napari_weenie.io.catalogue import ListedScan
 from napari_weenie.io.records import ERROR_MAP
-from napari_weenie.io.scan_info import ScanInfo
-from napari_weenie.workflows.pairing import patient_warning
+from napari_weenie.studies.catalogue import ListedScan
+from napari_weenie.studies.pairing import patient_warning
+from napari_weenie.studies.scan_info import ScanInfo
 
 SIDE_BY_SIDE, SWIPE, CHECKERBOARD, FLICKER = "Side by side", "Swipe", "Checkerboard", "Flicker"
 DIFFERENCE, EXPECTED_ERROR = "Difference", "Expected error"

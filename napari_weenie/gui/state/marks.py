@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from napari_weenie.io.models.library import bundled_models
-from napari_weenie.io.scan_info import ScanInfo
 from napari_weenie.methods.report import training_data
+from napari_weenie.studies.pairing import choose_partner, patient_warning
+from napari_weenie.studies.scan_info import ScanInfo
 from napari_weenie.volume import Array, canonical, millimetres
-from napari_weenie.workflows.pairing import choose_partner, patient_warning
 
 UNUSED = "not used"
 PAIRED_SOURCE, PAIRED_TARGET = "paired source", "paired target"

@@ -9,16 +9,16 @@ from napari.layers import Image
 
 from napari_weenie.gui import layers
 from napari_weenie.gui.layers.snapshot import Snapshot
-from napari_weenie.io.catalogue import ListedScan
-from napari_weenie.io.scan_info import ScanInfo
 from napari_weenie.methods.superres.stacks import thinner_voxel
-from napari_weenie.volume import Volume
-from napari_weenie.workflows.pairing import (
+from napari_weenie.studies.catalogue import ListedScan
+from napari_weenie.studies.pairing import (
     choose_guides,
     choose_partner,
     choose_sources,
     is_sharper,
 )
+from napari_weenie.studies.scan_info import ScanInfo
+from napari_weenie.volume import Volume
 
 USUAL_SOURCES = ("T1", "T2", "FLAIR", "T1GD")
 

@@ -22,8 +22,8 @@ from napari_weenie.io.records import mark
 from napari_weenie.names import counted
 from napari_weenie.progress import report, warn
 from napari_weenie.stages import Stage
+from napari_weenie.studies.pairing import patient_warning
 from napari_weenie.workflows.jobs import Job, SynthesisJob
-from napari_weenie.workflows.pairing import patient_warning
 from napari_weenie.workflows.sharpening import sharpening_note
 from napari_weenie.workflows.synthesis import with_contrast_of
 

@@ -18,7 +18,7 @@ from napari_weenie.gui.session import Session
 from napari_weenie.gui.viewer.arrangement import ScratchLayer, centre_on, fit, show_only
 from napari_weenie.gui.viewer.error_overlay import style_as_overlay
 from napari_weenie.gui.viewer.panes import Pane
-from napari_weenie.io.scan_info import ScanInfo
+from napari_weenie.studies.scan_info import ScanInfo
 
 
 class Display:

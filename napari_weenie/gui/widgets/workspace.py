@@ -16,11 +16,11 @@ from napari_weenie.gui.session import Session
 from napari_weenie.gui.state import SIDE_BY_SIDE, recent, workspace
 from napari_weenie.gui.state.marks import ScanRole
 from napari_weenie.gui.viewer.arrangement import show_only
-from napari_weenie.io.catalogue import ListedScan, list_folder, list_location
 from napari_weenie.io.scans.reading import ScanFile
 from napari_weenie.io.workspace import Workspace, load_workspace, save_workspace
 from napari_weenie.names import UNREADABLE, counted
 from napari_weenie.progress import warn
+from napari_weenie.studies.catalogue import ListedScan, list_folder, list_location
 
 MOST_NAMED = 12
 

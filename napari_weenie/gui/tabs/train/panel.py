@@ -36,16 +36,16 @@ from napari_weenie.gui.widgets.controls import (
 )
 from napari_weenie.gui.widgets.status import Status
 from napari_weenie.imaging import itk  # noqa: F401  Loading ITK mid-run would stall the window.
-from napari_weenie.io.catalogue import scan_title
 from napari_weenie.io.files import check_output
 from napari_weenie.io.models import library
 from napari_weenie.io.models.file import load_model, save_model
-from napari_weenie.io.scan_info import ScanInfo
 from napari_weenie.io.scans.reading import ScanFile, open_everything
 from napari_weenie.methods.base import Model
 from napari_weenie.methods.report import findings
 from napari_weenie.names import counted
 from napari_weenie.progress import checkpoint
+from napari_weenie.studies.catalogue import scan_title
+from napari_weenie.studies.scan_info import ScanInfo
 from napari_weenie.volume import blank
 from napari_weenie.workflows.inspection import inspect_pair
 from napari_weenie.workflows.training import train

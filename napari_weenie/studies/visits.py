@@ -10,15 +10,15 @@ from pathlib import Path
 from typing import Literal
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.io import bids
-from napari_weenie.io.catalogue import ListedScan, list_folder, list_location
-from napari_weenie.io.cohort import Entry, read_table
 from napari_weenie.io.scans.reading import ScanFile
 from napari_weenie.methods.advice import IN_WORDS
 from napari_weenie.methods.head import CONTRASTS
 from napari_weenie.names import KIND_IN_WORDS, MASK, UNREADABLE, guess_contrast, stem
+from napari_weenie.studies import bids
+from napari_weenie.studies.catalogue import ListedScan, list_folder, list_location
+from napari_weenie.studies.cohort_table import Entry, read_table
+from napari_weenie.studies.pairing import choose_sources
 from napari_weenie.workflows.model_fit import contrast_of_image
-from napari_weenie.workflows.pairing import choose_sources
 
 LESION_WORDS = re.compile(r"lesion|tumou?r|(?<![a-z])seg$", re.I)
 

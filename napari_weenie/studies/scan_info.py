@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from napari_weenie.io.bids import raw_dataset
 from napari_weenie.names import (
     ANATOMICAL,
     MASK,
@@ -19,6 +18,7 @@ from napari_weenie.names import (
     stem,
     without_contrast,
 )
+from napari_weenie.studies.bids import raw_dataset
 from napari_weenie.volume import Volume
 
 

@@ -11,13 +11,13 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.io import bids
 from napari_weenie.io.records import ERROR_MAP, mark
-from napari_weenie.io.scan_info import ScanInfo
 from napari_weenie.io.scans.reading import ScanFile, choose_series, list_series, scans_under
 from napari_weenie.io.scans.series import Series
 from napari_weenie.names import UNREADABLE, Location, stem, without_contrast
 from napari_weenie.progress import Monitor, silent, track
+from napari_weenie.studies import bids
+from napari_weenie.studies.scan_info import ScanInfo
 from napari_weenie.volume import Volume
 
 # By the BIDS folder that a scan lies in. Anything else outside anat/ is just no anatomy.

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from nibabel.affines import apply_affine
 
-from napari_weenie.io.scan_info import ScanInfo
 from napari_weenie.names import stem
+from napari_weenie.studies.scan_info import ScanInfo
 
 # A partner that covers less of the source's field of view than this is a slab.
 LEAST_COVERAGE = 0.5

@@ -6,16 +6,16 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.io import bids
-from napari_weenie.io.catalogue import ListedScan
-from napari_weenie.io.cohort import Entry, read_table
 from napari_weenie.io.scans.reading import ScanFile, pinned
 from napari_weenie.methods.base import ANY
 from napari_weenie.methods.superres.stacks import thinner_voxel
 from napari_weenie.progress import warn
 from napari_weenie.settings import Slicing
-from napari_weenie.workflows.pairing import choose_guides, choose_partner, is_sharper
-from napari_weenie.workflows.visits import (
+from napari_weenie.studies import bids
+from napari_weenie.studies.catalogue import ListedScan
+from napari_weenie.studies.cohort_table import Entry, read_table
+from napari_weenie.studies.pairing import choose_guides, choose_partner, is_sharper
+from napari_weenie.studies.visits import (
     Case,
     Cohort,
     LeftOut,

@@ -1,0 +1,1 @@
+"""What each scan of a study is, whose it is, and which scans a job uses."""
