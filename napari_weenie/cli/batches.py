@@ -9,13 +9,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from napari_weenie.io.files import check_output
+from napari_weenie.reports.page import figure_lines
+from napari_weenie.reports.updating import PAGE, check_report, summary, update_report
 from napari_weenie.studies import bids
 from napari_weenie.studies.visits import LeftOut
 from napari_weenie.workflows import batch, cluster
 from napari_weenie.workflows.batch import Options, ScanResult, earlier_results
 from napari_weenie.workflows.planning import Item
-from napari_weenie.workflows.report import PAGE, check_report, summary, update_report
-from napari_weenie.workflows.report_page import figure_lines
 from napari_weenie.workflows.sharpening import sharpening_note
 
 

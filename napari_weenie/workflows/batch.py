@@ -30,11 +30,11 @@ from napari_weenie.names import ANATOMICAL, kind_of, stem, suffix
 from napari_weenie.parallel import per_scan
 from napari_weenie.progress import Monitor, track, warn
 from napari_weenie.quality.lesions import Lesion
+from napari_weenie.reports.pictures import montage
 from napari_weenie.studies import bids
 from napari_weenie.volume import Volume
 from napari_weenie.workflows.evaluation import evaluate
 from napari_weenie.workflows.jobs import Job
-from napari_weenie.workflows.pictures import montage
 from napari_weenie.workflows.planning import Item, error_map_of
 
 STAMP = "input_stamp"  # in a record: a hash of the sizes and dates of its inputs' files

@@ -8,8 +8,8 @@ from napari_weenie.io.files import check_output, replacing
 from napari_weenie.io.models.file import load_model
 from napari_weenie.io.samples import demo_scan
 from napari_weenie.io.scans.writing import save_volume
+from napari_weenie.reports.pictures import AXIAL, CORONAL, montage
 from napari_weenie.volume import Volume
-from napari_weenie.workflows.pictures import AXIAL, CORONAL, montage
 from napari_weenie.workflows.synthesis import synthesize_with_error
 
 FILES = ("demo_T1w.nii.gz", "demo_T1w_synth.nii.gz", "demo_T1w_error.nii.gz", "demo.png")

@@ -11,9 +11,9 @@ from napari_weenie.gui import layers
 from napari_weenie.gui.layers import LayerData
 from napari_weenie.gui.viewer.error_overlay import overlay_style
 from napari_weenie.io.records import result_id
-from napari_weenie.io.report_table import SEPARATOR, Row
 from napari_weenie.io.scans.reading import ScanFile
 from napari_weenie.progress import silent
+from napari_weenie.reports.table import SEPARATOR, Row
 from napari_weenie.studies.catalogue import titled
 
 

@@ -30,7 +30,8 @@ from napari_weenie.gui.widgets.controls import (
     wrapped,
 )
 from napari_weenie.gui.widgets.status import Status, WarningBox
-from napari_weenie.io.report_table import (
+from napari_weenie.names import counted
+from napari_weenie.reports.table import (
     ACCEPTED,
     REJECTED,
     TABLE,
@@ -40,8 +41,7 @@ from napari_weenie.io.report_table import (
     set_verdict,
     worst_first,
 )
-from napari_weenie.names import counted
-from napari_weenie.workflows.report import write_page
+from napari_weenie.reports.updating import write_page
 
 KEYS = {ACCEPTED: "A", REJECTED: "R"}
 INTRODUCTION = (

@@ -15,8 +15,8 @@ from napari_weenie.imaging.intensity import display_range
 from napari_weenie.imaging.masks import bounding_box
 from napari_weenie.methods.base import Model
 from napari_weenie.progress import Step
+from napari_weenie.reports.pictures import filter_pairs
 from napari_weenie.volume import Array
-from napari_weenie.workflows.pictures import filter_pairs
 
 
 class Findings:

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 
 from napari_weenie.imaging.metrics import Score
-from napari_weenie.io.report_table import COLUMNS, LEFT_OUT, OUTDATED, SEPARATOR, Row, figure
 from napari_weenie.names import counted, stem
 from napari_weenie.quality.lesions import FADED, INVENTED, KEPT, LOST
+from napari_weenie.reports.table import COLUMNS, LEFT_OUT, OUTDATED, SEPARATOR, Row, figure
 
 HEAD = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="generator" content="napari-weenie">

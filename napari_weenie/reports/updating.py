@@ -13,7 +13,9 @@ from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.metrics import mean_score
 from napari_weenie.io.files import PathLike, check_output, replacing, write_text
 from napari_weenie.io.records import result_id
-from napari_weenie.io.report_table import (
+from napari_weenie.names import counted
+from napari_weenie.reports.page import HEAD, page
+from napari_weenie.reports.table import (
     COLUMNS,
     DONE,
     FAILED,
@@ -26,10 +28,8 @@ from napari_weenie.io.report_table import (
     read_rows,
     worst_first,
 )
-from napari_weenie.names import counted
 from napari_weenie.studies.visits import LeftOut
 from napari_weenie.workflows.batch import ScanResult
-from napari_weenie.workflows.report_page import HEAD, page
 
 PAGE = "report.html"
 PARTS = ".report"  # a folder of the pictures and cards that the page is made of
