@@ -12,8 +12,8 @@ from napari_weenie import Model, Settings, Volume, load_volume, synthesize, trai
 from napari_weenie.imaging.metrics import Score, mean_score
 from napari_weenie.imaging.morphology import filled
 from napari_weenie.imaging.resampling import downsample_bicubic
+from napari_weenie.preprocessing.subject import as_tuple
 from napari_weenie.progress import silent
-from napari_weenie.subject import as_tuple
 from napari_weenie.volume import canonical, crop, rescale_affine, whole
 from napari_weenie.workflows.evaluation import evaluate
 

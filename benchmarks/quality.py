@@ -8,7 +8,7 @@ from page import cell, main
 from napari_weenie.imaging.frames import AXIAL
 from napari_weenie.imaging.intensity import sanitize
 from napari_weenie.imaging.resampling import resample
-from napari_weenie.methods.head import learned_mask
+from napari_weenie.preprocessing.anatomy import learned_mask
 from napari_weenie.progress import silent
 from napari_weenie.volume import canonical
 from napari_weenie.workflows.evaluation import evaluate

@@ -15,7 +15,7 @@ from napari_weenie.imaging.frames import AXIAL
 from napari_weenie.imaging.intensity import sanitize
 from napari_weenie.imaging.metrics import Comparison
 from napari_weenie.imaging.resampling import resample
-from napari_weenie.methods.head import CONTRASTS, analyse_head
+from napari_weenie.preprocessing.anatomy import CONTRASTS, analyse_head
 from napari_weenie.progress import silent
 from napari_weenie.volume import canonical
 

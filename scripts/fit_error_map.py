@@ -17,10 +17,10 @@ from scipy import ndimage, optimize
 from napari_weenie import Model, Settings, load_volume
 from napari_weenie.methods.base import ANY
 from napari_weenie.methods.contrast.variant import ERROR_TERMS
+from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.progress import silent
 from napari_weenie.quality.scores import unshaded
 from napari_weenie.settings import Tuning
-from napari_weenie.subject import Subject
 from napari_weenie.volume import canonical, crop, whole
 from napari_weenie.workflows.synthesis import prepare_synthesis
 

@@ -7,7 +7,7 @@ from studies import LESION, UNIT
 from napari_weenie.imaging.augmentation import random_acquisition
 from napari_weenie.imaging.resampling import along_axes, blur, cubic_weights, gaussian_weights
 from napari_weenie.methods.contrast.features import OFFSETS, PEAK, TARGETS, network_inputs
-from napari_weenie.methods.denoising import coding_residual
+from napari_weenie.preprocessing.denoising import coding_residual
 
 SIDE = 96
 REACH = 11  # slices on each side of the middle one, which thick slices average over

@@ -29,8 +29,8 @@ from napari_weenie.imaging.registration import apply_transform, refine, register
 from napari_weenie.imaging.resampling import blur, resample, resize, resize_volume
 from napari_weenie.imaging.tissues import WHITE, pure_tissues, tissue_contrast
 from napari_weenie.methods.contrast.features import SOURCES, TARGETS
-from napari_weenie.methods.head import learned_mask
 from napari_weenie.parallel import serial_blas
+from napari_weenie.preprocessing.anatomy import learned_mask
 from napari_weenie.volume import canonical, crop
 
 # By hospital, the folders that may train. ms_visits/ repeats patients 01 and 12 of ms_clinical/.

@@ -20,7 +20,7 @@ from napari_weenie.imaging.augmentation import Gamma, Noise, random_acquisition
 from napari_weenie.imaging.frames import AXIAL
 from napari_weenie.imaging.phantom import TISSUES, phantom
 from napari_weenie.imaging.resampling import along_axes, blur, cubic_weights, resize
-from napari_weenie.methods.head import CONTRASTS, OFFSETS, VOXEL_MM, normalise
+from napari_weenie.preprocessing.anatomy import CONTRASTS, OFFSETS, VOXEL_MM, normalise
 
 PLANE = 72
 PLANES_PER_STEP = 12

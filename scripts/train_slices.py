@@ -20,12 +20,12 @@ from napari_weenie import load_volume
 from napari_weenie.imaging.acquisition import SliceGeometry, k_space_truncation
 from napari_weenie.imaging.masks import bounding_box
 from napari_weenie.imaging.resampling import blur, coarsen, resize
-from napari_weenie.methods.pretrained import pretrained_convnet
 from napari_weenie.methods.superres.features import (
     DETAIL_GAIN,
     HUBER_DELTA,
     SliceFeatures,
 )
+from napari_weenie.nn.pretrained import pretrained_convnet
 from napari_weenie.volume import canonical
 
 BLOCK = np.array([48, 48, 14])

@@ -19,7 +19,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits, softplus
 from napari_weenie.imaging.resampling import gaussian_weights
 from napari_weenie.methods.contrast import features
 from napari_weenie.methods.contrast.features import CENTRE, PEAK, STEP, TARGETS
-from napari_weenie.methods.pretrained import pretrained_denoiser
+from napari_weenie.nn.pretrained import pretrained_denoiser
 
 # The widths, the convolutions on each side of a level, and the minutes.
 STAGES = {"brain": ((64, 96, 128), 2, 125), "scalp": ((48, 64, 96), 1, 26)}

@@ -9,7 +9,7 @@ from napari_weenie.imaging.metrics import UNRELATED, local_correlation
 from napari_weenie.imaging.resampling import coarsen, resample
 from napari_weenie.methods.base import Model, source_contrasts
 from napari_weenie.methods.contrast.features import TARGETS
-from napari_weenie.methods.head import CONTRASTS, analyse_head
+from napari_weenie.preprocessing.anatomy import CONTRASTS, analyse_head
 from napari_weenie.volume import Volume
 
 UNLIKELY = 0.15  # a contrast to which the network gives less than this is not the scan's

@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, Self
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.methods.head import Masking
-from napari_weenie.methods.json_values import Document
+from napari_weenie.json_values import Document
 from napari_weenie.methods.report import Report, findings, training_data
 from napari_weenie.methods.training import Trained, TrainingSet
+from napari_weenie.preprocessing.anatomy import Masking
+from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Settings
-from napari_weenie.subject import Subject
 from napari_weenie.volume import Array, Scan
 
 if TYPE_CHECKING:

@@ -15,14 +15,14 @@ from napari_weenie.imaging.frames import widest_frame
 from napari_weenie.imaging.metrics import Comparison
 from napari_weenie.imaging.registration import apply_transform, refine
 from napari_weenie.imaging.resampling import resample
-from napari_weenie.methods.normalisation import NormalisedHead
-from napari_weenie.methods.preprocessing import Preprocessed
 from napari_weenie.methods.training import HeldOut, ScanPair, TrainingSet
 from napari_weenie.nn.fit import Batch, Trainable, fine_tune
+from napari_weenie.preprocessing.normalisation import NormalisedHead
+from napari_weenie.preprocessing.pipeline import Preprocessed
+from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.progress import preview, silent, track, warn
 from napari_weenie.settings import Settings
 from napari_weenie.stages import Stage
-from napari_weenie.subject import Subject
 from napari_weenie.volume import Array, Volume
 
 MOST_PAIRS = 12  # each is held in memory, at about 100 MB

@@ -10,12 +10,12 @@ from napari_weenie.imaging.frames import widest_frame
 from napari_weenie.imaging.guided_filter import local_slope
 from napari_weenie.imaging.resampling import along_axes, blur, cubic_weights, resize
 from napari_weenie.methods.base import Model
-from napari_weenie.methods.denoising import Denoiser
-from napari_weenie.methods.normalisation import NormalisedHead, normalise_head, shape_at_1_mm
-from napari_weenie.methods.preprocessing import Preprocessed, preprocess
 from napari_weenie.methods.synthesis import Synthesis
+from napari_weenie.preprocessing.denoising import Denoiser
+from napari_weenie.preprocessing.normalisation import NormalisedHead, normalise_head, shape_at_1_mm
+from napari_weenie.preprocessing.pipeline import Preprocessed, preprocess
+from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Settings
-from napari_weenie.subject import Subject
 from napari_weenie.volume import Array, Box
 
 BRIGHTEST = 2.8  # times white matter: fluid in a T2, and well above a lesion in a FLAIR

@@ -14,12 +14,12 @@ from napari_weenie.imaging.metrics import UNRELATED, correlation, local_correlat
 from napari_weenie.imaging.registration import Motion, apply_transform
 from napari_weenie.imaging.resampling import coarsen, resample
 from napari_weenie.imaging.statistics import ScanStatistics, scan_statistics
-from napari_weenie.methods.head import analyse_head, contrast_of
-from napari_weenie.methods.preprocessing import preprocess
 from napari_weenie.names import commonest_contrast
+from napari_weenie.preprocessing.anatomy import analyse_head, contrast_of
+from napari_weenie.preprocessing.pipeline import preprocess
+from napari_weenie.preprocessing.subject import Scans, Subject, known_contrast
 from napari_weenie.progress import warn
 from napari_weenie.settings import Settings
-from napari_weenie.subject import Scans, Subject, known_contrast
 from napari_weenie.volume import Array, Frame, Scan, Volume, canonical, load_scan
 
 # Our pairs of one contrast correlate by 0.93 or more, and a T1 with its enhanced T1 by 0.87.

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from napari_weenie import json_values as read
 from napari_weenie.imaging.metrics import Score
-from napari_weenie.methods import json_values as read
-from napari_weenie.methods.json_values import Document
+from napari_weenie.json_values import Document
 from napari_weenie.methods.weenie.alignment import Match
 from napari_weenie.names import counted
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from itertools import pairwise
 
-from napari_weenie.methods import json_values as read
-from napari_weenie.methods.json_values import Document, require
+from napari_weenie import json_values as read
+from napari_weenie.json_values import Document, require
 from napari_weenie.nn.convnet import ConvNet
 from napari_weenie.nn.mlp import MLP
 from napari_weenie.nn.unet import UNet

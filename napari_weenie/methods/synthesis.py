@@ -20,10 +20,10 @@ from napari_weenie.imaging.noise import Grain
 from napari_weenie.imaging.resampling import along_axes, columns, gaussian_weights, resize, span
 from napari_weenie.methods.advice import further_source_warnings, other_contrast, wrong_contrast
 from napari_weenie.methods.base import Model, Variant, source_contrasts
-from napari_weenie.methods.head import CONTRASTS, HeadAnalysis, analyse_head, learned_mask
 from napari_weenie.parallel import serial_blas
+from napari_weenie.preprocessing.anatomy import CONTRASTS, HeadAnalysis, analyse_head, learned_mask
+from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Tuning
-from napari_weenie.subject import Subject
 from napari_weenie.volume import (
     Array,
     Box,

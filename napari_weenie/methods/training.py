@@ -12,10 +12,10 @@ import numpy as np
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.registration import Motion
 from napari_weenie.methods.pairs import Contrasts, PairInfo
-from napari_weenie.methods.preprocessing import Preprocessed, preprocess
+from napari_weenie.preprocessing.pipeline import Preprocessed, preprocess
+from napari_weenie.preprocessing.subject import Scans, Subject
 from napari_weenie.progress import silent, warn
 from napari_weenie.settings import Settings
-from napari_weenie.subject import Scans, Subject
 from napari_weenie.volume import Array, Frame, Scan, Volume, load_scan
 
 if TYPE_CHECKING:

@@ -19,8 +19,8 @@ from napari_weenie.imaging.interleaving import (
 from napari_weenie.imaging.masks import head_mask, tissue_level
 from napari_weenie.imaging.noise import patch_noise_level
 from napari_weenie.imaging.resampling import coarsen, resize
-from napari_weenie.methods.head import LEAST_SHARE, analyse_head
 from napari_weenie.parallel import serial_blas
+from napari_weenie.preprocessing.anatomy import LEAST_SHARE, analyse_head
 from napari_weenie.progress import silent
 from napari_weenie.quality import artefacts
 from napari_weenie.volume import Volume, canonical

@@ -12,8 +12,8 @@ from typing import Literal
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.scans.reading import ScanFile
 from napari_weenie.methods.advice import IN_WORDS
-from napari_weenie.methods.head import CONTRASTS
 from napari_weenie.names import KIND_IN_WORDS, MASK, UNREADABLE, guess_contrast, stem
+from napari_weenie.preprocessing.anatomy import CONTRASTS
 from napari_weenie.studies import bids
 from napari_weenie.studies.catalogue import ListedScan, list_folder, list_location
 from napari_weenie.studies.cohort_table import Entry, read_table

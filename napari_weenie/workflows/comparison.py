@@ -15,11 +15,11 @@ from napari_weenie.io.models.library import bundled_models
 from napari_weenie.methods.base import Model
 from napari_weenie.methods.pairs import Contrasts
 from napari_weenie.methods.training import HeldOut, Trained
+from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.progress import silent, track
 from napari_weenie.quality.lesions import bright_spots, lesion_fates
 from napari_weenie.settings import Settings, Tuning
 from napari_weenie.stages import Stage
-from napari_weenie.subject import Subject
 from napari_weenie.workflows.synthesis import prepare_synthesis
 
 SAME_DB = 0.1  # by how much a held-out score differs from seed to seed

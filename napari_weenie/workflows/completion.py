@@ -11,13 +11,13 @@ from napari_weenie.io.models.file import model_for
 from napari_weenie.io.records import is_synthetic
 from napari_weenie.methods.base import Model
 from napari_weenie.names import UNREADABLE
+from napari_weenie.preprocessing.subject import Subject, known_contrast
 from napari_weenie.progress import warn
 from napari_weenie.settings import Tuning
 from napari_weenie.studies.catalogue import ListedScan
 from napari_weenie.studies.pairing import choose_sources
 from napari_weenie.studies.scan_info import ScanInfo
 from napari_weenie.studies.visits import Case, LeftOut, Visit, joined
-from napari_weenie.subject import Subject, known_contrast
 from napari_weenie.volume import Scan, Volume, load_scan
 from napari_weenie.workflows.model_fit import contrast_of_image
 from napari_weenie.workflows.synthesis import synthesize, with_contrast_of

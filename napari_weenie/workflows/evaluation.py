@@ -11,9 +11,10 @@ from napari_weenie.imaging.frames import natural_frame
 from napari_weenie.imaging.metrics import Comparison, Score
 from napari_weenie.imaging.registration import apply_transform
 from napari_weenie.imaging.resampling import blur, resample
-from napari_weenie.methods.head import analyse_head
-from napari_weenie.methods.preprocessing import preprocess
 from napari_weenie.parallel import serial_blas
+from napari_weenie.preprocessing.anatomy import analyse_head
+from napari_weenie.preprocessing.pipeline import preprocess
+from napari_weenie.preprocessing.subject import Subject, known_contrast
 from napari_weenie.progress import report, warn
 from napari_weenie.quality.lesions import (
     FADED,
@@ -26,7 +27,6 @@ from napari_weenie.quality.lesions import (
 )
 from napari_weenie.quality.scores import detail_share, tissue_volumes, unshaded
 from napari_weenie.settings import Settings
-from napari_weenie.subject import Subject, known_contrast
 from napari_weenie.volume import Array, Volume
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from napari_weenie.imaging.frames import natural_frame
 from napari_weenie.imaging.intensity import sanitize
 from napari_weenie.methods.base import Model, source_contrasts
-from napari_weenie.methods.head import CONTRASTS, analyse_head
 from napari_weenie.parallel import serial_blas
+from napari_weenie.preprocessing.anatomy import CONTRASTS, analyse_head
 from napari_weenie.volume import Volume, canonical
 
 

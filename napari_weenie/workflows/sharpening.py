@@ -14,18 +14,18 @@ from napari_weenie.imaging.frames import slices_first
 from napari_weenie.imaging.intensity import real_valued, sanitize, without_fills_and_spikes
 from napari_weenie.imaging.resampling import resample, resize
 from napari_weenie.io.records import Record, labelled, slicing_record, with_inputs
-from napari_weenie.methods.preprocessing import preprocess
-from napari_weenie.methods.pretrained import SLICE_NETWORKS, pretrained_convnet, pretrained_denoiser
 from napari_weenie.methods.superres.repair import repair
 from napari_weenie.methods.superres.resampled import SOFT, find_resampling, recover_slices
 from napari_weenie.methods.superres.stacks import LEAST_FACTOR, Stack, thinner_voxel
 from napari_weenie.methods.superres.through_plane import ThroughPlane
+from napari_weenie.nn.pretrained import SLICE_NETWORKS, pretrained_convnet, pretrained_denoiser
 from napari_weenie.parallel import serial_blas
+from napari_weenie.preprocessing.pipeline import preprocess
+from napari_weenie.preprocessing.subject import Subject, of_different_patients
 from napari_weenie.progress import Monitor, preview, report, silent, warn
 from napari_weenie.quality.scores import anisotropy, quality
 from napari_weenie.settings import Settings, Slicing
 from napari_weenie.stages import Stage
-from napari_weenie.subject import Subject, of_different_patients
 from napari_weenie.volume import (
     Array,
     Volume,

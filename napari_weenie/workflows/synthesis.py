@@ -12,11 +12,11 @@ from napari_weenie.methods.base import Model, source_contrasts
 from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.names import counted
 from napari_weenie.parallel import serial_blas
+from napari_weenie.preprocessing.subject import Scans, Subject
 from napari_weenie.progress import report, warn
 from napari_weenie.quality.scores import quality
 from napari_weenie.settings import Tuning
 from napari_weenie.stages import Stage
-from napari_weenie.subject import Scans, Subject
 from napari_weenie.volume import Scan, Volume
 from napari_weenie.workflows.checking import check_inputs
 

@@ -9,16 +9,16 @@ from functools import partial
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.methods.base import ANY, Model, purpose, source_contrasts
-from napari_weenie.methods.head import CONTRASTS
 from napari_weenie.methods.pairs import PairInfo, describe_pair, settle_contrasts
 from napari_weenie.methods.patches.training import learn_patches
 from napari_weenie.methods.training import NO_PAIRS, ScanPair, TrainingSet
 from napari_weenie.names import counted
 from napari_weenie.parallel import per_scan, serial_blas
+from napari_weenie.preprocessing.anatomy import CONTRASTS
+from napari_weenie.preprocessing.subject import Scans, as_tuple
 from napari_weenie.progress import track
 from napari_weenie.settings import Settings
 from napari_weenie.stages import Stage
-from napari_weenie.subject import Scans, as_tuple
 from napari_weenie.volume import Scan, load_scan
 from napari_weenie.workflows.checking import check_inputs
 from napari_weenie.workflows.comparison import compare_with_bundled

@@ -16,8 +16,8 @@ from napari_weenie import (
 from napari_weenie.imaging.registration import apply_transform
 from napari_weenie.imaging.resampling import resize, resize_volume
 from napari_weenie.methods.weenie import coding
+from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Tuning
-from napari_weenie.subject import Subject
 from napari_weenie.volume import canonical, crop
 from napari_weenie.workflows.synthesis import prepare_synthesis
 

@@ -16,8 +16,8 @@ from napari_weenie.errors import WeenieError, first_line
 from napari_weenie.io.files import PathLike, creating
 from napari_weenie.io.models.library import bundled_models, is_bundled, locate
 from napari_weenie.io.models.schema import FORMAT, from_document, to_document
+from napari_weenie.json_values import Document
 from napari_weenie.methods.base import Model
-from napari_weenie.methods.json_values import Document
 from napari_weenie.methods.legacy.formats import as_format_2
 from napari_weenie.volume import Array
 

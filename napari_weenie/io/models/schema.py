@@ -5,17 +5,17 @@ Renaming anything in the code changes no key here. docs/model-file.md describes 
 
 from __future__ import annotations
 
-from napari_weenie.methods import json_values as read
+from napari_weenie import json_values as read
+from napari_weenie.json_values import Document, require
 from napari_weenie.methods.base import Model, Variant
 from napari_weenie.methods.contrast.variant import ContrastVariant
-from napari_weenie.methods.head import Masking
-from napari_weenie.methods.json_values import Document, require
 from napari_weenie.methods.legacy.formats import migrate
 from napari_weenie.methods.legacy.variant import ConvVariant
 from napari_weenie.methods.patches.variant import PatchVariant
-from napari_weenie.methods.pretrained import HEAD_NETWORKS
 from napari_weenie.methods.report import read_report, report_document
 from napari_weenie.methods.superres.variant import SharpeningVariant
+from napari_weenie.nn.pretrained import HEAD_NETWORKS
+from napari_weenie.preprocessing.anatomy import Masking
 from napari_weenie.settings import Settings
 
 FORMAT = 3

@@ -24,8 +24,6 @@ from napari_weenie.methods.contrast import features
 from napari_weenie.methods.contrast.features import OFFSETS
 from napari_weenie.methods.contrast.predict import BASIS, SQUARES, ContrastPredictor, views_of
 from napari_weenie.methods.contrast.protocol import WEIGHTINGS, Protocol, read_head, sample_tissues
-from napari_weenie.methods.head import Masking
-from napari_weenie.methods.normalisation import NormalisedHead, normalise_head, place_finely
 from napari_weenie.methods.report import Report
 from napari_weenie.methods.training import Trained, TrainingSet, fullest_slice
 from napari_weenie.nn.fit import Batch
@@ -33,10 +31,12 @@ from napari_weenie.nn.inferer import View
 from napari_weenie.nn.losses import image_and_variance_loss
 from napari_weenie.nn.patches import cut
 from napari_weenie.nn.unet import UNet
+from napari_weenie.preprocessing.anatomy import Masking
+from napari_weenie.preprocessing.normalisation import NormalisedHead, normalise_head, place_finely
+from napari_weenie.preprocessing.subject import known_contrast
 from napari_weenie.progress import track, warn, without_steps
 from napari_weenie.settings import Tuning
 from napari_weenie.stages import Stage
-from napari_weenie.subject import known_contrast
 from napari_weenie.volume import Array, Scan, load_scan
 
 if TYPE_CHECKING:

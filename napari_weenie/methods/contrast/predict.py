@@ -12,8 +12,8 @@ from napari_weenie.imaging.masks import bounding_box
 from napari_weenie.imaging.resampling import blur
 from napari_weenie.methods.contrast import features
 from napari_weenie.methods.contrast.features import OFFSETS
-from napari_weenie.methods.normalisation import NormalisedHead
 from napari_weenie.nn.inferer import SliceInferer, View, neighbours
+from napari_weenie.preprocessing.normalisation import NormalisedHead
 from napari_weenie.stages import Stage
 from napari_weenie.volume import Array, Box, whole
 

@@ -21,15 +21,15 @@ from napari_weenie.imaging.tissues import pure_tissues, tissue_contrast
 from napari_weenie.methods.advice import IN_WORDS, other_contrast
 from napari_weenie.methods.contrast import features
 from napari_weenie.methods.contrast.predict import MARGIN, reader
-from napari_weenie.methods.denoising import Denoiser
-from napari_weenie.methods.head import Masking
-from napari_weenie.methods.normalisation import NormalisedHead, normalise_head
-from napari_weenie.methods.preprocessing import preprocess
 from napari_weenie.nn.inferer import SliceInferer, View
+from napari_weenie.preprocessing.anatomy import Masking
+from napari_weenie.preprocessing.denoising import Denoiser
+from napari_weenie.preprocessing.normalisation import NormalisedHead, normalise_head
+from napari_weenie.preprocessing.pipeline import preprocess
+from napari_weenie.preprocessing.subject import Subject, known_contrast
 from napari_weenie.progress import track, warn, without_steps
 from napari_weenie.settings import Settings
 from napari_weenie.stages import Stage
-from napari_weenie.subject import Subject, known_contrast
 from napari_weenie.volume import Array, Box, Scan, Volume, load_scan
 
 if TYPE_CHECKING:

@@ -15,14 +15,14 @@ from napari_weenie.methods.base import Model
 from napari_weenie.methods.contrast import features
 from napari_weenie.methods.contrast.predict import BASIS, ContrastPredictor, views_of
 from napari_weenie.methods.contrast.protocol import weighted
-from napari_weenie.methods.denoising import Denoiser
-from napari_weenie.methods.head import contrast_of
 from napari_weenie.methods.head_synthesis import HeadSynthesis
-from napari_weenie.methods.normalisation import NormalisedHead, normalise_head, place_finely
-from napari_weenie.methods.preprocessing import Preprocessed
 from napari_weenie.methods.synthesis import DRAFT_ITERATIONS
+from napari_weenie.preprocessing.anatomy import contrast_of
+from napari_weenie.preprocessing.denoising import Denoiser
+from napari_weenie.preprocessing.normalisation import NormalisedHead, normalise_head, place_finely
+from napari_weenie.preprocessing.pipeline import Preprocessed
+from napari_weenie.preprocessing.subject import Subject, known_contrast
 from napari_weenie.settings import Tuning
-from napari_weenie.subject import Subject, known_contrast
 from napari_weenie.volume import Array, Box
 
 if TYPE_CHECKING:

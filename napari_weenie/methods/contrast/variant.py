@@ -8,21 +8,21 @@ from typing import ClassVar
 
 import numpy as np
 
-from napari_weenie.methods import json_values as read
+from napari_weenie import json_values as read
+from napari_weenie.json_values import Document, require
 from napari_weenie.methods.base import Model, Variant
 from napari_weenie.methods.contrast import features
 from napari_weenie.methods.contrast.adaptation import adapt_to_site
 from napari_weenie.methods.contrast.protocol import Protocol, measure_protocol
 from napari_weenie.methods.contrast.synthesis import ContrastSynthesis
-from napari_weenie.methods.denoising import Denoiser
-from napari_weenie.methods.json_values import Document, require
 from napari_weenie.methods.report import Report
 from napari_weenie.methods.stored_networks import read_unet, unet_document
 from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.methods.training import Trained, TrainingSet
 from napari_weenie.nn.unet import UNet
+from napari_weenie.preprocessing.denoising import Denoiser
+from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Settings
-from napari_weenie.subject import Subject
 from napari_weenie.volume import Scan
 
 ERROR_TERMS = 5

@@ -17,14 +17,14 @@ from napari_weenie.methods.brain_pairs import (
     load_pairs,
     own_settings,
 )
-from napari_weenie.methods.head import Masking
 from napari_weenie.methods.legacy.predict import SlicePredictor
-from napari_weenie.methods.normalisation import normalise_head
 from napari_weenie.methods.report import Report
 from napari_weenie.methods.superres.in_plane import OFFSETS, slice_inputs, slice_loss
 from napari_weenie.methods.training import Trained, TrainingSet
 from napari_weenie.nn.fit import Batch
 from napari_weenie.nn.patches import cut
+from napari_weenie.preprocessing.anatomy import Masking
+from napari_weenie.preprocessing.normalisation import normalise_head
 from napari_weenie.settings import Tuning
 from napari_weenie.stages import Stage
 from napari_weenie.volume import Array

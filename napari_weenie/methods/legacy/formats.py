@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from napari_weenie.methods import json_values as read
-from napari_weenie.methods.json_values import Document
+from napari_weenie import json_values as read
+from napari_weenie.json_values import Document
 from napari_weenie.methods.legacy.variant import STEPS
 
 # What format 2 did without naming it.

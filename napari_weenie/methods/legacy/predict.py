@@ -9,12 +9,12 @@ import numpy as np
 
 from napari_weenie.imaging.guided_filter import without_streaks
 from napari_weenie.imaging.masks import bounding_box
-from napari_weenie.methods.denoising import coding_residual
-from napari_weenie.methods.normalisation import NormalisedHead
 from napari_weenie.methods.superres.in_plane import OFFSETS, image_and_variance, slice_inputs
 from napari_weenie.nn.convnet import ConvNet
 from napari_weenie.nn.inferer import SliceInferer, View, neighbours
 from napari_weenie.parallel import in_threads
+from napari_weenie.preprocessing.denoising import coding_residual
+from napari_weenie.preprocessing.normalisation import NormalisedHead
 from napari_weenie.progress import track
 from napari_weenie.stages import Stage
 from napari_weenie.volume import Array, Box

@@ -15,8 +15,8 @@ from napari_weenie.methods.head_synthesis import HeadSynthesis
 from napari_weenie.methods.legacy.predict import SlicePredictor
 from napari_weenie.methods.superres.in_plane import OFFSETS
 from napari_weenie.methods.synthesis import DRAFT_ITERATIONS
+from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Tuning
-from napari_weenie.subject import Subject
 from napari_weenie.volume import Array, Box
 
 if TYPE_CHECKING:

@@ -5,10 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-from napari_weenie.methods import json_values as read
+from napari_weenie import json_values as read
+from napari_weenie.json_values import Document, require
 from napari_weenie.methods.base import Model, Variant
-from napari_weenie.methods.denoising import Denoiser
-from napari_weenie.methods.json_values import Document, require
 from napari_weenie.methods.legacy.adaptation import adapt_to_pairs
 from napari_weenie.methods.legacy.synthesis import ConvSynthesis
 from napari_weenie.methods.report import Report
@@ -17,8 +16,9 @@ from napari_weenie.methods.superres.in_plane import OFFSETS
 from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.methods.training import Trained, TrainingSet
 from napari_weenie.nn.convnet import ConvNet
+from napari_weenie.preprocessing.denoising import Denoiser
+from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Settings
-from napari_weenie.subject import Subject
 
 STEPS = ("mirror_alternate_slices", "remove_streaks", "carry_finer_detail", "flag_bright_tissue")
 

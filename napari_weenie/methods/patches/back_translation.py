@@ -19,11 +19,11 @@ from napari_weenie.methods.patches.ensemble import EnsembleTrainer, Samples
 from napari_weenie.methods.patches.predict import TiledPredictor
 from napari_weenie.methods.patches.regressors import Regressor
 from napari_weenie.methods.patches.training_data import TrainingData
-from napari_weenie.methods.preprocessing import Preprocessed
 from napari_weenie.methods.weenie.source import as_source
+from napari_weenie.preprocessing.pipeline import Preprocessed
+from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.progress import silent
 from napari_weenie.stages import Stage
-from napari_weenie.subject import Subject
 from napari_weenie.volume import Scan, Volume, whole
 
 # Each costs a whole synthesis, and the samples' memory is full long before this many.

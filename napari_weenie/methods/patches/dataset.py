@@ -11,13 +11,13 @@ from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.masks import core_mask, tissue_level
 from napari_weenie.imaging.resampling import resample, resize
 from napari_weenie.methods.patches.regressors import Regressor
-from napari_weenie.methods.preprocessing import Preprocessed, preprocess
 from napari_weenie.methods.training import ScanPair
 from napari_weenie.methods.weenie.grid import Grid
 from napari_weenie.methods.weenie.joint import Dictionary
 from napari_weenie.methods.weenie.source import Source, as_source
+from napari_weenie.preprocessing.pipeline import Preprocessed, preprocess
+from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Settings
-from napari_weenie.subject import Subject
 from napari_weenie.volume import Array, Scan, Volume, load_scan
 
 

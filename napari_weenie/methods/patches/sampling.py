@@ -13,7 +13,6 @@ from napari_weenie.imaging.augmentation import BiasField
 from napari_weenie.imaging.metrics import Comparison, Score
 from napari_weenie.imaging.noise import noise_level
 from napari_weenie.imaging.resampling import blur, resize
-from napari_weenie.methods.denoising import HIGH_PASS_SIGMA, detail
 from napari_weenie.methods.patches import features
 from napari_weenie.methods.patches.dataset import Pair, PairLoader, RealPair, TrainingContext
 from napari_weenie.methods.patches.ensemble import Samples
@@ -24,6 +23,7 @@ from napari_weenie.methods.training import HeldOut
 from napari_weenie.methods.weenie.coding import BlockCoder, voxels_in
 from napari_weenie.methods.weenie.low_frequency import baseline, curve_inputs
 from napari_weenie.nn.patches import Window, cut
+from napari_weenie.preprocessing.denoising import HIGH_PASS_SIGMA, detail
 from napari_weenie.settings import Tuning
 from napari_weenie.volume import Array, Volume, whole
 

@@ -15,14 +15,14 @@ from napari_weenie.imaging.resolution import measured_share
 from napari_weenie.imaging.statistics import ScanStatistics, scan_statistics
 from napari_weenie.methods.advice import other_contrast, suggestion
 from napari_weenie.methods.base import Model
-from napari_weenie.methods.denoising import sparsity_for
-from napari_weenie.methods.head import CONTRASTS
 from napari_weenie.methods.patches.predict import TiledPredictor
-from napari_weenie.methods.preprocessing import preprocess
 from napari_weenie.methods.synthesis import DRAFT_ITERATIONS, Synthesis
 from napari_weenie.methods.weenie.source import as_source
+from napari_weenie.preprocessing.anatomy import CONTRASTS
+from napari_weenie.preprocessing.denoising import sparsity_for
+from napari_weenie.preprocessing.pipeline import preprocess
+from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Settings, Tuning
-from napari_weenie.subject import Subject
 from napari_weenie.volume import Array, Box, Frame, Volume, canonical, millimetres
 
 if TYPE_CHECKING:

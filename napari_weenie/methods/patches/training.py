@@ -28,9 +28,9 @@ from napari_weenie.methods.report import Report
 from napari_weenie.methods.training import Trained, TrainingSet, fullest_slice
 from napari_weenie.methods.weenie.grid import MOST_SUBVOXELS, Grid
 from napari_weenie.names import counted
+from napari_weenie.preprocessing.subject import as_tuple
 from napari_weenie.progress import warn
 from napari_weenie.stages import Stage
-from napari_weenie.subject import as_tuple
 from napari_weenie.volume import Array, Scan, whole
 
 # Samples shown to each network at an effort of 1: about a minute on two cores in all.

@@ -7,12 +7,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from napari_weenie import json_values as read
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.frames import FRAMES
 from napari_weenie.imaging.statistics import ScanStatistics
-from napari_weenie.methods import json_values as read
+from napari_weenie.json_values import Document, require
 from napari_weenie.methods.base import Model, Variant
-from napari_weenie.methods.json_values import Document, require
 from napari_weenie.methods.patches.features import Stencil
 from napari_weenie.methods.patches.regressors import BACK_PROJECTIONS, EnsembleMember, Regressor
 from napari_weenie.methods.patches.synthesis import PatchSynthesis
@@ -24,8 +24,8 @@ from napari_weenie.methods.training import Trained, TrainingSet
 from napari_weenie.methods.weenie.grid import MOST_SUBVOXELS, Grid, voxel_sizes
 from napari_weenie.methods.weenie.joint import Dictionary
 from napari_weenie.nn.patches import Window
+from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Settings
-from napari_weenie.subject import Subject
 from napari_weenie.volume import Array
 
 

@@ -11,8 +11,8 @@ from napari_weenie.imaging.intensity import display_range, sanitize, without_fil
 from napari_weenie.imaging.interleaving import pass_motion, realigned, without_stripes
 from napari_weenie.imaging.masks import core_mask, head_mask, tissue_level
 from napari_weenie.imaging.noise import patch_noise_level
-from napari_weenie.methods.denoising import Denoiser, sparsity_for
 from napari_weenie.methods.superres.stacks import Stack
+from napari_weenie.preprocessing.denoising import Denoiser, sparsity_for
 from napari_weenie.progress import silent
 from napari_weenie.settings import Tuning
 

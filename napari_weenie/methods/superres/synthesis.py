@@ -12,15 +12,15 @@ from napari_weenie.imaging.frames import natural_frame
 from napari_weenie.imaging.masks import core_mask, head_mask, tissue_level
 from napari_weenie.imaging.resampling import resize
 from napari_weenie.methods.base import Model
-from napari_weenie.methods.normalisation import shape_at_1_mm
-from napari_weenie.methods.preprocessing import preprocess
-from napari_weenie.methods.pretrained import pretrained_convnet
 from napari_weenie.methods.superres.in_plane import as_measured, sharpen_in_plane
 from napari_weenie.methods.superres.stacks import LEAST_FACTOR, Stack
 from napari_weenie.methods.superres.through_plane import ThroughPlane
 from napari_weenie.methods.synthesis import Synthesis
+from napari_weenie.nn.pretrained import pretrained_convnet
+from napari_weenie.preprocessing.normalisation import shape_at_1_mm
+from napari_weenie.preprocessing.pipeline import preprocess
+from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Settings, Tuning
-from napari_weenie.subject import Subject
 from napari_weenie.volume import Array, Box
 
 if TYPE_CHECKING:

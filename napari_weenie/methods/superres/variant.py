@@ -5,19 +5,19 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-from napari_weenie.methods import json_values as read
+from napari_weenie import json_values as read
+from napari_weenie.json_values import Document, require
 from napari_weenie.methods.base import Model, Variant
-from napari_weenie.methods.denoising import Denoiser
-from napari_weenie.methods.json_values import Document, require
-from napari_weenie.methods.pretrained import SLICE_NETWORKS
 from napari_weenie.methods.report import Report
 from napari_weenie.methods.stored_networks import convnet_document, read_convnet
 from napari_weenie.methods.superres.in_plane import OFFSETS
 from napari_weenie.methods.superres.synthesis import SharpeningSynthesis
 from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.nn.convnet import ConvNet
+from napari_weenie.nn.pretrained import SLICE_NETWORKS
+from napari_weenie.preprocessing.denoising import Denoiser
+from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Settings
-from napari_weenie.subject import Subject
 
 
 @dataclass(frozen=True, eq=False)

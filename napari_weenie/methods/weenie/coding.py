@@ -12,9 +12,9 @@ import numpy as np
 from napari_weenie.csc.admm import choose_penalty
 from napari_weenie.csc.encoding import decompose
 from napari_weenie.csc.fourier import fast_length
-from napari_weenie.methods.denoising import DETAIL_RMS, detail
 from napari_weenie.methods.weenie.source import Source
 from napari_weenie.nn.patches import cut
+from napari_weenie.preprocessing.denoising import DETAIL_RMS, detail
 from napari_weenie.volume import Array, Box
 
 BLOCK_CODES = 2**23  # 32 MB of codes for each thread

@@ -16,7 +16,7 @@ from scipy import linalg
 
 from napari_weenie.csc.admm import Coder, choose_penalty
 from napari_weenie.csc.learning import SparseMaps, initial_filters, update_codes, update_filters
-from napari_weenie.methods.denoising import DETAIL_RMS
+from napari_weenie.preprocessing.denoising import DETAIL_RMS
 from napari_weenie.progress import checkpoint, report
 from napari_weenie.settings import Settings
 from napari_weenie.stages import Stage

@@ -11,8 +11,8 @@ from scipy import ndimage
 from napari_weenie.imaging.masks import bounding_box, core_mask, head_mask, tissue_level
 from napari_weenie.imaging.morphology import filled
 from napari_weenie.imaging.resampling import blur, resize_volume
-from napari_weenie.methods.preprocessing import Preprocessed, on_grid
 from napari_weenie.methods.weenie.grid import Grid
+from napari_weenie.preprocessing.pipeline import Preprocessed, on_grid
 from napari_weenie.volume import Array, Box, check_size, crop, rescale_affine
 
 

@@ -18,8 +18,8 @@ from napari_weenie.gui.viewer.arrangement import ScratchLayer, show_only
 from napari_weenie.io.records import labelled, mark, model_record, with_inputs
 from napari_weenie.methods.base import Model
 from napari_weenie.methods.synthesis import Synthesis
+from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Tuning
-from napari_weenie.subject import Subject
 from napari_weenie.volume import Array, Volume
 from napari_weenie.workflows.synthesis import prepare_synthesis, with_contrast_of
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_weenie import json_values as read
 from napari_weenie.csc.admm import choose_penalty
 from napari_weenie.csc.encoding import decompose
 from napari_weenie.csc.fourier import fast_length
 from napari_weenie.imaging.noise import noise_level, patch_noise_level, wiener_filtered
 from napari_weenie.imaging.resampling import blur
-from napari_weenie.methods import json_values as read
-from napari_weenie.methods.json_values import Document, require
+from napari_weenie.json_values import Document, require
 from napari_weenie.nn.patches import cut
 from napari_weenie.parallel import in_threads
 from napari_weenie.progress import track

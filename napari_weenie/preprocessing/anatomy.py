@@ -13,11 +13,11 @@ from napari_weenie.imaging.intensity import sample
 from napari_weenie.imaging.masks import bounding_box, head_mask
 from napari_weenie.imaging.morphology import filled
 from napari_weenie.imaging.resampling import blur, resize
-from napari_weenie.methods.pretrained import HEAD_NETWORKS, pretrained_convnet, pretrained_unet
 from napari_weenie.nn.inferer import SliceInferer, View, neighbours
+from napari_weenie.nn.pretrained import HEAD_NETWORKS, pretrained_convnet, pretrained_unet
 from napari_weenie.nn.unet import UNet
+from napari_weenie.preprocessing.subject import known_contrast
 from napari_weenie.progress import without_steps
-from napari_weenie.subject import known_contrast
 from napari_weenie.volume import Array, Box, Volume, whole
 
 CONTRASTS = ("T1", "T1GD", "T2", "FLAIR", "PD")

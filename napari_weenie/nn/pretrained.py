@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_weenie.methods.denoising import Denoiser
 from napari_weenie.nn.convnet import ConvNet
 from napari_weenie.nn.unet import UNet
+from napari_weenie.preprocessing.denoising import Denoiser
 from napari_weenie.volume import Array
 
 FOLDER = Path(__file__).parent.parent / "models"

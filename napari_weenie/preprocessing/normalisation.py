@@ -13,9 +13,9 @@ from napari_weenie.imaging.masks import bounding_box, core_mask, head_mask
 from napari_weenie.imaging.morphology import filled
 from napari_weenie.imaging.registration import apply_transform, refine
 from napari_weenie.imaging.resampling import resample, resize, resize_volume
-from napari_weenie.methods.denoising import Denoiser
-from napari_weenie.methods.head import HeadAnalysis, Masking, analyse_head
-from napari_weenie.methods.preprocessing import Preprocessed, on_grid
+from napari_weenie.preprocessing.anatomy import HeadAnalysis, Masking, analyse_head
+from napari_weenie.preprocessing.denoising import Denoiser
+from napari_weenie.preprocessing.pipeline import Preprocessed, on_grid
 from napari_weenie.volume import Array, Box, Volume, check_size, crop
 
 # The networks learned on voxels of these sizes, in mm. Others are resampled to 1 mm.

@@ -16,10 +16,10 @@ from napari_weenie.imaging.interleaving import without_stripes
 from napari_weenie.imaging.registration import Motion, apply_transform, register
 from napari_weenie.imaging.resampling import downsample_bicubic, resample
 from napari_weenie.imaging.resolution import hides_thick_slices
-from napari_weenie.methods.head import Masking, learned_mask
+from napari_weenie.preprocessing.anatomy import Masking, learned_mask
+from napari_weenie.preprocessing.subject import Subject, of_different_patients
 from napari_weenie.progress import warn
 from napari_weenie.settings import Settings
-from napari_weenie.subject import Subject, of_different_patients
 from napari_weenie.volume import (
     Array,
     Frame,

@@ -1,0 +1,1 @@
+"""One pass over each scan, whose findings all later steps reuse."""
