@@ -5,7 +5,7 @@ from dataclasses import replace
 from cases import CASES, IN_PLANE, coarse, sharp
 from page import cell, main
 
-from napari_weenie.imaging.frames import AXIAL
+from napari_weenie.imaging.axis_order import AXIAL
 from napari_weenie.imaging.intensity import sanitize
 from napari_weenie.imaging.resampling import resample
 from napari_weenie.preprocessing.anatomy import learned_mask

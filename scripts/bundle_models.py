@@ -15,7 +15,7 @@ from napari_weenie.methods.base import ANY
 from napari_weenie.methods.contrast.features import TARGETS
 from napari_weenie.methods.contrast.protocol import WEIGHTINGS, Protocol
 from napari_weenie.methods.contrast.variant import ContrastVariant
-from napari_weenie.methods.report import Report
+from napari_weenie.methods.summary import Report
 from napari_weenie.nn.pretrained import pretrained_convnet, pretrained_denoiser
 from napari_weenie.nn.unet import UNet
 

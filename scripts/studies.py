@@ -20,8 +20,8 @@ from nibabel.affines import apply_affine
 from scipy import ndimage
 
 from napari_weenie import Volume, load_volume
+from napari_weenie.imaging.axis_order import AXIAL
 from napari_weenie.imaging.bias import white_matter_field
-from napari_weenie.imaging.frames import AXIAL
 from napari_weenie.imaging.intensity import sanitize
 from napari_weenie.imaging.masks import bounding_box, head_mask
 from napari_weenie.imaging.morphology import filled

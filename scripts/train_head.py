@@ -17,7 +17,7 @@ from studies import UNIT, load_studies
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
 
 from napari_weenie.imaging.augmentation import Gamma, Noise, random_acquisition
-from napari_weenie.imaging.frames import AXIAL
+from napari_weenie.imaging.axis_order import AXIAL
 from napari_weenie.imaging.phantom import TISSUES, phantom
 from napari_weenie.imaging.resampling import along_axes, blur, cubic_weights, resize
 from napari_weenie.preprocessing.anatomy import CONTRASTS, OFFSETS, VOXEL_MM, normalise

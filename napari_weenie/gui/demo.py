@@ -8,8 +8,8 @@ import napari
 import qtpy  # noqa: F401  Without a Qt binding, this raises the ImportError that the caller explains.
 
 from napari_weenie.gui import layers
-from napari_weenie.gui.jobs.results import result_layers
 from napari_weenie.gui.layers.snapshot import Snapshot
+from napari_weenie.gui.tabs.results import result_layers
 from napari_weenie.volume import Volume, reorient
 
 SMALLEST_WINDOW = (1340, 700)  # fits a 1366 × 768 screen

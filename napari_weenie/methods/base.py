@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, ClassVar, Self
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.json_values import Document
-from napari_weenie.methods.report import Report, findings, training_data
+from napari_weenie.methods.summary import Report, findings, training_data
 from napari_weenie.methods.training import Trained, TrainingSet
 from napari_weenie.preprocessing.anatomy import Masking
 from napari_weenie.preprocessing.subject import Subject

@@ -10,8 +10,8 @@ import numpy as np
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.augmentation import AugmentationConfig
+from napari_weenie.imaging.axis_order import widest_frame
 from napari_weenie.imaging.bias import white_matter_field
-from napari_weenie.imaging.frames import widest_frame
 from napari_weenie.imaging.metrics import Comparison
 from napari_weenie.imaging.registration import apply_transform, refine
 from napari_weenie.imaging.resampling import resample

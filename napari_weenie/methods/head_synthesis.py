@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from napari_weenie.imaging.frames import widest_frame
+from napari_weenie.imaging.axis_order import widest_frame
 from napari_weenie.imaging.guided_filter import local_slope
 from napari_weenie.imaging.resampling import along_axes, blur, cubic_weights, resize
 from napari_weenie.methods.base import Model

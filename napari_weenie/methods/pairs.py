@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.imaging.frames import natural_frame
+from napari_weenie.imaging.axis_order import natural_frame
 from napari_weenie.imaging.masks import head_mask
 from napari_weenie.imaging.metrics import UNRELATED, correlation, local_correlation
 from napari_weenie.imaging.registration import Motion, apply_transform

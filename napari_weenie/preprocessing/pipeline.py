@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_weenie.errors import WeenieError
+from napari_weenie.imaging.axis_order import natural_frame
 from napari_weenie.imaging.bias import bias_field
 from napari_weenie.imaging.brain import brain_mask
-from napari_weenie.imaging.frames import natural_frame
 from napari_weenie.imaging.intensity import sanitize
 from napari_weenie.imaging.interleaving import without_stripes
 from napari_weenie.imaging.registration import Motion, apply_transform, register

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_weenie.imaging.frames import natural_frame, slices_first
+from napari_weenie.imaging.axis_order import natural_frame, slices_first
 from napari_weenie.imaging.intensity import sample, sanitize
 from napari_weenie.imaging.interleaving import (
     VISIBLE_MOTION,

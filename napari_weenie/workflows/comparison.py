@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.imaging.frames import natural_frame
+from napari_weenie.imaging.axis_order import natural_frame
 from napari_weenie.imaging.metrics import Comparison, Score, mean_score
 from napari_weenie.imaging.resampling import resample
 from napari_weenie.io.models.file import load_model

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.imaging.frames import natural_frame
+from napari_weenie.imaging.axis_order import natural_frame
 from napari_weenie.imaging.metrics import Comparison, Score
 from napari_weenie.imaging.registration import apply_transform
 from napari_weenie.imaging.resampling import blur, resample

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from napari_weenie.imaging.frames import natural_frame
+from napari_weenie.imaging.axis_order import natural_frame
 from napari_weenie.imaging.intensity import sanitize
 from napari_weenie.methods.base import Model, source_contrasts
 from napari_weenie.parallel import serial_blas

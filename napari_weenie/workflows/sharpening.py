@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from napari_weenie.errors import WeenieError
+from napari_weenie.imaging.axis_order import slices_first
 from napari_weenie.imaging.brain import has_skull
-from napari_weenie.imaging.frames import slices_first
 from napari_weenie.imaging.intensity import real_valued, sanitize, without_fills_and_spikes
 from napari_weenie.imaging.resampling import resample, resize
 from napari_weenie.io.records import Record, labelled, slicing_record, with_inputs

@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 from napari_weenie import WeenieError
-from napari_weenie.imaging.frames import AXIAL
+from napari_weenie.imaging.axis_order import AXIAL
 from napari_weenie.imaging.intensity import sanitize
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.statistics import scan_statistics

@@ -6,9 +6,9 @@ from helpers import corners, psnr, rigid
 from scipy import ndimage
 from skimage.metrics import peak_signal_noise_ratio
 
+from napari_weenie.imaging.axis_order import AXIAL
 from napari_weenie.imaging.bias import bias_field
 from napari_weenie.imaging.brain import brain_mask
-from napari_weenie.imaging.frames import AXIAL
 from napari_weenie.imaging.intensity import display_range
 from napari_weenie.imaging.metrics import Comparison
 from napari_weenie.imaging.noise import noise_level

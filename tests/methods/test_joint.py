@@ -4,7 +4,7 @@ from helpers import convolution_matrix, pair
 
 from napari_weenie import Settings
 from napari_weenie.csc.admm import Coder, choose_penalty
-from napari_weenie.imaging.frames import AXIAL
+from napari_weenie.imaging.axis_order import AXIAL
 from napari_weenie.methods.weenie import alignment
 from napari_weenie.methods.weenie.joint import (
     Dictionary,

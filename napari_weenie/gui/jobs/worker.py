@@ -15,9 +15,9 @@ from superqt.utils import create_worker
 
 from napari_weenie.errors import Cancelled, explain
 from napari_weenie.gui.events import Lifetime
-from napari_weenie.gui.jobs.steps import Steps
 from napari_weenie.gui.jobs.time_left import Progress, Stages
 from napari_weenie.gui.napari_compat import short_pauses
+from napari_weenie.gui.steps import Steps
 from napari_weenie.progress import Monitor, Step, previews
 
 R = TypeVar("R")

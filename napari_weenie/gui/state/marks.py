@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_weenie.io.models.library import bundled_models
-from napari_weenie.methods.report import training_data
+from napari_weenie.methods.summary import training_data
 from napari_weenie.studies.pairing import choose_partner, patient_warning
 from napari_weenie.studies.scan_info import ScanInfo
 from napari_weenie.volume import Array, canonical, millimetres

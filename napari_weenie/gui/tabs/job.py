@@ -8,13 +8,13 @@ from typing import Any
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.gui import layers
-from napari_weenie.gui.jobs.results import Head, distinct_name
 from napari_weenie.gui.jobs.time_left import Stages
 from napari_weenie.gui.jobs.worker import Worker
 from napari_weenie.gui.layers import LayerData
 from napari_weenie.gui.session import Session
 from napari_weenie.gui.state import Reading, View
 from napari_weenie.gui.state.scans import StudyScan, partner
+from napari_weenie.gui.tabs.results import Head, distinct_name
 from napari_weenie.gui.tabs.scan_list import ScanList
 from napari_weenie.gui.widgets.controls import main_button, set_text, text_label
 from napari_weenie.gui.widgets.status import Status

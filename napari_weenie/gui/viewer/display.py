@@ -9,12 +9,12 @@ import numpy as np
 
 from napari_weenie.errors import explain
 from napari_weenie.gui import state
-from napari_weenie.gui.jobs.steps import Steps
 from napari_weenie.gui.layers import KEY, WHOSE, is_region
 from napari_weenie.gui.layers.comparing import Compared
 from napari_weenie.gui.layers.snapshot import info_of
 from napari_weenie.gui.messages import show_error
 from napari_weenie.gui.session import Session
+from napari_weenie.gui.steps import Steps
 from napari_weenie.gui.viewer.arrangement import ScratchLayer, centre_on, fit, show_only
 from napari_weenie.gui.viewer.error_overlay import style_as_overlay
 from napari_weenie.gui.viewer.panes import Pane

@@ -12,7 +12,7 @@ from napari_weenie.methods.contrast.variant import ContrastVariant
 from napari_weenie.methods.legacy.formats import migrate
 from napari_weenie.methods.legacy.variant import ConvVariant
 from napari_weenie.methods.patches.variant import PatchVariant
-from napari_weenie.methods.report import read_report, report_document
+from napari_weenie.methods.summary import read_report, report_document
 from napari_weenie.methods.superres.variant import SharpeningVariant
 from napari_weenie.nn.pretrained import HEAD_NETWORKS
 from napari_weenie.preprocessing.anatomy import Masking

@@ -24,7 +24,7 @@ from napari_weenie.methods.contrast import features
 from napari_weenie.methods.contrast.features import OFFSETS
 from napari_weenie.methods.contrast.predict import BASIS, SQUARES, ContrastPredictor, views_of
 from napari_weenie.methods.contrast.protocol import WEIGHTINGS, Protocol, read_head, sample_tissues
-from napari_weenie.methods.report import Report
+from napari_weenie.methods.summary import Report
 from napari_weenie.methods.training import Trained, TrainingSet, fullest_slice
 from napari_weenie.nn.fit import Batch
 from napari_weenie.nn.inferer import View

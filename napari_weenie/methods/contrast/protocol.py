@@ -15,7 +15,7 @@ from scipy import special
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging import tissues
-from napari_weenie.imaging.frames import widest_frame
+from napari_weenie.imaging.axis_order import widest_frame
 from napari_weenie.imaging.resampling import blur
 from napari_weenie.imaging.tissues import pure_tissues, tissue_contrast
 from napari_weenie.methods.advice import IN_WORDS, other_contrast

@@ -15,8 +15,8 @@ from napari_weenie.methods.contrast import features
 from napari_weenie.methods.contrast.adaptation import adapt_to_site
 from napari_weenie.methods.contrast.protocol import Protocol, measure_protocol
 from napari_weenie.methods.contrast.synthesis import ContrastSynthesis
-from napari_weenie.methods.report import Report
 from napari_weenie.methods.stored_networks import read_unet, unet_document
+from napari_weenie.methods.summary import Report
 from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.methods.training import Trained, TrainingSet
 from napari_weenie.nn.unet import UNet

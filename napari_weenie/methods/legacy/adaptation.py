@@ -18,7 +18,7 @@ from napari_weenie.methods.brain_pairs import (
     own_settings,
 )
 from napari_weenie.methods.legacy.predict import SlicePredictor
-from napari_weenie.methods.report import Report
+from napari_weenie.methods.summary import Report
 from napari_weenie.methods.superres.in_plane import OFFSETS, slice_inputs, slice_loss
 from napari_weenie.methods.training import Trained, TrainingSet
 from napari_weenie.nn.fit import Batch

@@ -10,8 +10,8 @@ from napari_weenie.json_values import Document, require
 from napari_weenie.methods.base import Model, Variant
 from napari_weenie.methods.legacy.adaptation import adapt_to_pairs
 from napari_weenie.methods.legacy.synthesis import ConvSynthesis
-from napari_weenie.methods.report import Report
 from napari_weenie.methods.stored_networks import convnet_document, read_convnet
+from napari_weenie.methods.summary import Report
 from napari_weenie.methods.superres.in_plane import OFFSETS
 from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.methods.training import Trained, TrainingSet

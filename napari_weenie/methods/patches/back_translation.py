@@ -8,18 +8,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_weenie.imaging.metrics import Score
-from napari_weenie.methods.patches.dataset import (
+from napari_weenie.methods.patches.ensemble import EnsembleTrainer, Samples
+from napari_weenie.methods.patches.predict import TiledPredictor
+from napari_weenie.methods.patches.regressors import Regressor
+from napari_weenie.methods.weenie.dataset import (
     Pair,
     PairLoader,
     RealPair,
     TrainingContext,
     make_pair,
 )
-from napari_weenie.methods.patches.ensemble import EnsembleTrainer, Samples
-from napari_weenie.methods.patches.predict import TiledPredictor
-from napari_weenie.methods.patches.regressors import Regressor
-from napari_weenie.methods.patches.training_data import TrainingData
 from napari_weenie.methods.weenie.source import as_source
+from napari_weenie.methods.weenie.training_data import TrainingData
 from napari_weenie.preprocessing.pipeline import Preprocessed
 from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.progress import silent

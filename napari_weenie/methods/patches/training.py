@@ -17,16 +17,16 @@ from napari_weenie.imaging.metrics import Score
 from napari_weenie.imaging.statistics import typical
 from napari_weenie.methods.pairs import PairInfo
 from napari_weenie.methods.patches.back_translation import back_translate, is_worth_it, usable
-from napari_weenie.methods.patches.dataset import RealPair, TrainingContext
 from napari_weenie.methods.patches.ensemble import EnsembleTrainer, Samples
 from napari_weenie.methods.patches.predict import TiledPredictor
 from napari_weenie.methods.patches.regressors import BACK_PROJECTIONS, EnsembleMember, Regressor
-from napari_weenie.methods.patches.training_data import TrainingData, ValidationResult, VirtualPair
-from napari_weenie.methods.patches.uncertainty import fit_uncertainty
 from napari_weenie.methods.patches.variant import PatchVariant
-from napari_weenie.methods.report import Report
+from napari_weenie.methods.summary import Report
 from napari_weenie.methods.training import Trained, TrainingSet, fullest_slice
+from napari_weenie.methods.weenie.dataset import RealPair, TrainingContext
 from napari_weenie.methods.weenie.grid import MOST_SUBVOXELS, Grid
+from napari_weenie.methods.weenie.training_data import TrainingData, ValidationResult, VirtualPair
+from napari_weenie.methods.weenie.uncertainty import fit_uncertainty
 from napari_weenie.names import counted
 from napari_weenie.preprocessing.subject import as_tuple
 from napari_weenie.progress import warn

@@ -9,20 +9,20 @@ import numpy as np
 
 from napari_weenie import json_values as read
 from napari_weenie.errors import WeenieError
-from napari_weenie.imaging.frames import FRAMES
+from napari_weenie.imaging.axis_order import FRAMES
 from napari_weenie.imaging.statistics import ScanStatistics
 from napari_weenie.json_values import Document, require
 from napari_weenie.methods.base import Model, Variant
 from napari_weenie.methods.patches.features import Stencil
 from napari_weenie.methods.patches.regressors import BACK_PROJECTIONS, EnsembleMember, Regressor
-from napari_weenie.methods.patches.synthesis import PatchSynthesis
-from napari_weenie.methods.patches.uncertainty import PATCH, Uncertainty, feature_count
-from napari_weenie.methods.report import Report
 from napari_weenie.methods.stored_networks import mlp_document, read_mlp
+from napari_weenie.methods.summary import Report
 from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.methods.training import Trained, TrainingSet
 from napari_weenie.methods.weenie.grid import MOST_SUBVOXELS, Grid, voxel_sizes
 from napari_weenie.methods.weenie.joint import Dictionary
+from napari_weenie.methods.weenie.synthesis import PatchSynthesis
+from napari_weenie.methods.weenie.uncertainty import PATCH, Uncertainty, feature_count
 from napari_weenie.nn.patches import Window
 from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Settings

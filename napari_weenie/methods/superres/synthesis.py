@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from napari_weenie.imaging.frames import natural_frame
+from napari_weenie.imaging.axis_order import natural_frame
 from napari_weenie.imaging.masks import core_mask, head_mask, tissue_level
 from napari_weenie.imaging.resampling import resize
 from napari_weenie.methods.base import Model

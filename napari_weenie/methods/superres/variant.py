@@ -8,8 +8,8 @@ from typing import ClassVar
 from napari_weenie import json_values as read
 from napari_weenie.json_values import Document, require
 from napari_weenie.methods.base import Model, Variant
-from napari_weenie.methods.report import Report
 from napari_weenie.methods.stored_networks import convnet_document, read_convnet
+from napari_weenie.methods.summary import Report
 from napari_weenie.methods.superres.in_plane import OFFSETS
 from napari_weenie.methods.superres.synthesis import SharpeningSynthesis
 from napari_weenie.methods.synthesis import Synthesis

@@ -10,10 +10,10 @@ from magicgui.widgets import CheckBox, FloatSpinBox
 from napari_weenie.errors import explain
 from napari_weenie.gui import layers
 from napari_weenie.gui.jobs import time_left
-from napari_weenie.gui.jobs.steps import Steps
 from napari_weenie.gui.messages import show_error
 from napari_weenie.gui.session import Session
 from napari_weenie.gui.state.scans import StudyScan, guides, likeliest_stack
+from napari_weenie.gui.steps import Steps
 from napari_weenie.gui.tabs.job import JobPanel
 from napari_weenie.gui.tabs.sharpen.scan_menus import ScanMenus
 from napari_weenie.gui.viewer.arrangement import ScratchLayer, show_only

@@ -41,7 +41,7 @@ from napari_weenie.io.models import library
 from napari_weenie.io.models.file import load_model, save_model
 from napari_weenie.io.scans.reading import ScanFile, open_everything
 from napari_weenie.methods.base import Model
-from napari_weenie.methods.report import findings
+from napari_weenie.methods.summary import findings
 from napari_weenie.names import counted
 from napari_weenie.progress import checkpoint
 from napari_weenie.studies.catalogue import scan_title

@@ -13,13 +13,12 @@ import numpy as np
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.metrics import Score, mean_score
 from napari_weenie.imaging.registration import Motion
-from napari_weenie.methods.patches import sampling
-from napari_weenie.methods.patches.dataset import PairLoader, RealPair, TrainingContext
 from napari_weenie.methods.patches.ensemble import Samples
 from napari_weenie.methods.patches.features import Stencil
 from napari_weenie.methods.patches.regressors import Regressor
 from napari_weenie.methods.training import HeldOut
-from napari_weenie.methods.weenie import alignment
+from napari_weenie.methods.weenie import alignment, sampling
+from napari_weenie.methods.weenie.dataset import PairLoader, RealPair, TrainingContext
 from napari_weenie.methods.weenie.joint import Dictionary, Tiles, learn_jointly
 from napari_weenie.methods.weenie.low_frequency import fit_curve
 from napari_weenie.methods.weenie.refit import refit

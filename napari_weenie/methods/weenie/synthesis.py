@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from napari_weenie.imaging.frames import FRAMES, natural_frame
+from napari_weenie.imaging.axis_order import FRAMES, natural_frame
 from napari_weenie.imaging.noise import noise_level
 from napari_weenie.imaging.resampling import cubic_weights
 from napari_weenie.imaging.resolution import measured_share

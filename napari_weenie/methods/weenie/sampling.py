@@ -14,14 +14,14 @@ from napari_weenie.imaging.metrics import Comparison, Score
 from napari_weenie.imaging.noise import noise_level
 from napari_weenie.imaging.resampling import blur, resize
 from napari_weenie.methods.patches import features
-from napari_weenie.methods.patches.dataset import Pair, PairLoader, RealPair, TrainingContext
 from napari_weenie.methods.patches.ensemble import Samples
 from napari_weenie.methods.patches.predict import TiledPredictor
 from napari_weenie.methods.patches.regressors import Regressor
-from napari_weenie.methods.patches.uncertainty import UncertaintyFeatures
 from napari_weenie.methods.training import HeldOut
 from napari_weenie.methods.weenie.coding import BlockCoder, voxels_in
+from napari_weenie.methods.weenie.dataset import Pair, PairLoader, RealPair, TrainingContext
 from napari_weenie.methods.weenie.low_frequency import baseline, curve_inputs
+from napari_weenie.methods.weenie.uncertainty import UncertaintyFeatures
 from napari_weenie.nn.patches import Window, cut
 from napari_weenie.preprocessing.denoising import HIGH_PASS_SIGMA, detail
 from napari_weenie.settings import Tuning
