@@ -10,7 +10,8 @@ from page import main
 from napari_weenie.methods.weenie import coding
 
 SEEDS = (0, 1, 2)
-SMALL, WEAK = "T1 to T2, 3 slices", "T1 to T2, 3 slices + unpaired"
+SMALL = "T1 to T2, 3 slices"
+WEAK = "T1 to T2, 3 slices + unpaired"
 
 
 def over_seeds(case, seeds=SEEDS, **settings):
@@ -72,7 +73,8 @@ def codes_and_noise(data):
         case = CASES[name](data)
         with without_codes():
             plain = case.train(effort=0.15)
-        coded, (scan, truth) = case.train(effort=0.15), case.tests[0]
+        coded = case.train(effort=0.15)
+        scan, truth = case.tests[0]
         trained = coded.variants[0].regressor.sparsity
         for share in (0, 0.1, 0.2):
             case.tests = [(noisy(scan, share), truth)]

@@ -17,7 +17,9 @@ from napari_weenie.progress import silent
 from napari_weenie.volume import canonical, crop, rescale_affine, whole
 from napari_weenie.workflows.evaluation import evaluate
 
-IN_PLANE, ISOTROPIC, THICK = (2, 2, 1), (2, 2, 2), (1, 1, 4)
+IN_PLANE = (2, 2, 1)
+ISOTROPIC = (2, 2, 2)
+THICK = (1, 1, 4)
 Factors = tuple[int, int, int]
 
 
@@ -35,7 +37,9 @@ class Case:
 
     def scores(self, model: Model, **tuning) -> tuple[Score, Score, float | None]:
         """The model's, plain interpolation's, and the share of the lesions' contrast kept."""
-        ours, plain, kept = [], [], None
+        ours = []
+        plain = []
+        kept = None
         for scan, truth in self.tests:
             with silent():
                 result = synthesize(scan, model, **tuning)
@@ -106,7 +110,8 @@ def clinical(source: str, target: str, factors: Factors, data: Path) -> Case:
 def atlas(source: str, target: str, data: Path) -> Case:
     """There is one head, so its back trains and its front tests."""
     scans = [sharp(data / "sri24" / f"{contrast}.nii.gz") for contrast in (source, target)]
-    everything, middle = slice(0, None), scans[0].data.shape[1] // 8 * 4
+    everything = slice(0, None)
+    middle = scans[0].data.shape[1] // 8 * 4
     halves = []
     for part in (slice(0, middle), slice(middle, None)):
         first, second = (crop(scan, (everything, part, everything)) for scan in scans)

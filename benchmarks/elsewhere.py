@@ -43,7 +43,8 @@ def measured(folder, sources, target):
     brain = inner_brain(truth)
     flat = unshaded(truth.data, made, brain)
     ours, theirs = (Comparison(each.T, flat.T, brain.T) for each in (made, plain))
-    squared, expected = np.square(made - flat)[brain], expected[brain]
+    squared = np.square(made - flat)[brain]
+    expected = expected[brain]
     return {
         "score": ours.score(),
         "input": theirs.score(),
@@ -56,10 +57,8 @@ def measured(folder, sources, target):
 
 def write_card(name, **report):
     path = bundled_models()[name]
-    document, stored = (
-        json.loads(path.read_text()),
-        report_document(load_model(name).variants[0].report),
-    )
+    document = json.loads(path.read_text())
+    stored = report_document(load_model(name).variants[0].report)
     document["variant"]["report"] = stored | {
         k: v if isinstance(v, str) else asdict(v) for k, v in report.items()
     }
@@ -126,7 +125,8 @@ def sharpening_cards(data):
         "model",
     )
     for contrast in ("T1", "T2", "FLAIR"):
-        name, scores = f"{contrast.lower()}-sharpen", []
+        name = f"{contrast.lower()}-sharpen"
+        scores = []
         for folder in folders(data)[-2:]:
             truth = slab(folder / f"{contrast}.nii.gz", 70, 110)
             with silent():

@@ -16,13 +16,12 @@ def write_tree(folder, count):
     images = [pydicom.dcmread(file) for file in (folder / "one").iterdir()]
     for number in range(count):
         (home := folder / f"tree/{number}").mkdir(parents=True)
-        study, series = pydicom.uid.generate_uid(), pydicom.uid.generate_uid()
+        study = pydicom.uid.generate_uid()
+        series = pydicom.uid.generate_uid()
         for index, image in enumerate(images):
-            image.PatientID, image.StudyInstanceUID, image.SeriesInstanceUID = (
-                f"P{number}",
-                study,
-                series,
-            )
+            image.PatientID = f"P{number}"
+            image.StudyInstanceUID = study
+            image.SeriesInstanceUID = series
             image.SOPInstanceUID = pydicom.uid.generate_uid()
             image.save_as(home / f"{index}.dcm")
     return folder / "tree"

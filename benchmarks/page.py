@@ -22,7 +22,9 @@ def main(*tables: Callable[[Path], Iterable[Sequence[object]]]) -> None:
             lines.append("| " + " | ".join(map(str, row)) + " |")
             print(lines[-1], flush=True)
         lines.insert(1, "|---" * len(row) + "|")
-        start, end, page = f"<!-- {name} -->\n", "<!-- end -->", PAGE.read_text("utf-8")
+        start = f"<!-- {name} -->\n"
+        end = "<!-- end -->"
+        page = PAGE.read_text("utf-8")
         if start in page:  # Other tables are only printed.
             before, after = re.split(f"{start}.*?{end}", page, flags=re.S)
             PAGE.write_text(before + start + "\n".join(lines) + f"\n{end}" + after, "utf-8")

@@ -68,7 +68,8 @@ def unpaired_volumes(data):
     folder = data / "ms" / "patient19"
     wrong = coarse(sharp(folder / "T2.nii.gz"), IN_PLANE), sharp(folder / "T1.nii.gz")
     for name, scans in {"None": (), "Fitting": (source, target), "Wrong contrasts": wrong}.items():
-        case.sources, case.targets = list(scans[:1]), list(scans[1:])
+        case.sources = list(scans[:1])
+        case.targets = list(scans[1:])
         with silent():
             model = case.train(effort=0.2)
         report = model.variants[0].report

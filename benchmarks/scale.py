@@ -52,7 +52,8 @@ def memory(data):
             printed = subprocess.check_output(
                 [sys.executable, "-c", MEASURED, *words.split()], cwd=folder
             )
-            took, peak = time.perf_counter() - start, int(printed.split()[-1]) / 2**20
+            took = time.perf_counter() - start
+            peak = int(printed.split()[-1]) / 2**20
             yield name, f"{took:.0f}", f"{took / zoom[name]:.1f}", f"{peak:.2f} GB"
 
 

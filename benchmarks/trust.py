@@ -43,7 +43,9 @@ def _spheres(volume):
 def planted(data):
     yield "10 mm spheres in the T1 of patient 26", "Inside the worst tenth", "Error", "Expected"
     scan, truth = CASES["T1 to T2"](data).tests[0]
-    model, inside, spheres = load_model("t1-to-t2"), _spheres(scan), _spheres(truth).T
+    model = load_model("t1-to-t2")
+    inside = _spheres(scan)
+    spheres = _spheres(truth).T
     for name, factor in {
         "1.5 times white matter": 1.5,
         "3 times white matter": 3,
@@ -67,10 +69,12 @@ def head_network(data):
     folders = ("heads/uts01", "ms_clinical/patient04", "ms/patient26", "sri24", "stroke")
     for folder, contrast in product(folders, CONTRASTS):
         if (path := data / folder / f"{contrast}.nii.gz").exists():
-            scan, dice = canonical(sanitize(load_volume(path)), AXIAL), ""
+            scan = canonical(sanitize(load_volume(path)), AXIAL)
+            dice = ""
             head = analyse_head(scan)
             if (path := data / folder / f"{contrast}_brain.nii.gz").exists():
-                ours, theirs = head.brain_mask(scan), canonical(load_volume(path), AXIAL).data > 0.5
+                ours = head.brain_mask(scan)
+                theirs = canonical(load_volume(path), AXIAL).data > 0.5
                 dice = f"{2 * np.sum(ours & theirs) / (ours.sum() + theirs.sum()):.3f}"
             yield f"`{folder}/{contrast}`", head.contrast, dice
 
@@ -112,7 +116,8 @@ def codes(data):
     """The default λ's gain in dB over λ = 0.001, on 24 slices of patient 26, halved in-plane."""
     yield "Model", "Clean", "With 20% noise"
     for name in ("t2-sharpen", "flair-sharpen", "t1-to-t2"):
-        model, gains = load_model(name), []
+        model = load_model(name)
+        gains = []
         source, truth = (slab(data / f"ms/patient26/{c}.nii.gz", 84, 108) for c in model.contrasts)
         for share in (0, 0.2):
             with silent():
@@ -120,7 +125,8 @@ def codes(data):
                 made = [synthesize(scan, model, noise=noise) for noise in (None, 0.001)]
             gains.append(gain(*made, truth))
         yield f"`{name}`", *gains
-    truth, gains = slab(data / "gbm/T2.nii.gz", 64, 96), []
+    truth = slab(data / "gbm/T2.nii.gz", 64, 96)
+    gains = []
     for share in (0, 0.2):
         with silent():
             made = [sharpen(noisy(sliced(truth, 2, 4, 4), share), noise=n) for n in (None, 0.001)]

@@ -22,7 +22,10 @@ from napari_weenie.gui.viewer import arrangement  # noqa: E402
 
 def ticks(action, busy, after=0.0):
     """The moments at which a 2 ms timer got its turn, from `action` until `busy` is false."""
-    moments, loop, timer, calm = [time.perf_counter()], QEventLoop(), QTimer(), []
+    moments = [time.perf_counter()]
+    loop = QEventLoop()
+    timer = QTimer()
+    calm = []
 
     def tick():
         moments.append(time.perf_counter())
@@ -53,7 +56,9 @@ def write_study(scans, folder):
 
 def preview_times(panel, viewer):
     """From a change of λ or of the slice, until the layer has the new slice, and is drawn."""
-    preview, frames, ends = panel.preview, [], []
+    preview = panel.preview
+    frames = []
+    ends = []
     panel.room.canvas.widget.frameSwapped.connect(lambda: frames.append(time.perf_counter()))
     preview.scratch.layer.events.set_data.connect(lambda: ends.append(time.perf_counter()))
     for axis, plane in enumerate(arrangement.PLANES):
@@ -73,10 +78,13 @@ def preview_times(panel, viewer):
 
 def slider_time(panel, name):
     """From a move of a slider that needs no new coding, until the layer has the new slice."""
-    preview, ends, times = panel.preview, [], []
+    preview = panel.preview
+    ends = []
+    times = []
     preview.scratch.layer.events.set_data.connect(lambda: ends.append(time.perf_counter()))
     for _ in range(8):
-        start, ends[:] = time.perf_counter(), []
+        start = time.perf_counter()
+        ends[:] = []
         panel.form.sliders[name].value += 0.05
         ticks(lambda: None, lambda: preview.worker.busy or not ends)
         times.append(ends[0] - start)
@@ -91,7 +99,8 @@ def review_time(room, scan, folder):
         save_volume(replace(scan, data=scan.data * (1 + number)), folder / f"{number}_T1w.nii.gz")
     words = "synthesize", *folder.iterdir(), "--to", "T2", "--report", "--error-map", "--output"
     cli.main([*map(str, words), str(folder / "out")])
-    review, times = room.review, []
+    review = room.review
+    times = []
     room.show_tab("Review")
     ticks(lambda: review.open(folder / "out"), lambda: review.worker.busy, 3)
     for _ in range(4):
@@ -102,14 +111,16 @@ def review_time(room, scan, folder):
 
 def responsiveness(data):
     scan, truth = CASES["T1 to T2"](data).tests[0]
-    study, viewer = Path(scratch.name, "study"), napari.Viewer()
+    study = Path(scratch.name, "study")
+    viewer = napari.Viewer()
     write_study({"T1": scan, "T2": truth}, study)
     viewer.window.resize(1366, 768)
     ticks(lambda: None, lambda: False, 1)
     start = time.perf_counter()
     panel = viewer.window.add_plugin_dock_widget("napari-weenie", "Synthesize")[1]
     opening_dock = time.perf_counter() - start
-    room, session = panel.room, panel.room.session
+    room = panel.room
+    session = panel.room.session
     workers = [each.worker for each in (panel, room.train, room.compare, room.result)]
 
     def busy():

@@ -76,7 +76,8 @@ if __name__ == "__main__":
     room.show_tab("Train")
     first, *_ = viewer.open_sample("napari-weenie", "phantoms")
     room.session.pick([room.session.state.scan_of(first)])
-    room.train.form.preset.value, room.train.start_from.value = "quick", ""
+    room.train.form.preset.value = "quick"
+    room.train.start_from.value = ""
     room.train.form.fold.unfold(True)
     shoot("settings")
     press(room.train)

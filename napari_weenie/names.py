@@ -58,7 +58,8 @@ class Location:
         """The parts of `name`. A file that is called exactly that has none."""
         if os.path.exists(name) or not (match := _OPTION.fullmatch(name)):
             return cls(name)
-        rest, option = cls.parse(match[1]), match[2]
+        rest = cls.parse(match[1])
+        option = match[2]
         if option.isdecimal():
             return replace(rest, number=int(option))
         if option.startswith("id-"):
@@ -91,7 +92,8 @@ def suffix(name: str) -> str:
 def stem(name: str) -> str:
     """'data/sub.01.nii.gz' gives 'sub.01', and 'data/visit::2' gives 'visit_2'."""
     location = Location.parse(name)
-    file, choice = PurePath(location.path), location.number
+    file = PurePath(location.path)
+    choice = location.number
     last = file.parent.name if file.name.upper() == "DICOMDIR" and file.parent.name else file.name
     return last[: len(last) - len(suffix(last))] + (f"_{choice}" if choice else "")
 
@@ -131,7 +133,10 @@ def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
-ANATOMICAL, RESULT, UNREADABLE, MASK = "anatomical", "result", "unreadable", "mask"
+ANATOMICAL = "anatomical"
+RESULT = "result"
+UNREADABLE = "unreadable"
+MASK = "mask"
 # What the field calls the scans that show no anatomy for a reader.
 _OTHER_KINDS = {
     kind: re.compile(rf"(?<![a-z0-9])(?:{words})(?![a-z])", re.I)

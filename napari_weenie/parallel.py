@@ -58,7 +58,9 @@ class _SerialBlas:
     """
 
     def __init__(self) -> None:
-        self._lock, self._holders, self._limit = threading.Lock(), 0, ExitStack()
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._limit = ExitStack()
 
     def __enter__(self) -> None:
         with self._lock:
@@ -163,7 +165,8 @@ def _with_warnings(work: Callable[[T], R], item: T) -> tuple[R, list[str]]:
 @contextmanager
 def _local_pool(threads: int, share: int) -> Iterator[Callable[[Callable[[], R]], Future[R]]]:
     """Threads that share the caller's monitor, and stop when the caller fails or leaves."""
-    monitor, context = Monitor(), contextvars.copy_context()
+    monitor = Monitor()
+    context = contextvars.copy_context()
     context.run(monitor.__enter__)
     context.run(_share.set, share)
     pool = ThreadPoolExecutor(threads, thread_name_prefix="weenie")

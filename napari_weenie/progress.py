@@ -41,7 +41,8 @@ class Monitor:
         on_step: Callable[[Step], object] | None = None,
         on_warning: Callable[[str], object] | None = None,
     ) -> None:
-        self._on_step, self._on_warning = on_step, on_warning
+        self._on_step = on_step
+        self._on_warning = on_warning
         self._stop = threading.Event()
         self._outer: Monitor | None = None
 

@@ -45,7 +45,8 @@ class Volume:
     slice_thickness: float | None = None
 
     def __post_init__(self) -> None:
-        data, affine = np.asarray(self.data), np.array(self.affine, dtype=float)
+        data = np.asarray(self.data)
+        affine = np.array(self.affine, dtype=float)
         if data.ndim != 3 or not data.size:
             raise WeenieError(
                 f"{self.name} has the shape {data.shape}. Give a 3D array; one slice is (x, y, 1)."

@@ -14,14 +14,17 @@ FOLDER = Path("checkpoints")
 
 def train(name, network, batch, steps, rate):
     """Train `network` in place on `batch(random)`. The optimiser's state is not kept."""
-    path, done, start = FOLDER / f"{name}.npz", 0, time.monotonic()
+    path = FOLDER / f"{name}.npz"
+    done = 0
+    start = time.monotonic()
     FOLDER.mkdir(exist_ok=True)
     if path.exists():
         with np.load(path) as stored:
             done = int(stored["step"])
             for n, layer in enumerate(network.layers):
                 layer[...] = stored[f"arr_{n}"]
-    random, left = np.random.default_rng([done, *name.encode()]), steps - done
+    random = np.random.default_rng([done, *name.encode()])
+    left = steps - done
     rate *= min(1, left / (0.8 * steps))  # where the schedule had come to
     with serial_blas:
         for step, _ in enumerate(learn(network, lambda: batch(random), left, 0.02, rate), 1):

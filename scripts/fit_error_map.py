@@ -45,7 +45,8 @@ def errors_and_terms(hospital, folder, target):
         )
         for c in (*SOURCES[target], target)
     )
-    synthesis, terms = prepare_synthesis(Subject.of(scans), model), []
+    synthesis = prepare_synthesis(Subject.of(scans), model)
+    terms = []
     for weights in np.eye(ERROR_TERMS):
         synthesis.variant = replace(variant, error_weights=tuple(weights))
         made, error = synthesis.image_and_error(Tuning())

@@ -68,7 +68,8 @@ def _read_head(folder, contrasts, registered):
         brain = resample(load_volume(path), grid.affine, grid.data.shape) > 0.5
     else:
         brain = filled(grid.data > 0)
-    sources, targets = {}, {}
+    sources = {}
+    targets = {}
     for contrast, scan in zip(contrasts, np.nan_to_num(scans).clip(0), strict=True):
         field = white_matter_field(replace(grid, data=scan), brain & known)
         sources[contrast] = (scan / field).astype(np.float16)

@@ -10,7 +10,8 @@ SIDE = 25  # voxels: the box around one plaque
 
 def draw_plaques(scans, white, random):
     """Change `scans`, by contrast, in place, within the mask `white`. Returns the plaques' mask."""
-    soft, mask = blur(white, [1.5] * 3), np.zeros_like(white)
+    soft = blur(white, [1.5] * 3)
+    mask = np.zeros_like(white)
     inner = (slice(SIDE // 2, -SIDE // 2 - 1),) * 3
     corners = np.argwhere(soft[inner] > 0.75)
     offsets = np.moveaxis(np.indices((SIDE,) * 3), 0, -1) - SIDE // 2
@@ -37,7 +38,8 @@ def draw_unfamiliar(sources, targets, brain, random):
     The targets may show anything there, which teaches the error map to flag it. All images have
     white matter at 1, and are changed in place.
     """
-    places, shape = np.argwhere(brain[0]), brain.shape[1:]
+    places = np.argwhere(brain[0])
+    shape = brain.shape[1:]
     if not len(places):
         return
     radii = random.uniform(3, 14) * random.lognormal(0, 0.35, 2)

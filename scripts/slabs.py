@@ -14,14 +14,16 @@ REACH = 11  # slices on each side of the middle one, which thick slices average 
 SOURCE_SHARES = {"T1": 0.33, "T2": 0.3, "FLAIR": 0.2, "T1GD": 0.1, "PD": 0.07}
 # `studies.sharpness` less 1: of a sharp scan, and the share of it that each blur σ, in mm, leaves.
 SHARP = {"T1": 0.75, "T1GD": 0.75, "T2": 0.95, "FLAIR": 0.95, "PD": 0.85}
-SHARPNESS_LEFT, BLURS = (0.15, 0.22, 0.35, 0.5, 0.65, 0.85, 1), (2.4, 2, 1.5, 1.1, 0.75, 0.35, 0)
+SHARPNESS_LEFT = (0.15, 0.22, 0.35, 0.5, 0.65, 0.85, 1)
+BLURS = (2.4, 2, 1.5, 1.1, 0.75, 0.35, 0)
 
 
 def blurs(study):
     """By contrast, the σ along each axis by which a study's scan is softer than a sharp one."""
     found = {}
     for contrast, steps in study.sharpness.items():
-        own, sharp = np.subtract(steps, 1), SHARP[contrast]
+        own = np.subtract(steps, 1)
+        sharp = SHARP[contrast]
         left = own / np.sqrt(sharp * max(sharp, own.max()))  # Noise passes for sharpness.
         found[contrast] = np.interp(left, SHARPNESS_LEFT, BLURS) * (study.hospital != "drawn")
     return found
@@ -31,12 +33,14 @@ class Slab:
     """A random place, plane, zoom and mirroring in a study."""
 
     def __init__(self, shape, centre, normal, random):
-        self.normal, self.order = normal, (normal, *(n for n in range(3) if n != normal))
+        self.normal = normal
+        self.order = (normal, *(n for n in range(3) if n != normal))
         zoom = random.uniform(0.85, 1.18, 3) if random.random() < 0.5 else np.ones(3)
         self.sizes = np.rint(SIDE * zoom).astype(int)
         self.sizes[normal] = 2 * REACH + 1
         shift = random.integers(-12, 13, 3) * (np.arange(3) != normal)
-        self.start, self.shape = centre - self.sizes // 2 + shift, np.array(shape)
+        self.start = centre - self.sizes // 2 + shift
+        self.shape = np.array(shape)
         self.flips = tuple(np.flatnonzero(random.random(3) < 0.5))
         self.offsets = np.array(OFFSETS)
         if random.random() < 0.06:  # the end of a slab, or a single slice
@@ -47,9 +51,12 @@ class Slab:
         """(offsets, SIDE, SIDE), after these square `matrices` along the study's axes."""
         offsets = np.multiply(offsets, -1 if 0 in self.flips else 1)
         reach = REACH if matrices[self.normal] is not None else np.abs(offsets).max()
-        start, sizes = self.start.copy(), self.sizes.copy()
-        start[self.normal], sizes[self.normal] = start[self.normal] + REACH - reach, 2 * reach + 1
-        low, high = start.clip(0, self.shape - 1), (start + sizes).clip(1, self.shape)
+        start = self.start.copy()
+        sizes = self.sizes.copy()
+        start[self.normal] = start[self.normal] + REACH - reach
+        sizes[self.normal] = 2 * reach + 1
+        low = start.clip(0, self.shape - 1)
+        high = (start + sizes).clip(1, self.shape)
         block = np.zeros(sizes, np.float32)
         block[tuple(map(slice, low - start, high - start))] = data[tuple(map(slice, low, high))]
         steps = [
@@ -65,7 +72,9 @@ class Slab:
 
 def acquisition(slab, thick, random):
     """For each axis, the matrix that scans a slab with larger voxels and interpolates it back."""
-    sizes, across, kind = np.ones(3), random.choice(3, p=[0.7, 0.15, 0.15]), random.random()
+    sizes = np.ones(3)
+    across = random.choice(3, p=[0.7, 0.15, 0.15])
+    kind = random.random()
     if kind < (0.75 if thick else 0.42):
         soft = random.uniform(0.5, 1) if random.random() < 0.2 else 0  # as an atlas
         return [gaussian_weights(n, round(soft, 1)) if soft else None for n in slab.sizes], soft / 2
@@ -87,7 +96,8 @@ def scanned(stack, grain, noise, random):
     # Above and below white matter, contrast varies apart.
     powers = np.float32(random.lognormal(0, 0.17) * random.lognormal(0, 0.08, 2))
     stack = np.exp(np.log(stack) * np.where(stack > 1, *powers))
-    ramp, tilt = np.linspace(-1, 1, SIDE, dtype=np.float32), np.float32(random.normal(0, 0.025, 3))
+    ramp = np.linspace(-1, 1, SIDE, dtype=np.float32)
+    tilt = np.float32(random.normal(0, 0.025, 3))
     stack *= 1 + tilt[0] + tilt[1] * ramp + tilt[2] * ramp[:, None]
     if noise > 0.004:
         field = blur(random.standard_normal(stack.shape, np.float32), [0, grain, grain])
@@ -112,7 +122,8 @@ def sample(study, centres, sigmas, filters, random, *, strip):
     if random.random() < 0.4:  # No two programs cut the brain out alike.
         brain = blur(share, [0, 2, 2]) > random.uniform(0.25 if study.skull else 0.5, 0.8)
     noisy = random.random() < 0.1
-    sources, noises = {}, {}
+    sources = {}
+    noises = {}
     for contrast in chosen:
         matrices, grain = acquisition(slab, sigmas[contrast].max() > 1.3, random)
         stack = slab.cut(study.sources[contrast], slab.offsets, matrices)
@@ -161,7 +172,8 @@ class _Equal:
     """`labels == label`, computed only where it is read."""
 
     def __init__(self, labels, label):
-        self._labels, self._label = labels, label
+        self._labels = labels
+        self._label = label
 
     def __getitem__(self, box):
         return self._labels[box] == self._label

@@ -93,13 +93,15 @@ def sharpness(scan, region):
 def shading(scan, white):
     """The quadratic that best fits the log of `scan` in its `white` matter."""
     places = np.argwhere(white & (scan > 0))[::11]
-    centre, shape = places.mean(axis=0), -(-np.array(scan.shape) // 4)
+    centre = places.mean(axis=0)
+    shape = -(-np.array(scan.shape) // 4)
 
     def terms(points):
         ramps = [np.ones(len(points)), *((points - centre) / 70).clip(-1.2, 1.2).T]
         return np.stack([a * b for a, b in combinations_with_replacement(ramps, 2)], axis=1)
 
-    design, penalty = terms(places), np.diag([0, *[0.002] * 9]) * len(places)
+    design = terms(places)
+    penalty = np.diag([0, *[0.002] * 9]) * len(places)
     fit = np.linalg.solve(design.T @ design + penalty, design.T @ np.log(scan[tuple(places.T)]))
     grid = (np.indices(shape).reshape(3, -1).T + 0.5) * scan.shape / shape - 0.5
     return resize(np.exp(terms(grid) @ fit).reshape(shape), scan.shape)
@@ -117,7 +119,8 @@ def simulated_pd(t2, flair, random):
 
 def save(name, hospital, scans, brain, known, lesions, skull):
     """Normalise `scans`, measure them and write them. Returns the labels of their tissues."""
-    random, inside = np.random.default_rng(zlib.crc32(name.encode())), brain & known
+    random = np.random.default_rng(zlib.crc32(name.encode()))
+    inside = brain & known
 
     def normalised(scan):
         return scan / white_matter_field(Volume(scan, np.eye(4)), inside)
@@ -131,7 +134,8 @@ def save(name, hospital, scans, brain, known, lesions, skull):
     t1 = blur(sources.get("T1", sources.get("T1GD")), [0.7] * 3)[healthy]
     labels = np.zeros(brain.shape, np.uint8)
     t2 = blur(sources["T2"], [0.7] * 3)[healthy] if "T2" in sources else 1
-    labels[healthy], labels[abnormal & brain] = pure_tissues(t1, t2), LESION
+    labels[healthy] = pure_tissues(t1, t2)
+    labels[abnormal & brain] = LESION
     targets = {c: s / shading(s, labels == WHITE) for c, s in sources.items() if c in TARGETS}
     folder = STUDIES / name.replace("/", "-")
     folder.mkdir(parents=True, exist_ok=True)
@@ -178,7 +182,8 @@ def prepare_real(name, hospital, folder):
         scan = scans[contrast]
         if skull or hospital == "catania":
             scan = apply_transform(scan, register(first, scan).matrix)
-        matrix, box = refine(*_cut_to(grid, brain, scan)), np.argwhere(brain)[::999]
+        matrix = refine(*_cut_to(grid, brain, scan))
+        box = np.argwhere(brain)[::999]
         points = apply_affine(grid.affine, box)
         moved = np.linalg.norm(apply_affine(matrix, points) - points, axis=1).mean()
         print(f"{name} {contrast}: moved by {moved:.2f} mm", flush=True)
@@ -208,7 +213,8 @@ def prepare_drawn(data, number):
     random = np.random.default_rng([number, 1])
     shared = random.uniform(0.01, 0.035) * texture(labels.shape, random.uniform(3, 8), random)
     shared *= np.where(brain, 1, 4)
-    scans, width = {}, random.uniform(0.55, 0.75)
+    scans = {}
+    width = random.uniform(0.55, 0.75)
     for contrast, sign in zip(SOURCES, (-1, -1, 1.5, 1, 0.7), strict=True):
         image = blur(tissues.random_signal(contrast, random)[labels], [width] * 3)
         scans[contrast] = (image * (1 + sign * shared)).clip(0)

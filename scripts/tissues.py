@@ -70,7 +70,8 @@ def signal(contrast: str, tissues: np.ndarray, random: np.random.Generator) -> n
     if contrast == "T1" and random.random() < 0.4:  # spin echo
         values = (1 - np.exp(-random.uniform(400, 700) / t1)) * np.exp(-random.uniform(6, 14) / t2)
     elif contrast == "T1":  # inversion-prepared gradient echo, as MPRAGE
-        inversion, repetition = random.uniform(1000, 1500), random.uniform(1900, 2600)
+        inversion = random.uniform(1000, 1500)
+        repetition = random.uniform(1900, 2600)
         values = 1 - 2 * np.exp(-inversion / t1) + np.exp(-repetition / t1)
     elif contrast == "FLAIR":
         repetition = random.uniform(6000, 11000)

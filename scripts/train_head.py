@@ -50,9 +50,11 @@ def drawn_scan(drawn, random):
 
 def phantom_scan(random):
     """The sample phantoms are inputs too."""
-    contrast, skull = random.choice(list(TISSUES)), random.random() < 0.6
+    contrast = random.choice(list(TISSUES))
+    skull = random.random() < 0.6
     shape = np.rint(random.uniform(0.35, 1) * np.array([76, 88, random.uniform(30, 70)]))
-    seed, shape = random.integers(100, 999), tuple(shape.astype(int).tolist())
+    seed = random.integers(100, 999)
+    shape = tuple(shape.astype(int).tolist())
     image, density = (
         phantom(seed, c, shape, skull=skull).data.transpose(AXIAL) for c in (contrast, "PD")
     )
@@ -98,7 +100,8 @@ def evened_out(image, random):
 def without_brain(image, brain, random):
     """The face and the neck alone, under any contrast."""
     below = max(np.flatnonzero((brain > 0.3).any(axis=(1, 2)))[0], 2) + random.integers(4)
-    image, brain = image[:below], brain[:below]
+    image = image[:below]
+    brain = brain[:below]
     if image.max() < 0.3:
         return body_part(random)[:2]
     image = normalise(evened_out(image, random)) ** 2
@@ -120,7 +123,8 @@ def random_head(kinds, drawn, random):
     if kind in (0, 2) and random.random() < 0.3:
         image = evened_out(image, random)
     if kind in (0, 2) and random.random() < 0.22:
-        (image, brain), kind = without_brain(image, brain, random), 4
+        image, brain = without_brain(image, brain, random)
+        kind = 4
     shape = image.shape
     if kind in (0, 2) and random.random() < 0.4:  # a tumour or a cavity
         centre = random.choice(np.argwhere(brain > 0.9))
@@ -139,7 +143,8 @@ def random_head(kinds, drawn, random):
     image *= 1 + outside * (scalp - 1)
     if skull and kind != 4 and random.random() < 0.12:  # stripped by another program
         brain = np.clip(4 * (blur(brain, [1] * 3) - random.uniform(0.15, 0.55)) + 0.5, 0, 1)
-        image, skull = image * brain, False
+        image = image * brain
+        skull = False
     if random.random() < 0.2:
         image = Noise()(image + random.uniform(0, 0.15) * (image < 0.05), random)
     if random.random() < 0.4:
@@ -148,7 +153,8 @@ def random_head(kinds, drawn, random):
         matrix = random_acquisition(count, shape[axis], axis, random, slices=True).matrix
         matrix = cubic_weights(count, shape[axis]) @ matrix
         image = along_axes(image, [matrix if n == axis else None for n in range(3)])
-    image, brain = normalise(image.astype(np.float32)), brain.astype(np.float32)
+    image = normalise(image.astype(np.float32))
+    brain = brain.astype(np.float32)
     return (
         image,
         brain,
@@ -164,7 +170,8 @@ def random_plane(head, random):
     angles = random.normal(0, 0.12, 3) + random.uniform(-0.85, 0.85, 3) * (random.random(3) < 0.3)
     turn = Rotation.from_rotvec(angles).as_matrix() * random.lognormal(0, 0.08, 3)
     turn[:, 1] *= random.choice([1, -1])
-    axes, middle = turn[:, order], places.mean(axis=0)
+    axes = turn[:, order]
+    middle = places.mean(axis=0)
     along = (places[random.integers(len(places))] - middle) @ axes[:, 0]
     centre = middle + along * axes[:, 0] + axes[:, 1:] @ random.normal(0, 7, 2)
     offsets = np.array(OFFSETS)
@@ -174,7 +181,8 @@ def random_plane(head, random):
     points = np.tensordot(axes, np.meshgrid(offsets, side, side, indexing="ij"), 1)
     points += centre[:, None, None, None]
     inputs = ndimage.map_coordinates(image, points, order=1) * random.lognormal(0, 0.1)
-    mask, seen = ndimage.map_coordinates(brain, points[:, 0], order=1), np.ones((PLANE, PLANE))
+    mask = ndimage.map_coordinates(brain, points[:, 0], order=1)
+    seen = np.ones((PLANE, PLANE))
     if random.random() < 0.3:  # cropped to the brain's box, or a slab
         for axis in (0, 1):
             used = np.flatnonzero((mask > 0.5).any(axis=1 - axis))
@@ -193,7 +201,8 @@ def random_plane(head, random):
 
 def loss(outputs, brains, seen, contrasts, skulls):
     """Of the mask; inside it, of the contrast; and at its rim, of whether there is a skull."""
-    outputs, everywhere = outputs.float(), torch.ones_like(brains)
+    outputs = outputs.float()
+    everywhere = torch.ones_like(brains)
     mask = binary_cross_entropy_with_logits(outputs[:, 0], brains, reduction="none")
     named = cross_entropy(outputs[:, 1:-1], (contrasts * everywhere).long(), reduction="none")
     skull = binary_cross_entropy_with_logits(outputs[:, -1], skulls * everywhere, reduction="none")
@@ -202,7 +211,9 @@ def loss(outputs, brains, seen, contrasts, skulls):
 
 
 def main(data, minutes=20):
-    kinds, pool, drawn = [list(real_scans(whole)) for whole in (True, False)], [], []
+    kinds = [list(real_scans(whole)) for whole in (True, False)]
+    pool = []
+    drawn = []
     for labels, brain in (drawn_head(data, number) for number in range(1, 21)):
         shares = np.stack([coarse(labels == n) for n in range(tissues.COUNT)], -1)
         drawn.append((shares, coarse(brain)))

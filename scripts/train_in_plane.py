@@ -32,7 +32,8 @@ def cutter(region, random):
     while not region[*(centre := random.integers(region.shape))]:
         pass
     order = (0, 1, 2) if random.random() < 0.88 else random.choice([(1, 0, 2), (2, 0, 1)])
-    order, zoom = list(order), random.uniform(0.88, 1.14, 3)
+    order = list(order)
+    zoom = random.uniform(0.88, 1.14, 3)
     size = np.rint(SLAB * zoom ** [0, 1, 1]).astype(int)
     # Off centre, so that the rim is not always in the middle.
     start = centre[order] - size // 2 + random.integers(-10, 11, 3) * [0, 1, 1]
@@ -46,7 +47,8 @@ def cutter(region, random):
 
 
 def drawn_slab(head, random):
-    cut, contrast = cutter(head[1], random), random.choice(["T1", "T2", "FLAIR"])
+    cut = cutter(head[1], random)
+    contrast = random.choice(["T1", "T2", "FLAIR"])
     signal = tissues.random_signal(contrast, random)[cut(head[0])]
     image = blur(resize(signal, SLAB), [random.uniform(0.55, 0.85)] * 3)
     for strength, scale in ((0.04, random.uniform(3, 9)), (0.03, 2.5)):
@@ -80,7 +82,8 @@ def sample(real, drawn, random):
         for n in counts
     ]
     coarse = np.maximum(along_axes(truth, [None, *matrices]), 0)
-    smooth, middle = resize(coarse, truth.shape), len(truth) // 2
+    smooth = resize(coarse, truth.shape)
+    middle = len(truth) // 2
     stack = neighbours(smooth, np.s_[middle : middle + 1, :, :], OFFSETS)
     inputs = slice_inputs([stack], np.ones(stack.shape, bool))[0]
     inputs[..., 0] = np.log2(factor)  # in place of the mask

@@ -31,7 +31,8 @@ from napari_weenie.volume import canonical
 BLOCK = np.array([48, 48, 14])
 PLANES = [3, 5, 8, 10]
 BLOCKS_PER_STEP = 5
-ANY, IN_PLANE = (0, 1, 2), (0, 1)
+ANY = (0, 1, 2)
+IN_PLANE = (0, 1)
 # A folder, its registered contrasts with the RAS axes along which each is sharp, and its weight.
 HEADS = [
     *((f"ms/patient{n}", {"FLAIR": ANY, "T1": IN_PLANE, "T2": IN_PLANE}, 3) for n in ("07", "19")),
@@ -84,7 +85,8 @@ def another_contrast(image, random):
     """A random curve of the intensities: inverted as T2 is to T1, or rising. Air stays dark."""
     knots = np.array([0, 0.1, 0.35, 0.7, 1.0, 1.3, 2.0, 9]) * random.uniform(0.85, 1.2)
     if random.random() < 0.6:
-        fluid, white = random.uniform(1.6, 3), random.uniform(0.6, 0.9)
+        fluid = random.uniform(1.6, 3)
+        white = random.uniform(0.6, 0.9)
         values = [0, 0.5 * fluid, fluid, random.uniform(1.1, 1.5), white + 0.1, white, 0.9, 1.2]
     else:
         values = knots ** random.uniform(0.6, 1.6) * random.uniform(0.85, 1.15, len(knots))
@@ -110,12 +112,14 @@ def real_pair(heads, random):
 
 
 def drawn_pair(label_maps, random):
-    labels, head = np.zeros(1), label_maps[random.integers(len(label_maps))]
+    labels = np.zeros(1)
+    head = label_maps[random.integers(len(label_maps))]
     while np.mean((labels > tissues.AIR) & (labels < tissues.FIRST_OUTSIDE)) < 0.5:
         labels = cut_block(head[None], random.integers(3), random)
     relaxation = np.array(list(tissues.RELAXATION.values()))
     relaxation = relaxation * np.exp(random.normal(0, 0.05, relaxation.shape))
-    shared, skull = texture(random, random.uniform(1.5, 4)), random.random() < 0.4
+    shared = texture(random, random.uniform(1.5, 4))
+    skull = random.random() < 0.4
     images = []
     for contrast in random.choice(["T2", "T1", "FLAIR", "PD"], 2, False, [0.42, 0.36, 0.17, 0.05]):
         brain = tissues.signal(contrast, relaxation, random)
@@ -156,7 +160,8 @@ def random_slices(length, random):
 def acquired(image, slices, axis, random):
     """U s, where the true profile is not quite the one that U assumes."""
     true = SliceGeometry(**{**vars(slices), "thickness": slices.thickness * random.normal(1, 0.04)})
-    order, length = np.exp(random.uniform(np.log(2), np.log(7))), image.shape[axis]
+    order = np.exp(random.uniform(np.log(2), np.log(7)))
+    length = image.shape[axis]
     coarse = true.acquisition(length, axis, order).forward(image)
     return slices.acquisition(length, axis).inverse(coarse)
 
@@ -181,7 +186,8 @@ def random_guide(truth, other, random):
 
 
 def batch(heads, label_maps, random):
-    inputs, details = [], []
+    inputs = []
+    details = []
     for _ in range(BLOCKS_PER_STEP):
         drawn = random.random() < DRAWN_SHARE
         image, other = drawn_pair(label_maps, random) if drawn else real_pair(heads, random)
@@ -196,13 +202,12 @@ def batch(heads, label_maps, random):
     detail = np.concatenate(details)
     weights = np.full(detail.shape, 0.1, np.float32)  # at a block's edge, context is missing
     weights[:, 3:-3, 2:-2] = 1
-    targets, weights = (
-        torch.from_numpy(DETAIL_GAIN * detail.astype(np.float32)),
-        torch.from_numpy(weights),
-    )
+    targets = torch.from_numpy(DETAIL_GAIN * detail.astype(np.float32))
+    weights = torch.from_numpy(weights)
 
     def loss(outputs):
-        guess, log_variance = outputs[:, 0].float(), outputs[:, 1].float() - 2
+        guess = outputs[:, 0].float()
+        log_variance = outputs[:, 1].float() - 2
         spread = log_variance + ((guess - targets).detach() ** 2 + 1e-4) / (
             log_variance.exp() + 1e-5
         )

@@ -74,13 +74,16 @@ def loss(outputs, batch, strip):
     # The prediction goes through the target's own slices, so that thick ones teach no blur.
     if strip:  # No real scalp is sharp, so there this could not be told from the image.
         made = made + 0.3 * (given["sigmas"][:, :, :1, None] / 2).clamp(max=1.2) * thick
-    made, truth, lesion = blurred(made, batch["sigmas"][..., 1:]), given["targets"], given["lesion"]
+    made = blurred(made, batch["sigmas"][..., 1:])
+    truth = given["targets"]
+    lesion = given["lesion"]
     weight = given["weight"][:, None] * given["weights"][..., None, None]
     made = as_scanned(made, truth, weight * (1 - lesion[:, None]))
     # A plaque is a few voxels, but a reader looks for it. A large tumour needs no such help.
     weight = weight * (1 + 2 * lesion * (1 - smooth(lesion, 5)))[:, None]
     error = made - truth
-    ours, theirs = smooth(made, 1.6), smooth(truth, 1.6)
+    ours = smooth(made, 1.6)
+    theirs = smooth(truth, 1.6)
     spread = smooth(made**2 + truth**2, 1.6) - ours**2 - theirs**2
     unlike = (smooth(error**2, 1.6) - (ours - theirs) ** 2) / (spread + 9e-4)  # 1 − SSIM
     log_variance = log_variance + features.TYPICAL_LOG_VARIANCE
@@ -102,9 +105,11 @@ def loss(outputs, batch, strip):
 def places(study, strip):
     """Where slabs are centred. Lesions count more, and so do the eyes and the skull base."""
     every = (slice(None, None, 3),) * 3
-    brain, known = study.brain[every], study.known[every]
+    brain = study.brain[every]
+    known = study.known[every]
     if strip:
-        found, more = np.argwhere(brain & known), np.argwhere(study.labels[every] == LESION)
+        found = np.argwhere(brain & known)
+        more = np.argwhere(study.labels[every] == LESION)
     else:
         found = np.argwhere((study.sources["T1"][every] > 1000) & ~brain & known)
         middle = np.argwhere(brain).mean(axis=0)

@@ -39,7 +39,8 @@ class UNet(nn.Module):
 
     def __init__(self, inputs, widths, outputs, depth=2):
         super().__init__()
-        self.levels, self.depth = len(widths), depth
+        self.levels = len(widths)
+        self.depth = depth
 
         def level(width, *deeper):
             blocks = [convolution(width, width, 3, 0.5) for _ in range(2 * depth)]
@@ -122,12 +123,16 @@ def train(name, network, batch, minutes, rate):
     others = [p for p in network.parameters() if not any(p is weights for weights in hidden)]
     adam = torch.optim.Adam(others, betas=(0.9, 0.99))
     momenta = [torch.zeros_like(weights) for weights in hidden]
-    path, step, spent, losses = FOLDER / f"{name}.pt", 0, 0.0, []
+    path = FOLDER / f"{name}.pt"
+    step = 0
+    spent = 0.0
+    losses = []
     if path.exists():
         weights, state, step, spent = torch.load(path)
         network.load_state_dict(weights)
         adam.load_state_dict(state)
-    random, start = np.random.default_rng([step, *name.encode()]), time.process_time() - spent
+    random = np.random.default_rng([step, *name.encode()])
+    start = time.process_time() - spent
     while spent < 60 * minutes:
         step += 1
         now = rate * min(step / 100, 1, (1 - spent / (60 * minutes)) / 0.7)

@@ -76,7 +76,9 @@ def print_left_out(left_out: Sequence[LeftOut]) -> None:
 
 
 def _print_outcome(outcome: ScanResult) -> None:
-    item, record, scan = outcome.item, outcome.record, str(outcome.item.scans[0])
+    item = outcome.item
+    record = outcome.record
+    scan = str(outcome.item.scans[0])
     if outcome.failure:
         print(
             f"Error: {f'{scan}: ' * (scan not in outcome.failure)}{outcome.failure}",

@@ -132,7 +132,8 @@ def complete(asked: Namespace) -> int:
 
 def evaluate(asked: Namespace) -> int:
     """`weenie evaluate`, as `asked`. Returns the exit code."""
-    job, pairs = _synthesis_job(asked), _pairs(asked)
+    job = _synthesis_job(asked)
+    pairs = _pairs(asked)
     if asked.lesions and len(asked.lesions) != len(pairs):
         raise WeenieError(
             f"There are {counted(len(asked.lesions), 'mask')} for "
@@ -169,7 +170,8 @@ def _pairs(asked: Namespace) -> list[Entry]:
 
 
 def _write(asked: Namespace, job: Job, cohort: Cohort) -> int:
-    scans, others = merge_slices(asked.scans), merge_slices(asked.others)
+    scans = merge_slices(asked.scans)
+    others = merge_slices(asked.others)
     if others and not scans:
         raise WeenieError("--with needs a scan to go with. In a table, add the column source2.")
     named = [Entry("", scan, others=tuple(o for o in others if o != scan)) for scan in scans]

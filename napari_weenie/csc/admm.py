@@ -100,7 +100,8 @@ class Coder:
                 other.result()
 
         # D v = 2 own D y − carried. Only D y is sparse, but `carried` follows from its last value.
-        own, carried = 1 - self._pull, np.zeros(signals.shape, np.float32)
+        own = 1 - self._pull
+        carried = np.zeros(signals.shape, np.float32)
         with ThreadPoolExecutor(threads) as pool:
             if resume or anchor is not None:
                 dense = state if anchor is None else own * state - self._pull * anchor

@@ -28,7 +28,8 @@ def encode(signal: Array, filters: Array, sparsity: float = 0.05, iterations: in
     Returns:
         The codes, as float32 of shape (K, *signal.shape).
     """
-    signal, filters = np.asarray(signal, np.float32), np.asarray(filters, np.float32)
+    signal = np.asarray(signal, np.float32)
+    filters = np.asarray(filters, np.float32)
     if signal.ndim != 3 or filters.ndim != 4 or not (signal.size and filters.size):
         raise WeenieError(
             f"The signal is {signal.shape} and the filters are {filters.shape}. "
@@ -57,12 +58,14 @@ def decompose(
 ) -> tuple[Array, Array]:
     """The codes (z, x, K, y) of a signal (z, x, y), and the part that they leave unexplained."""
     signals = np.ascontiguousarray(signal, np.float32)[None, None]
-    depth, slicewise = len(signal), filters.shape[2] == 1
+    depth = len(signal)
+    slicewise = filters.shape[2] == 1
     with serial_blas:
         coder = Coder(
             filters, signal.shape, sparsity=sparsity, penalty=penalty, measured_plans=measured_plans
         )
-        state, unexplained = coder.blank_state(signals), np.empty(signal.shape, np.float32)
+        state = coder.blank_state(signals)
+        unexplained = np.empty(signal.shape, np.float32)
 
         def solve(slices: slice, threads: int = 1) -> None:
             part = state[:, slices]

@@ -47,7 +47,8 @@ class Transform:
 @contextmanager
 def _cached_wisdom() -> Iterator[None]:
     """FFTW rejects damaged wisdom, and a cache that cannot be written only costs time."""
-    path, stored = user_cache_path("napari-weenie", False) / "fftw-wisdom", b""
+    path = user_cache_path("napari-weenie", False) / "fftw-wisdom"
+    stored = b""
     with suppress(OSError):
         stored = path.read_bytes()
         pyfftw.import_wisdom((b"", stored, b""))  # double, single and long double precision

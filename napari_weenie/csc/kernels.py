@@ -37,7 +37,8 @@ def _correlate_rows(
 ) -> None:
     """Several rows of all maps, from the first rows of `near`, which is (x, planes, wide)."""
     points, count, taps = winograd.filters.shape
-    line, size_y = planes * wide, taps // planes
+    line = planes * wide
+    size_y = taps // planes
     rows = np.empty(len(winograd.inputs) * line + LANES, np.float32)
     _product(winograd.inputs, near, np.arange(points) * line, line, rows)
     products = np.empty(points * count * width + LANES, np.float32)
@@ -69,7 +70,9 @@ def sweep(
     """
     _, depth, height, count, width = state.shape
     _, channels, size_z, size_x, size_y = filters.shape
-    planes, tall, wide = channels * size_z, height + size_x - 1, width + size_y - 1
+    planes = channels * size_z
+    tall = height + size_x - 1
+    wide = width + size_y - 1
     taps = planes * size_x * size_y
     bank = np.zeros((count + -count % 4, taps), np.float32)
     bank[:count] = filters.reshape(count, taps)
@@ -84,22 +87,27 @@ def sweep(
     rows_of_maps = np.empty(at_once * len(bank) * width + LANES, np.float32)
     flat_state = state.reshape(-1, count * width)
     active_words = np.zeros((count * width + 7) // 8, np.uint64)  # to skip 8 zeros at a time
-    active, found = active_words.view(np.uint8), np.empty(8 * len(active_words), np.uint32)
+    active = active_words.view(np.uint8)
+    found = np.empty(8 * len(active_words), np.uint32)
     found_words = np.empty_like(active_words)
     # D y of one plane's codes is summed as (x, y, plane), so a filter is stamped in few long runs.
     run = -(-size_y * planes // LANES) * LANES
     stamps = np.zeros((count, size_x, run), np.float32)
     for k, plane, dx, dy in np.ndindex(count, planes, size_x, size_y):
         stamps[k, dx, dy * planes + plane] = bank[k, (plane * size_x + dx) * size_y + dy]
-    flat_stamps, stamped = stamps.reshape(-1), np.zeros(tall * wide * planes + LANES, np.float32)
+    flat_stamps = stamps.reshape(-1)
+    stamped = np.zeros(tall * wide * planes + LANES, np.float32)
 
     for row in range(first_row, last_row):
-        tile, z, x = row // (depth * height), row // height % depth, row % height
+        tile = row // (depth * height)
+        z = row // height % depth
+        x = row % height
         if x == 0 or row == first_row:
             for plane in range(planes):
                 image = residual[tile, plane // size_z, (z + plane % size_z - size_z // 2) % depth]
                 for i in range(tall):
-                    at, source = np.uint64((i * planes + plane) * wide), np.uint64(wrapped_x[i])
+                    at = np.uint64((i * planes + plane) * wide)
+                    source = np.uint64(wrapped_x[i])
                     for j in range(np.uint64(wide)):
                         near[at + j] = image[source, wrapped_y[j]]
 
@@ -117,7 +125,8 @@ def sweep(
             if anchor is not None:
                 step += pull * (anchor[row, n] - (old - dual - dual))
             new = old + relaxation * step
-            flat_state[row, n], maps[n] = new, new - min(max(new, -threshold), threshold)
+            flat_state[row, n] = new
+            maps[n] = new - min(max(new, -threshold), threshold)
             active[n] = abs(new) > threshold
 
         # Listing the words, and then the codes, avoids branches that cannot be predicted.
@@ -130,7 +139,8 @@ def sweep(
                 found[listed] = np.uint64(8) * word + bit
                 listed += active[np.uint64(8) * word + bit]
         for place in found[:listed]:
-            which, code = np.int64(place // np.uint32(width)), maps[place]
+            which = np.int64(place // np.uint32(width))
+            code = maps[place]
             corner = (x * wide + np.int64(place) - which * width) * planes
             for dx in range(size_x):
                 for part in range(0, run, LANES):
@@ -142,7 +152,8 @@ def sweep(
             for plane in range(planes):
                 image = fitted[tile, plane // size_z, (z + plane % size_z - size_z // 2) % depth]
                 for i in range(tall):
-                    at, source = np.uint64(i * wide * planes + plane), np.uint64(wrapped_x[i])
+                    at = np.uint64(i * wide * planes + plane)
+                    source = np.uint64(wrapped_x[i])
                     for j in range(np.uint64(wide)):
                         image[source, wrapped_y[j]] += stamped[at + j * np.uint64(planes)]
             stamped[:] = 0
@@ -192,13 +203,15 @@ def nonzeros(codes: Array) -> tuple[Array, Array, Array]:
                 found += codes[row, k, y] != 0
             starts[k + 1] += found
     starts = np.cumsum(starts)
-    voxels, values = np.empty(starts[-1], np.int64), np.empty(starts[-1], np.float32)
+    voxels = np.empty(starts[-1], np.int64)
+    values = np.empty(starts[-1], np.float32)
     ends = starts[:-1].copy()
     for row in range(rows):
         for k in range(count):
             for y in range(width):
                 if codes[row, k, y] != 0:
-                    voxels[ends[k]], values[ends[k]] = row * width + y, codes[row, k, y]
+                    voxels[ends[k]] = row * width + y
+                    values[ends[k]] = codes[row, k, y]
                     ends[k] += 1
     return starts, voxels, values
 

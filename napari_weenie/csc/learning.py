@@ -18,7 +18,8 @@ class SparseMaps:
 
     def __init__(self, codes: Array, support: tuple[int, ...], scale: Array | None = None) -> None:
         tiles, depth, height, count, width = codes.shape
-        self._grid, self._tiles = (depth, height, width), tiles
+        self._grid = (depth, height, width)
+        self._tiles = tiles
         self._reach = _reach(self._grid, support)
         starts, voxels, values = kernels.nonzeros(codes.reshape(-1, count, width))
         if scale is not None:

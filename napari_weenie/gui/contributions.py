@@ -100,7 +100,8 @@ def write(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     if attributes.get("multiscale"):
         raise WeenieError(f"{attributes['name']} has several scales. Save one of them.")
     layer = Image(data, **{key: attributes[key] for key in PLACEMENT if key in attributes})
-    written, viewer = _save(Snapshot.of(layer).as_stored(), path), napari.current_viewer()
+    written = _save(Snapshot.of(layer).as_stored(), path)
+    viewer = napari.current_viewer()
     if written and viewer and attributes.get("name") in viewer.layers:
         viewer.layers[attributes["name"]].metadata[SAVED] = True
     return written
@@ -111,7 +112,8 @@ def write_labels(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     if attributes.get("multiscale"):
         raise WeenieError(f"{attributes['name']} has several scales. Save one of them.")
     layer = Labels(data, **{key: attributes[key] for key in PLACEMENT if key in attributes})
-    mask, viewer = Snapshot.of(layer), napari.current_viewer()
+    mask = Snapshot.of(layer)
+    viewer = napari.current_viewer()
     if not mask.stored and viewer and (scans := [s for s in scans_in(viewer) if KEY in s.metadata]):
         under = max(reversed(scans), key=lambda scan: _lies_under(scan, layer))
         mask = replace(mask, stored=under.metadata[KEY])

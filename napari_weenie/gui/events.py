@@ -15,7 +15,8 @@ class Lifetime(QObject):
 
     def __init__(self, parent: QObject, window: QWidget) -> None:
         super().__init__(parent)  # type: ignore[arg-type]
-        self.window, self.ended = window, False
+        self.window = window
+        self.ended = False
 
     @property
     def is_alive(self) -> bool:
@@ -46,7 +47,8 @@ class _Listener(QObject):
 
     def __init__(self, lifetime: Lifetime, react: Callable[[Any], object]) -> None:
         super().__init__(lifetime)  # type: ignore[arg-type]
-        self._lifetime, self._react = lifetime, react
+        self._lifetime = lifetime
+        self._react = react
 
     def heard(self, event: object = None) -> None:
         if self._lifetime.is_alive:

@@ -44,12 +44,15 @@ class _DockWatcher(QObject):
 
     def __init__(self, holder: Any, room: ReadingRoom) -> None:
         super().__init__(holder)
-        self._holder, self._room, self._tab = holder, room, room.tab
+        self._holder = holder
+        self._room = room
+        self._tab = room.tab
         holder.installEventFilter(self)
         room.tabs.currentChanged.connect(self._rename_dock)
 
     def eventFilter(self, watched: Any, event: Any) -> bool:  # noqa: N802
-        kind, shown = event.type(), QEvent.Type.ShowToParent
+        kind = event.type()
+        shown = QEvent.Type.ShowToParent
         if kind not in (QEvent.Type.ParentChange, shown, QEvent.Type.HideToParent):
             return False
         if self._room.session.ended or self._room.parent() is not self._holder:

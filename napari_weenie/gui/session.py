@@ -36,9 +36,12 @@ class Session(Lifetime):
     def __init__(self, viewer: Any, parent: QObject) -> None:
         self.canvas = canvas_widget(viewer)
         super().__init__(parent, self.canvas.window())
-        self.viewer, self.state = viewer, State(viewer.layers)
-        self.loader, self._analyser = Worker(self), Worker(self)
-        self._analysed, self._adding = "", False
+        self.viewer = viewer
+        self.state = State(viewer.layers)
+        self.loader = Worker(self)
+        self._analyser = Worker(self)
+        self._analysed = ""
+        self._adding = False
         self._complete_soon = self.deferred(self._complete_result)
         events = viewer.layers.events
         self.watch((events.inserted, events.removed, events.renamed), self._follow_layers)
@@ -113,7 +116,8 @@ class Session(Lifetime):
 
     def pick(self, scans: Sequence[StudyScan], *, show: bool = True) -> None:
         """Choose the inputs of the next job, and load those that are only listed."""
-        state, opener = self.state, Opener(self.viewer)
+        state = self.state
+        opener = Opener(self.viewer)
         state.pick(scans)
 
         def add(found: list[LayerData]) -> Generator[None, None, str]:
@@ -138,24 +142,28 @@ class Session(Lifetime):
 
     def _complete_result(self) -> None:
         """Load what belongs to a result from a file: its input, true scan and error map."""
-        state, result = self.state, self.state.reading.result
+        state = self.state
+        result = self.state.reading.result
         if (
             result is None
             or layers.MADE_FROM in result.metadata
             or not (scan := state.scan_of(result))
         ):
             return
-        record, path = layers.record_of(result), result.metadata[layers.KEY].get("path")
+        record = layers.record_of(result)
+        path = result.metadata[layers.KEY].get("path")
         source, truth = state.companions(scan)
         readers = [s.reader() for s in (source, truth) if s and s.layer is None]
         if not source and (
             known := recent.recalled(recent.INPUTS).get(record.get("scan_hash", ""))
         ):
             readers += [lambda: titled(ScanFile(known)())] * os.path.exists(path_of(known))
-        lacks_map, opener = path and state.error_map is None, Opener(self.viewer)
+        lacks_map = path and state.error_map is None
+        opener = Opener(self.viewer)
 
         def job() -> list[LayerData]:
-            found, error_map = [], error_map_beside(path, record) if lacks_map else None
+            found = []
+            error_map = error_map_beside(path, record) if lacks_map else None
             for read in filter(None, [*readers, error_map]):
                 try:
                     found.append(layers.restyled(opener.layer(read()), visible=False))
@@ -190,5 +198,6 @@ class Session(Lifetime):
 
         is_open = scan.layer is not None and scan.info.grid
         if is_open and not scan.info.contrast and scan.key != self._analysed:
-            self._analysed, read = scan.key, scan.reader()
+            self._analysed = scan.key
+            read = scan.reader()
             self._analyser.start(lambda: contrast_of_image(read()), keep)

@@ -25,7 +25,8 @@ class Steps(QObject):
 
     def __init__(self, session: Lifetime, on_error: Callable[[Exception], object]) -> None:
         super().__init__(session)  # type: ignore[arg-type]
-        self._session, self._on_error = session, on_error
+        self._session = session
+        self._on_error = on_error
         self._steps: Iterator[None] | None = None
         self._stepping = False
         self._timer = QTimer(self)
@@ -45,13 +46,15 @@ class Steps(QObject):
             self._step()
 
     def _step(self) -> None:
-        steps, window = self._steps, self._session.window
+        steps = self._steps
+        window = self._session.window
         if self._stepping:  # napari may run the event loop inside a step
             return
         if steps is None:
             self._timer.stop()
             return
-        self._stepping, start = True, time.monotonic()
+        self._stepping = True
+        start = time.monotonic()
         try:
             with short_pauses():
                 finished = next(steps, StopIteration) is StopIteration

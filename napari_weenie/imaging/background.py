@@ -22,7 +22,8 @@ LAPLACIAN = np.array([[[0, 1, 0], [1, -4, 1], [0, 1, 0]]])
 SPECK_VOXELS = 60  # in one plane: a vessel or a sharp edge is smaller, and a sinus larger
 MAD_TO_SIGMA = 1.4826
 # Shares of the intensity range. In our scans, air starts under 0.5% and averages under 3%.
-VISIBLE_OFFSET, VISIBLE_FLOOR = 0.02, 0.045
+VISIBLE_OFFSET = 0.02
+VISIBLE_FLOOR = 0.045
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,8 @@ def without_padding(data: Array) -> Array:
 def _find_air(planes: Array) -> _Air | None:
     """At the image's border, or just inside the zeros that resampling leaves around a scan."""
     measured = ~ndimage.grey_opening(planes == 0, (1, 3, 3))
-    clear, border = _inside(measured, 4, beyond=True), ~_inside(np.ones_like(measured), 3)
+    clear = _inside(measured, 4, beyond=True)
+    border = ~_inside(np.ones_like(measured), 3)
     edge = clear & (border | ~_inside(measured, 8, beyond=True))
     low, bright = np.percentile(planes[measured] if measured.any() else planes, [0.5, 99.5])
     constants, counts = np.unique(planes[measured & ~_inside(measured, 2)], return_counts=True)
@@ -109,9 +111,11 @@ def _find_air(planes: Array) -> _Air | None:
     corners = edge & (np.hypot(rows[:, None], columns) > 1.1)  # a head may touch the sides
     edge = corners if corners.sum() > 0.1 * edge.sum() else edge
     if edge.any():
-        values, smooth = planes[edge], blur(planes, SMOOTHING)
+        values = planes[edge]
+        smooth = blur(planes, SMOOTHING)
         start, level = np.percentile(values, [1, 50]).tolist()
-        roughness, spread = float(np.median(_roughness(planes)[edge])), _spread(values)
+        roughness = float(np.median(_roughness(planes)[edge]))
+        spread = _spread(values)
         slack = 0.002 * (bright - low)
         # Air is as even as its noise allows. Anatomy varies far more than its roughness explains.
         tolerance = 0.3 * min(spread, 4 * roughness) + slack

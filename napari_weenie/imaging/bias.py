@@ -59,7 +59,8 @@ def white_matter_field(volume: Volume, brain: Array) -> Array:
     ramps = (np.moveaxis(np.indices(small.data.shape), 0, -1) - centre) * small.spacing / 70
     pairs = combinations_with_replacement([1, *np.moveaxis(ramps.clip(-1.2, 1.2), -1, 0)], 2)
     terms = np.stack(np.broadcast_arrays(*(first * second for first, second in pairs)), axis=-1)
-    design, logs = terms[used], np.log(small.data[used])
+    design = terms[used]
+    logs = np.log(small.data[used])
     penalty = np.diag([0, *[0.002] * 3, *[0.02] * 6])
     fit = np.eye(10)[0] * np.median(logs)
     for _ in range(8):  # iteratively reweighted least squares

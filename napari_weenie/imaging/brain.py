@@ -23,11 +23,13 @@ def has_skull(data: Array, head: Array, spacing: Array) -> bool:
     """Whether, going inwards, the scalp is followed by something much darker than it and brain."""
     areas = head.sum(axis=(1, 2))
     widest = np.argsort(areas)[::-1][: 1 + len(areas) // 3 : 1 + len(areas) // 24]
-    depth, values = depth_in_slices(head[widest], spacing), data[widest]
+    depth = depth_in_slices(head[widest], spacing)
+    values = data[widest]
     step = float(spacing[1:].max())
     shells = [values[(depth > d) & (depth <= d + step)] for d in np.arange(0, 27, step)]
     profile = np.array([np.percentile(shell, 35) for shell in shells if shell.size])
-    outside, inside = np.maximum.accumulate(profile), np.maximum.accumulate(profile[::-1])[::-1]
+    outside = np.maximum.accumulate(profile)
+    inside = np.maximum.accumulate(profile[::-1])[::-1]
     dip = np.minimum(outside, inside) - profile
     # In slabs of stripped brains, white matter dips by up to 0.19, but never below 0.65 of the
     # inside. Bone lies under 0.4 of it.
@@ -37,7 +39,8 @@ def has_skull(data: Array, head: Array, spacing: Array) -> bool:
 def brain_mask(volume: Volume) -> Array:
     """For a sanitized scan, slices first. A scan without skull keeps all of its head."""
     small = coarsen(volume, 1.5)
-    head, spacing = head_mask(small), small.spacing
+    head = head_mask(small)
+    spacing = small.spacing
     if not has_skull(small.data, head, spacing):
         return head_mask(volume)
     core = core_mask(head, spacing)

@@ -11,7 +11,8 @@ from napari_weenie.volume import Array
 
 # In voxels, and the power of detail that counts as none where tissue is 1. Half or twice either
 # moves a result by under 0.1 dB.
-STREAK_SIGMA, STREAK_FLOOR = 3.0, 1e-4
+STREAK_SIGMA = 3.0
+STREAK_FLOOR = 1e-4
 
 
 def local_slope(detail: Array, guide: Array, sigma: float, floor: float) -> Array:

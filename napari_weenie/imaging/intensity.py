@@ -58,7 +58,8 @@ def sanitize(volume: Volume) -> Volume:
         The scan as finite float32, with its air at 0 and stray bright voxels clipped.
     """
     volume = real_valued(volume)
-    data, values = volume.data, sample(volume.data)
+    data = volume.data
+    values = sample(volume.data)
     if values.min() == values.max():
         raise WeenieError(
             f"{volume.name} is blank: its voxels are all {values[0]:g}. Choose a scan of a head."

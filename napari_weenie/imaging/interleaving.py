@@ -31,7 +31,8 @@ def _alternation(values: Array) -> tuple[float, float]:
 
 def stripes(data: Array) -> tuple[int, float]:
     """The axis of `data` along which brightness alternates, and the log of even over odd slices."""
-    floor, found = 0.15 * display_range(data)[1], (0, 0.0)
+    floor = 0.15 * display_range(data)[1]
+    found = (0, 0.0)
     for axis in np.flatnonzero(np.greater_equal(data.shape, FEWEST_SLICES)).tolist():
         slices = np.moveaxis(data, axis, 0)
         slices = slices[:, :: 1 + slices.shape[1] // 64, :: 1 + slices.shape[2] // 64]
@@ -92,14 +93,13 @@ def pass_motion(slices: Volume) -> PassMotion | None:
         return None
     small = coarsen(slices, np.array([slices.spacing[0], 2, 2]))
     small = replace(small, data=blur(small.data, [0, 1, 1]))
-    tissue, points = small.data > 0.15 * display_range(small.data)[1], _points(small)
+    tissue = small.data > 0.15 * display_range(small.data)[1]
+    points = _points(small)
     used = tissue[:-2] & tissue[1:-1] & tissue[2:]
     if min(small.data.shape[1:]) < 16 or used.sum() < 1000:
         return None
-    centre, signs = (
-        points[tissue].mean(axis=0),
-        (-1.0) ** np.arange(1, len(tissue) - 1)[:, None, None],
-    )
+    centre = points[tissue].mean(axis=0)
+    signs = (-1.0) ** np.arange(1, len(tissue) - 1)[:, None, None]
     motion = PassMotion(np.zeros(3), np.zeros(3), centre, 0.0)
     for _ in range(8):  # Gauss-Newton
         data = realigned(small, motion) if motion.distance else small.data
@@ -111,7 +111,8 @@ def pass_motion(slices: Volume) -> PassMotion | None:
         residual = (signs * (data[1:-1] - around))[used]
         step = np.linalg.lstsq(design, residual)[0]
         # What a slice alone shows of the same motion: all slices must agree on it.
-        rows, explained = np.nonzero(used)[0], design @ step
+        rows = np.nonzero(used)[0]
+        explained = design @ step
         shares = np.bincount(rows, explained * residual)[np.bincount(rows) > 0]
         if not motion.distance and shares.mean() < SIGNIFICANT * shares.std() / np.sqrt(
             len(shares)
@@ -119,7 +120,8 @@ def pass_motion(slices: Volume) -> PassMotion | None:
             return None
         moved = replace(motion, shift=motion.shift + step[:3], turn=motion.turn + step[3:])
         distance = float(np.linalg.norm(moved.displacement(points[tissue][::11]), axis=1).mean())
-        settled, motion = abs(distance - motion.distance) < 0.03, replace(moved, distance=distance)
+        settled = abs(distance - motion.distance) < 0.03
+        motion = replace(moved, distance=distance)
         if settled or distance < VISIBLE_MOTION / 2:
             break
     least = max(VISIBLE_MOTION, slices.spacing[1:].max() / 3)  # Coarse pixels hide as much.
@@ -128,8 +130,11 @@ def pass_motion(slices: Volume) -> PassMotion | None:
 
 def realigned(slices: Volume, motion: PassMotion) -> Array:
     """The slices that a head lying still, halfway between the two passes, would have given."""
-    data, (count, *plane), spacing = np.empty_like(slices.data), slices.data.shape, slices.spacing
-    signs, across = -((-1.0) ** np.arange(count)), np.zeros(plane, np.float32)
+    data = np.empty_like(slices.data)
+    count, *plane = slices.data.shape
+    spacing = slices.spacing
+    signs = -((-1.0) ** np.arange(count))
+    across = np.zeros(plane, np.float32)
     for index, sign in enumerate(signs):
         points = _points(slices, slice(index, index + 1))[0]
         half = motion.displacement(points) / 2
@@ -138,7 +143,8 @@ def realigned(slices: Volume, motion: PassMotion) -> Array:
         across += half[..., 0] / spacing[0] / count
     # Across the slices, each column is rebuilt from where its samples really lay.
     across = across.clip(-0.35, 0.35)
-    levels, result = np.linspace(across.min(), across.max() + 1e-6, LEVELS), np.zeros_like(data)
+    levels = np.linspace(across.min(), across.max() + 1e-6, LEVELS)
+    result = np.zeros_like(data)
     geometry = SliceGeometry.covering(count, 8 * count, 1)
     nominal = geometry.acquisition(8 * count)
     for level in levels:

@@ -29,5 +29,6 @@ def itk_affine(image: Any) -> Array:
     used = min(size, 3)
     steps = np.reshape(image.GetDirection(), (size, size)) * image.GetSpacing()
     affine = np.eye(4)
-    affine[:used, :used], affine[:used, 3] = steps[:used, :used], image.GetOrigin()[:used]
+    affine[:used, :used] = steps[:used, :used]
+    affine[:used, 3] = image.GetOrigin()[:used]
     return np.asarray(RAS_TO_LPS @ affine)

@@ -45,7 +45,8 @@ def bounding_box(mask: Array, margin: int | Array = 0) -> Box:
 
 def centre_and_spread(mask: Array) -> tuple[Array, Array]:
     """The mean and the standard deviation of a mask's voxel indices."""
-    centre, spread = np.zeros(3), np.zeros(3)
+    centre = np.zeros(3)
+    spread = np.zeros(3)
     for axis, length in enumerate(mask.shape):
         share = mask.sum(axis=tuple({0, 1, 2} - {axis})) / mask.sum()
         centre[axis] = share @ np.arange(length)

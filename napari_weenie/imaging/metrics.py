@@ -55,7 +55,8 @@ class Comparison:
         peak = np.float32(np.percentile(truth[self.head], 99.5))
         ours = guess[self.head].astype(float)
         self.gain = float(ours @ truth[self.head] / max(ours @ ours, 1e-300))
-        guess, truth = guess * np.float32(self.gain / peak), truth / peak
+        guess = guess * np.float32(self.gain / peak)
+        truth = truth / peak
         self.squared_error = np.square(guess - truth)
         self.similarity: Array = np.ones(truth.shape, np.float32)
         slices, rows, columns = bounding_box(self.head, np.array([0, 6, 6]))

@@ -52,7 +52,8 @@ def patch_noise_level(data: Array, head: Array) -> float:
         return 0.0
     patches -= patches.mean(axis=1, keepdims=True)
     directions = np.linalg.eigh(patches.T @ patches)[1][:, 1:]  # The first is the mean's.
-    powers, faint = np.square(patches @ directions), directions.shape[1] // 4
+    powers = np.square(patches @ directions)
+    faint = directions.shape[1] // 4
     # Flatness is judged by the other components, or the choice would favour faint noise.
     texture = powers[:, faint:].sum(axis=1)
     return float(np.sqrt(powers[texture <= np.percentile(texture, 30), :faint].mean()))

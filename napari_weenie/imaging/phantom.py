@@ -36,7 +36,8 @@ def phantom(
     radius = np.sqrt((x / size[0]) ** 2 + (y / size[1]) ** 2 + (z / size[2]) ** 2)
     folds = np.abs(waves(2.5)) + 3.5 * np.maximum(0.85 - radius, 0)
     width = random.uniform(0.07, 0.11)
-    apart, ahead = random.uniform(0.1, 0.2), random.uniform(-0.12, 0.12)
+    apart = random.uniform(0.1, 0.2)
+    ahead = random.uniform(-0.12, 0.12)
     ventricles = ((np.abs(x) - apart) / width) ** 2 + ((y - ahead) / 0.33) ** 2 + (
         z / 0.25
     ) ** 2 < 1

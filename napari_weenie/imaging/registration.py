@@ -41,7 +41,8 @@ def register(fixed: Volume, moving: Volume) -> Motion:
     still = Motion()
     if min(*fixed.data.shape, *moving.data.shape) < FEWEST_SLICES:
         return still
-    fixed, moving = coarsen(fixed, 2.0), coarsen(moving, 2.0)
+    fixed = coarsen(fixed, 2.0)
+    moving = coarsen(moving, 2.0)
     before = mutual_information(fixed, moving)
     matrix = _optimise(fixed, moving, np.zeros(3))
     after = mutual_information(fixed, apply_transform(moving, matrix))
@@ -50,7 +51,8 @@ def register(fixed: Volume, moving: Volume) -> Motion:
     if np.linalg.norm(offset) > 15:  # perhaps another visit, too far off to be found from rest
         other = _optimise(fixed, moving, offset)
         if (score := mutual_information(fixed, apply_transform(moving, other))) > after:
-            matrix, after = other, score
+            matrix = other
+            after = score
     distance = float(np.linalg.norm(apply_affine(matrix, tissue) - tissue, axis=1).mean())
     return Motion(matrix, distance) if distance > STILL_MM and after > before else still
 
@@ -73,13 +75,15 @@ def refine(fixed: Volume, moving: Volume, region: Array, steps: int = 4) -> Arra
     def band(data: Array) -> Array:
         return np.asarray(blur(data, [1] * 3) - blur(data, [2.5] * 3))
 
-    matrix, ours = np.eye(4), band(fixed.data)
+    matrix = np.eye(4)
+    ours = band(fixed.data)
     for _ in range(steps):
         image = resample(apply_transform(moving, matrix), fixed.affine, region.shape, np.nan)
         used = np.argwhere(blur(region & np.isfinite(image), [2.5] * 3) > 0.98)[::7]
         if len(used) < 500:
             break
-        theirs, at = band(np.nan_to_num(image)), tuple(used.T)
+        theirs = band(np.nan_to_num(image))
+        at = tuple(used.T)
         power = blur(theirs**2, [4] * 3)[at]
         slope = blur(ours * theirs, [4] * 3)[at] / (power + 0.05 * power.mean() + 1e-30)
         gradient = np.stack([slope * each[at] for each in np.gradient(theirs)], axis=1)

@@ -110,7 +110,8 @@ def resample(volume: Volume, affine: Array, shape: Sequence[int], outside: float
         return np.asarray(volume.data, np.float32)
     steps = np.linalg.norm(to_volume[:3, :3], axis=1)
     data = blur(volume.data, 0.4 * np.sqrt(np.maximum(steps**2 - 1, 0)))  # against aliasing
-    data, result = np.array(data, order="C"), np.empty(shape, np.float32)
+    data = np.array(data, order="C")
+    result = np.empty(shape, np.float32)
     for first, plane in enumerate(result):
         checkpoint()
         origin = to_volume[:3, 3] + first * to_volume[:3, 0]
@@ -121,7 +122,8 @@ def resample(volume: Volume, affine: Array, shape: Sequence[int], outside: float
 @kernel
 def _interpolate(data: Array, origin: Array, steps: Array, outside: float, plane: Array) -> None:
     """Cubic convolution. Many times quicker than scipy's splines, and it keeps zeros zero."""
-    weights, taps = np.empty((3, 4), np.float32), np.empty((3, 4), np.uint64)
+    weights = np.empty((3, 4), np.float32)
+    taps = np.empty((3, 4), np.uint64)
     for i in range(plane.shape[0]):
         for j in range(plane.shape[1]):
             inside = True

@@ -15,18 +15,21 @@ THICK_CONTRAST = 1.6
 
 def measured_share(data: Array, axis: int) -> float:
     """The share of frequencies along `axis` of `data` that was measured: under 1 if zero-filled."""
-    length, lines = data.shape[axis], np.moveaxis(data, axis, -1)[::2, ::2]
+    length = data.shape[axis]
+    lines = np.moveaxis(data, axis, -1)[::2, ::2]
     if length < 48:
         return 1.0
     power = np.mean(np.square(fft.dct(lines), dtype=float), axis=(0, 1)) + 1e-30
-    width, cuts = max(3, length // 20), np.arange(length // 4, length * 4 // 5)
+    width = max(3, length // 20)
+    cuts = np.arange(length // 4, length * 4 // 5)
     falls = [power[cut - width : cut].mean() / power[cut : cut + width].mean() for cut in cuts]
     return float(cuts[np.argmax(falls)] / length) if max(falls) > ABRUPT_FALL else 1.0
 
 
 def hides_thick_slices(volume: Volume) -> bool:
     """Whether `volume` claims voxels of exactly 1 mm, though its few slices look far apart."""
-    shape, across = np.array(volume.data.shape), int(np.argmin(volume.data.shape))
+    shape = np.array(volume.data.shape)
+    across = int(np.argmin(volume.data.shape))
     if not np.allclose(volume.spacing, 1, atol=1e-5) or not 1 < shape[across] < shape.max() / 2:
         return False
     steps = [np.abs(np.diff(volume.data, axis=axis)).mean() for axis in range(3) if shape[axis] > 1]

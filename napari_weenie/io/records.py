@@ -58,7 +58,8 @@ def slicing_record(slicing: Slicing) -> Record:
 
 def with_inputs(record: Record, scans: Sequence[Volume]) -> Record:
     """`record`, with all that is known of its result from `scans` before the work is done."""
-    first, digest = scans[0], input_hash(scans)
+    first = scans[0]
+    digest = input_hash(scans)
     tags = first.metadata.get("dicom", {})
     # The voxels' hash salts that of the patient, so that no list of names can undo it.
     identity = repr([digest, *(tags.get(word) for word in IDENTITY)])

@@ -57,7 +57,8 @@ def wrong_contrast(model: Model, found: str) -> str:
 
 def suggestion(contrast: str, model: Model) -> str:
     """A sentence that names a bundled model for a scan of this `contrast`, in place of `model`."""
-    source, (expected, target) = contrast.upper(), (name.upper() for name in model.contrasts)
+    source = contrast.upper()
+    expected, target = (name.upper() for name in model.contrasts)
     names = [f"{source}-to-{c}" for c in (target, expected, "T2", "T1") if (source, c) in NAMED]
     if source in CONTRASTS and target in TARGETS and source != target:
         names.insert((source, target) in NAMED, f"any-to-{target}")

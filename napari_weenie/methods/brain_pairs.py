@@ -70,16 +70,15 @@ def load_pairs(
     """The first MOST_PAIRS of the pairs in `data`."""
     if len(data.pairs) > MOST_PAIRS:
         warn(f"Only the first {MOST_PAIRS} of the {len(data.pairs)} pairs adapt the model.")
-    used, settings = data.pairs[:MOST_PAIRS], own_settings(data.settings)
+    used = data.pairs[:MOST_PAIRS]
+    settings = own_settings(data.settings)
 
     def load(pair: ScanPair) -> BrainPair:
         scans = pair.preprocess(settings, widest_frame(Subject.of(pair.source).reference))
         with silent():
             source = normalise(scans)
-        first, true = (
-            Volume(source.channels[0], source.affine),
-            scans.target or scans.sources.reference,
-        )
+        first = Volume(source.channels[0], source.affine)
+        true = scans.target or scans.sources.reference
         if settings.register:
             true = apply_transform(true, refine(first, true, source.brain))
         target = resample(true, source.affine, source.brain.shape, np.nan)

@@ -30,12 +30,15 @@ class HeadSynthesis(Synthesis):
         shape = shape_at_1_mm(scans.sources.reference)
         super().__init__(model, subject.reference, scans.sources, frame, shape)
         self.source = source = self._normalised(scans, denoiser)
-        self._frame, self._level, self.sparsity = frame, level, source.sparsity
+        self._frame = frame
+        self._level = level
+        self.sparsity = source.sparsity
         self._to_result = [
             cubic_weights(n, size)[:, side]
             for n, side, size in zip(source.shape, source.box, shape, strict=True)
         ]
-        self.head, self.stripped = source.head, not source.head.has_skull
+        self.head = source.head
+        self.stripped = not source.head.has_skull
         self.brightest = BRIGHTEST * level
 
     def _normalised(self, scans: Preprocessed, denoiser: Denoiser) -> NormalisedHead:
@@ -59,7 +62,8 @@ class HeadSynthesis(Synthesis):
         """The source's finest detail, times the local slope against it of the slices `image`."""
         if np.less_equal(self._shape, self.source.shape).all():
             return 0
-        ours, theirs = image, self.source.channels[0][needed[0]]
+        ours = image
+        theirs = self.source.channels[0][needed[0]]
         made = (self.source.brain | self.source.scalp)[needed[0]]
         ours, theirs = (data - blur(data, [0, 1, 1]) for data in (ours, theirs))
         # The floor is about the power of a good scan's noise, which is not carried over.

@@ -58,13 +58,13 @@ def describe_pair(pair: tuple[Scans, Scan], settings: Settings) -> PairInfo:
     Returns:
         What training must know before it reads the pair again.
     """
-    subject, target = Subject.of(pair[0]), load_scan(pair[1])
-    frame, plain = (
-        natural_frame(subject.reference),
-        replace(settings, correct_bias=False, strip_skull=False),
-    )
+    subject = Subject.of(pair[0])
+    target = load_scan(pair[1])
+    frame = natural_frame(subject.reference)
+    plain = replace(settings, correct_bias=False, strip_skull=False)
     scans = preprocess(subject, plain, frame, target=target, downsample=settings.downsample)
-    source, target = scans.sources.reference, scans.target or target
+    source = scans.sources.reference
+    target = scans.target or target
     small = coarsen(source, 2.0)
     head = head_mask(small)
 
@@ -79,7 +79,8 @@ def describe_pair(pair: tuple[Scans, Scan], settings: Settings) -> PairInfo:
         )
     for other in (*scans.sources.volumes[1:], target):
         seen = on_source(other)
-        shared, seen = head & np.isfinite(seen), np.nan_to_num(seen)
+        shared = head & np.isfinite(seen)
+        seen = np.nan_to_num(seen)
         if local_correlation(small.data, seen, shared) < UNRELATED:
             warn(
                 f"{source.name} and {other.name} look like different heads, or are not aligned. "

@@ -37,10 +37,8 @@ def convnet_document(network: ConvNet) -> Document:
 
 def read_convnet(stored: Document, inputs: int, outputs: int) -> ConvNet:
     """The network in `stored`, which must have this many `inputs` and `outputs`."""
-    layers, dilations = (
-        read.each(read.array, stored["layers"]),
-        read.each(read.count, stored["dilations"]),
-    )
+    layers = read.each(read.array, stored["layers"])
+    dilations = read.each(read.count, stored["dilations"])
     widths = [4 * inputs, *[layers[0].shape[-1]] * (len(dilations) + 1), 4 * outputs]
     fits = [layer.shape for layer in layers] == [(9 * a + 1, b) for a, b in pairwise(widths)]
     require(fits and all(1 <= dilation <= 32 for dilation in dilations), "networks")

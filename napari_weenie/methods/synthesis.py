@@ -71,7 +71,9 @@ class Synthesis(ABC):
         check_size(shape, f"The result for {scan.name}")
         self.model = model
         self.volume, *self.further = sources.volumes
-        volume, self._shape, self._turn = self.volume, shape, orientation(scan.affine, frame)
+        volume = self.volume
+        self._shape = shape
+        self._turn = orientation(scan.affine, frame)
         self._affine = rescale_affine(volume.affine, volume.data.shape, shape)
 
     @abstractmethod
@@ -164,7 +166,8 @@ class Synthesis(ABC):
         Returns:
             The slice, on its own grid.
         """
-        box, (working, direction) = list(whole(self._shape)), self._turn[axis].astype(int)
+        box = list(whole(self._shape))
+        working, direction = self._turn[axis].astype(int)
         index = index if direction > 0 else self._shape[working] - 1 - index
         box[working] = slice(index, index + 1)
         return self._image(tuple(box), tuning, int(working) if draft else None)[0]
@@ -193,7 +196,8 @@ class Synthesis(ABC):
                 fine = self._predict(needed, tuning)
                 finer = self._finer_detail(box, columns(plain, needed), needed, tuning)
             else:
-                fine, finer = self._draft(needed, draft_axis, tuning), 0
+                fine = self._draft(needed, draft_axis, tuning)
+                finer = 0
             data = self._placed(fine, columns(plain, needed))
             data += finer
             if tuning.detail != 1:

@@ -39,13 +39,15 @@ class ConvNet:
         Returns:
             The network.
         """
-        random, (inputs, hidden, outputs) = np.random.default_rng(seed), channels
+        random = np.random.default_rng(seed)
+        inputs, hidden, outputs = channels
 
         def layer(below: int, above: int, gain: float) -> Array:
             taps = 9 * below
             return random.normal(0, gain / np.sqrt(taps), (taps + 1, above)).astype(np.float32)
 
-        first, last = layer(inputs * FOLD**2, hidden, 1), layer(hidden, outputs * FOLD**2, 0)
+        first = layer(inputs * FOLD**2, hidden, 1)
+        last = layer(hidden, outputs * FOLD**2, 0)
         return cls((first, *(layer(hidden, hidden, 0.5) for _ in dilations), last), (*dilations,))
 
     @property
@@ -76,7 +78,8 @@ class ConvNet:
         """Backpropagation: the `loss` for a batch of `images`, and its gradient for each layer."""
         read, features = zip(*self._forward(images), strict=True)
         value, slope = loss(unfold(features[-1], images.shape[1:-1]))
-        slope, gradients = fold(slope), []
+        slope = fold(slope)
+        gradients = []
         for n, dilation in reversed(list(enumerate((0, *self.dilations, 0)))):
             gradients.append(read[n].layer_gradient(slope))
             if n:

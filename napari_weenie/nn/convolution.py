@@ -24,7 +24,8 @@ class Patches:
         padded = np.zeros((batch, *(n + 2 * dilation for n in axes), channels), np.float32)
         inner = padded[:, *[slice(dilation, -dilation)] * len(axes)]
         np.maximum(images, np.float32(0 if rectify else -np.inf), out=inner)
-        self._values, self._shape = padded.reshape(-1), images.shape[:-1]
+        self._values = padded.reshape(-1)
+        self._shape = images.shape[:-1]
         self._pixels, self._taps = _offsets(padded.shape, dilation)
 
     def times(self, matrix: Array, start: Array | float = 0) -> Array:
@@ -78,24 +79,39 @@ def _offsets(padded: tuple[int, ...], dilation: int) -> tuple[Array, Array]:
 @kernel
 def _add_product(values: Array, rows: Array, columns: Array, matrix: Array, out: Array) -> None:
     """out[r] += Σ_k values[rows[r] + columns[k]] × matrix[k], with six rows in registers."""
-    width, last = len(out) // len(rows), len(rows) - 1
+    width = len(out) // len(rows)
+    last = len(rows) - 1
     for first in range(0, len(columns), 192):  # a piece of the matrix that stays in cache
         stop = np.uint64(min(first + 192, len(columns)))
         for r0 in range(0, len(rows), 6):
-            r1, r2, r3 = min(r0 + 1, last), min(r0 + 2, last), min(r0 + 3, last)
-            r4, r5 = min(r0 + 4, last), min(r0 + 5, last)
-            v0, v1, v2 = values[rows[r0] :], values[rows[r1] :], values[rows[r2] :]
-            v3, v4, v5 = values[rows[r3] :], values[rows[r4] :], values[rows[r5] :]
+            r1 = min(r0 + 1, last)
+            r2 = min(r0 + 2, last)
+            r3 = min(r0 + 3, last)
+            r4 = min(r0 + 4, last)
+            r5 = min(r0 + 5, last)
+            v0 = values[rows[r0] :]
+            v1 = values[rows[r1] :]
+            v2 = values[rows[r2] :]
+            v3 = values[rows[r3] :]
+            v4 = values[rows[r4] :]
+            v5 = values[rows[r5] :]
             for n in range(0, width, LANES):
-                a, b = load(out, r0 * width + n), load(out, r1 * width + n)
-                c, d = load(out, r2 * width + n), load(out, r3 * width + n)
-                e, f = load(out, r4 * width + n), load(out, r5 * width + n)
+                a = load(out, r0 * width + n)
+                b = load(out, r1 * width + n)
+                c = load(out, r2 * width + n)
+                d = load(out, r3 * width + n)
+                e = load(out, r4 * width + n)
+                f = load(out, r5 * width + n)
                 at = first * width + n
                 for k in range(np.uint64(first), stop):
-                    weights, column = load(matrix, at), columns[k]
-                    a, b = add_scaled(a, v0[column], weights), add_scaled(b, v1[column], weights)
-                    c, d = add_scaled(c, v2[column], weights), add_scaled(d, v3[column], weights)
-                    e, f = add_scaled(e, v4[column], weights), add_scaled(f, v5[column], weights)
+                    weights = load(matrix, at)
+                    column = columns[k]
+                    a = add_scaled(a, v0[column], weights)
+                    b = add_scaled(b, v1[column], weights)
+                    c = add_scaled(c, v2[column], weights)
+                    d = add_scaled(d, v3[column], weights)
+                    e = add_scaled(e, v4[column], weights)
+                    f = add_scaled(f, v5[column], weights)
                     at += width
                 for row, total in ((r0, a), (r1, b), (r2, c), (r3, d), (r4, e), (r5, f)):
                     store(out, row * width + n, total)
@@ -106,7 +122,8 @@ def fold(images: Array) -> Array:
     batch, rows, columns, _ = images.shape
     if rows % FOLD or columns % FOLD:
         images = np.pad(images, [(0, 0), (0, -rows % FOLD), (0, -columns % FOLD), (0, 0)])
-    rows, columns = images.shape[1] // FOLD, images.shape[2] // FOLD
+    rows = images.shape[1] // FOLD
+    columns = images.shape[2] // FOLD
     blocks = images.reshape(batch, rows, FOLD, columns, FOLD, -1).swapaxes(2, 3)
     return np.asarray(blocks.reshape(batch, rows, columns, -1), np.float32)
 

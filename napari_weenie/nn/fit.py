@@ -48,7 +48,8 @@ def fit(
     Yields:
         The loss of each step.
     """
-    optimisers, recent = list(map(optimiser, network.parameters)), []
+    optimisers = list(map(optimiser, network.parameters))
+    recent = []
     for step, rate in enumerate(rates, 1):
         losses, parts = zip(
             *in_threads(lambda draw: network.gradients(*draw()), batches), strict=True

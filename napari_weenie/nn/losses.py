@@ -44,7 +44,8 @@ def image_and_variance_loss(
     """For two outputs: an image, and the log of its squared error less `offset`."""
 
     def loss(outputs: Array) -> tuple[float, Array]:
-        image, log_variance = outputs[..., 0], outputs[..., 1] + offset
+        image = outputs[..., 0]
+        log_variance = outputs[..., 1] + offset
         value, gradient = huber(targets, delta, weights)(image)
         # The error map's share is low, so that it takes little capacity from the image.
         squared = np.square(image - targets) + 1e-4

@@ -19,8 +19,10 @@ class Adam:
     """Updates one weight matrix in place."""
 
     def __init__(self, weights: Array) -> None:
-        self._weights, self._steps = weights, 0
-        self._momentum, self._variance = np.zeros_like(weights), np.zeros_like(weights)
+        self._weights = weights
+        self._steps = 0
+        self._momentum = np.zeros_like(weights)
+        self._variance = np.zeros_like(weights)
 
     def step(self, gradient: Array, rate: float) -> None:
         """Take one step against `gradient`, which is overwritten, at this learning `rate`."""
@@ -34,8 +36,11 @@ class Soap:
     """Updates one weight matrix in place, with AdamW's weight `decay`."""
 
     def __init__(self, weights: Array, decay: float) -> None:
-        self._weights, self._decay, self._steps = weights, decay, 0
-        self._momentum, self._variance = np.zeros_like(weights), np.zeros_like(weights)
+        self._weights = weights
+        self._decay = decay
+        self._steps = 0
+        self._momentum = np.zeros_like(weights)
+        self._variance = np.zeros_like(weights)
         self._rows, self._columns = (np.zeros((n, n), np.float32) for n in weights.shape)
         self._left, self._right = (np.eye(n, dtype=np.float32) for n in weights.shape)
 
@@ -59,7 +64,8 @@ class Soap:
             np.linalg.eigh(moments.astype(float))[1].astype(np.float32)
             for moments in (self._rows, self._columns)
         )
-        rows, columns = left.T @ self._left, self._right.T @ right
+        rows = left.T @ self._left
+        columns = self._right.T @ right
         self._momentum = rows @ self._momentum @ columns
         self._variance = np.square(rows) @ self._variance @ np.square(columns)
         # Denormal numbers would slow every later product.

@@ -34,7 +34,8 @@ class Window:
 
     def without_margin(self, axis: int) -> tuple[Window, Array]:
         """The same, cut to its own voxels along `axis`, and which of the taps are left."""
-        kept, offsets = np.arange(3) != axis, self.taps[:, 1 + axis]
+        kept = np.arange(3) != axis
+        offsets = self.taps[:, 1 + axis]
         sides = (self.factors, self.before * kept, self.after * kept)
         inside = (offsets >= 0) & (offsets < self.factors[axis])
         return Window(*(side.tolist() for side in sides)), np.flatnonzero(inside)
@@ -53,7 +54,8 @@ class Window:
 
     def coverage(self, axis: int, length: int) -> Array:
         """The summed weight on each fine voxel of an axis: 1, but less at its ends."""
-        factor, start = self.factors[axis], self.before[axis]
+        factor = self.factors[axis]
+        start = self.before[axis]
         corners = np.arange(length * factor) % factor == 0
         return np.convolve(corners, self.hann(axis))[start : start + length * factor]
 
@@ -85,11 +87,15 @@ def _gather(channels: Array, voxels: Array, taps: Array, out: Array) -> None:
     flat = channels.reshape(-1)
     reach = np.abs(taps[:, 3]).max()
     rows = np.empty(len(taps), np.int64)
-    last_z, last_x = -1, -1
+    last_z = -1
+    last_x = -1
     for n in range(len(voxels)):
-        z, x, y = voxels[n, 0], voxels[n, 1], voxels[n, 2]
+        z = voxels[n, 0]
+        x = voxels[n, 1]
+        y = voxels[n, 2]
         if z != last_z or x != last_x:
-            last_z, last_x = z, x
+            last_z = z
+            last_x = x
             for t in range(len(taps)):
                 plane = taps[t, 0] * depth + min(max(z + taps[t, 1], 0), depth - 1)
                 row = plane * height + min(max(x + taps[t, 2], 0), height - 1)
@@ -108,7 +114,8 @@ def _scatter(canvas: Array, corners: Array, taps: Array, values: Array) -> None:
     depth, height, width = canvas.shape
     for n in range(len(corners)):
         for t in range(len(taps)):
-            z, x = corners[n, 0] + taps[t, 1], corners[n, 1] + taps[t, 2]
+            z = corners[n, 0] + taps[t, 1]
+            x = corners[n, 1] + taps[t, 2]
             y = corners[n, 2] + taps[t, 3]
             if 0 <= z < depth and 0 <= x < height and 0 <= y < width:
                 canvas[z, x, y] += values[n, t]

@@ -43,7 +43,8 @@ class UNet:
         if not self.layers or len(self.layers) != self.levels * (2 * self.depth + 2):
             return False
         widths = [self.layers[n * (self.depth + 1)].shape[-1] for n in range(self.levels)]
-        down, up = [], list[tuple[int, int]]()
+        down = []
+        up = list[tuple[int, int]]()
         for above, back, width in zip([inputs, *widths], [outputs, *widths], widths, strict=False):
             blocks = [(9 * width + 1, width)] * self.depth
             down += [(4 * above + 1, width), *blocks]
@@ -83,14 +84,17 @@ class UNet:
         patches: dict[int, Patches] = {}
 
         def block(number: int, features: Array) -> Array:
-            layer, patches[number] = self.layers[number], Patches(features, 1, rectify=True)
+            layer = self.layers[number]
+            patches[number] = Patches(features, 1, rectify=True)
             return patches[number].times(layer[:-1], layer[-1] + features)
 
         outputs, read = self._run(images, block)
         value, slope = loss(outputs)
-        gradients, skipped = [], []
+        gradients = []
+        skipped = []
         for number, layer in reversed(list(enumerate(self.layers))):
-            inputs, outer = read[number], number in (0, len(self.layers) - 1)
+            inputs = read[number]
+            outer = number in (0, len(self.layers) - 1)
             if number in patches:
                 gradients.append(patches[number].layer_gradient(slope))
                 slope = slope + Patches(slope, 1).times(adjoint(layer)) * (inputs > 0)
@@ -110,9 +114,12 @@ class UNet:
         self, images: Array, block: Callable[[int, Array], Array]
     ) -> tuple[Array, list[Array]]:
         """The outputs, and what each layer read."""
-        features, skipped, read = _padded(images, 2**self.levels), [], []
+        features = _padded(images, 2**self.levels)
+        skipped = []
+        read = []
         for number, layer in enumerate(self.layers):
-            rising, outer = number >= len(self.layers) // 2, number in (0, len(self.layers) - 1)
+            rising = number >= len(self.layers) // 2
+            outer = number in (0, len(self.layers) - 1)
             if (number + rising) % (self.depth + 1):
                 read.append(features)
                 features = block(number, features)

@@ -11,7 +11,8 @@ from napari_weenie.compiled import kernel, subroutine
 from napari_weenie.csc.lanes import LANES, add_scaled, load, store, zeros
 from napari_weenie.volume import Array
 
-TILE, SPAN = 4, 6
+TILE = 4
+SPAN = 6
 TILES_AT_ONCE = 36  # their transforms stay in cache; a multiple of the six that share registers
 # fmt: off
 _INPUT = np.array([[4, 0, -5, 0, 1, 0], [0, -4, -4, 1, 1, 0], [0, 4, -4, -1, 1, 0],
@@ -36,7 +37,8 @@ class ResidualBlock:
         """For `features` of (batch, rows, columns, channels)."""
         batch, rows, columns, width = features.shape
         shape = (batch, rows + -rows % TILE + 2, columns + -columns % TILE + 2, width)
-        padded, out = np.zeros(shape, np.float32), np.empty(shape, np.float32)
+        padded = np.zeros(shape, np.float32)
+        out = np.empty(shape, np.float32)
         np.maximum(features, 0, out=padded[:, 1 : rows + 1, 1 : columns + 1])
         corners = np.ix_(range(batch), range(0, rows, TILE), range(0, columns, TILE), [0])
         tiles = np.ravel_multi_index(corners, shape).ravel()
@@ -53,10 +55,8 @@ def _convolve(
     values: Array, tiles: Array, row: int, width: int, weights: Array, out: Array
 ) -> None:
     """`tiles` are where each starts in the flat `values` and `out`, whose rows are `row` long."""
-    plane, line = (
-        TILES_AT_ONCE * width + LANES,
-        SPAN * width,
-    )  # The gap spreads them over the cache.
+    plane = TILES_AT_ONCE * width + LANES  # The gap spreads them over the cache.
+    line = SPAN * width
     inputs, products = np.zeros((2, SPAN**2 * plane), np.float32)
     half = np.empty(SPAN * line, np.float32)
     for first in range(0, len(tiles), TILES_AT_ONCE):
@@ -83,8 +83,11 @@ def _transform(
 ) -> None:
     """`matrix` times six runs of `length` numbers that lie `step` apart."""
     for n in range(0, length, LANES):
-        a, b, c = load(source, at + n), load(source, at + step + n), load(source, at + 2 * step + n)
-        d, e = load(source, at + 3 * step + n), load(source, at + 4 * step + n)
+        a = load(source, at + n)
+        b = load(source, at + step + n)
+        c = load(source, at + 2 * step + n)
+        d = load(source, at + 3 * step + n)
+        e = load(source, at + 4 * step + n)
         f = load(source, at + 5 * step + n)
         for i in range(len(matrix)):
             total = add_scaled(add_scaled(zeros(), matrix[i, 0], a), matrix[i, 1], b)
@@ -101,13 +104,14 @@ def _six_rows(
     a = b = c = d = e = f = zeros()
     step = np.uint64(width)
     for k in range(np.uint64(start), np.uint64(start + width)):
-        lanes, k3 = load(weights, at), k + step + step + step
-        a, b = add_scaled(a, inputs[k], lanes), add_scaled(b, inputs[k + step], lanes)
-        c, d = add_scaled(c, inputs[k3 - step], lanes), add_scaled(d, inputs[k3], lanes)
-        e, f = (
-            add_scaled(e, inputs[k3 + step], lanes),
-            add_scaled(f, inputs[k3 + step + step], lanes),
-        )
+        lanes = load(weights, at)
+        k3 = k + step + step + step
+        a = add_scaled(a, inputs[k], lanes)
+        b = add_scaled(b, inputs[k + step], lanes)
+        c = add_scaled(c, inputs[k3 - step], lanes)
+        d = add_scaled(d, inputs[k3], lanes)
+        e = add_scaled(e, inputs[k3 + step], lanes)
+        f = add_scaled(f, inputs[k3 + step + step], lanes)
         at += LANES
     for row, total in enumerate((a, b, c, d, e, f)):
         store(out, start + row * width + column, total)

@@ -95,7 +95,8 @@ def analyse_head(
     small = resize(volume.data, shape)
     head = head_mask(Volume(small, np.diag([*[VOXEL_MM] * 3, 1]), name=volume.name))
     box = bounding_box(head, 4)
-    data, first = normalise(small[box]), network == HEAD_NETWORKS[0]
+    data = normalise(small[box])
+    first = network == HEAD_NETWORKS[0]
     # The logits of brain, of each contrast and, but for the first network, of there being a skull.
     sums = np.zeros((*data.shape, 1 + len(CONTRASTS) + (not first)), np.float32)
     axes = [

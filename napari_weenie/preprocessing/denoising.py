@@ -101,8 +101,10 @@ class Denoiser:
     @classmethod
     def from_document(cls, stored: Document) -> Denoiser:
         """From a variant's document."""
-        filters, estimator = read.array(stored["filters"]), read.text(stored["noise_estimator"])
-        sparsity, noise = read.number(stored["sparsity"]), read.number(stored["noise"])
+        filters = read.array(stored["filters"])
+        estimator = read.text(stored["noise_estimator"])
+        sparsity = read.number(stored["sparsity"])
+        noise = read.number(stored["noise"])
         require(filters.ndim == 5 and filters.shape[1:3] == (1, 1) and filters.size > 0, "filters")
         require(0 < sparsity <= 1 and estimator in NOISE_ESTIMATORS, "settings")
         return cls(filters, sparsity, noise, estimator)

@@ -19,7 +19,8 @@ from napari_weenie.preprocessing.pipeline import Preprocessed, on_grid
 from napari_weenie.volume import Array, Box, Volume, check_size, crop
 
 # The networks learned on voxels of these sizes, in mm. Others are resampled to 1 mm.
-FINEST, COARSEST = 0.85, 1.1
+FINEST = 0.85
+COARSEST = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,8 @@ def shape_at_1_mm(volume: Volume, finest: float = 0) -> tuple[int, ...]:
     Returns:
         The shape.
     """
-    own, spacing = np.array(volume.data.shape), volume.spacing
+    own = np.array(volume.data.shape)
+    spacing = volume.spacing
     kept = (own == 1) | ((spacing >= finest) & (spacing <= COARSEST))
     return tuple(np.where(kept, own, np.maximum(np.rint(own * spacing), 1)).astype(int).tolist())
 
@@ -84,7 +86,8 @@ def normalise_head(
         What the networks read.
     """
     first, *others = scans.sources.volumes
-    shape, head = shape_at_1_mm(first, FINEST), analyse_head(first, masking.network)
+    shape = shape_at_1_mm(first, FINEST)
+    head = analyse_head(first, masking.network)
     check_size(shape, f"The result for {first.name}")
     own = resize_volume(first, np.minimum(shape, first.data.shape).tolist())
     own_brain = head.brain_mask(own)
@@ -92,7 +95,8 @@ def normalise_head(
     brain = resize(head.brain if head.has_skull else own_brain, shape) > 0.5
     outline = resize(head_mask(own), shape) > 0.2 if head.has_skull else brain
     box = bounding_box(outline | brain, 4)
-    grid, brain = crop(resize_volume(own, shape), box), brain[box].copy()
+    grid = crop(resize_volume(own, shape), box)
+    brain = brain[box].copy()
     inside = brain if brain.any() else outline[box]
     channels = np.stack([grid.data, *((place or _covering)(o, grid, inside) for o in others)])
     fields = []

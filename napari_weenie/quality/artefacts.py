@@ -10,8 +10,10 @@ from napari_weenie.imaging.metrics import correlation
 from napari_weenie.imaging.resampling import blur, coarsen, resize
 from napari_weenie.volume import Array, Volume, crop, orientation
 
-SHORTEST_MM, FEWEST_LINES = 60, 400  # for a spectrum that is smooth enough to judge
-SMALLEST_MM2, AMPLE_MM2 = 2200, 7000
+SHORTEST_MM = 60  # for a spectrum that is smooth enough to judge
+FEWEST_LINES = 400
+SMALLEST_MM2 = 2200
+AMPLE_MM2 = 7000
 AIR_MM = 8  # Nearer to the head, the air holds its blur and its hair.
 
 
@@ -20,7 +22,8 @@ def ghosting(small: Volume, head: Array, level: float) -> float:
 
     Motion copies the head along the phase-encoding axis. `level` is its tissue's intensity.
     """
-    air, excess = blur(head, AIR_MM / 2.5 / small.spacing) < 0.01, [0.0]
+    air = blur(head, AIR_MM / 2.5 / small.spacing) < 0.01
+    excess = [0.0]
     shadows = [
         np.broadcast_to(head.any(axis=axis, keepdims=True), head.shape) & air for axis in range(3)
     ]
@@ -43,10 +46,13 @@ def spectra(scan: Volume, brain: Array) -> list[tuple[Array, float]]:
 
     Each comes with the brain's area across that axis, in mm².
     """
-    box, found = bounding_box(brain), []
-    data, window = scan.data[box], np.clip(2 * blur(brain[box], 4 / scan.spacing) - 1, 0, 1)
+    box = bounding_box(brain)
+    found = []
+    data = scan.data[box]
+    window = np.clip(2 * blur(brain[box], 4 / scan.spacing) - 1, 0, 1)
     for axis in range(3):
-        length, size = data.shape[axis], scan.spacing[axis]
+        length = data.shape[axis]
+        size = scan.spacing[axis]
         if length * size < SHORTEST_MM or size > 2.2:
             continue
         values, weights = (np.moveaxis(each, axis, -1) for each in (data, window))
@@ -81,7 +87,8 @@ def banding(scan: Volume, brain: Array) -> float:
 
     Anatomy does not repeat. Slices that alternate do, also after they were resampled.
     """
-    box, rises = bounding_box(brain), [0.0]
+    box = bounding_box(brain)
+    rises = [0.0]
     small = coarsen(crop(scan, box), 1.0)
     inside = blur(resize(brain[box], small.data.shape), 3 / small.spacing) > 0.9
     for axis in range(3):
@@ -107,15 +114,15 @@ def _fade(length: int) -> Array:
 
 def dark_slice(scan: Volume, brain: Array) -> float:
     """The largest share by which a slice's `brain` is darker than the slices on both sides."""
-    darkest, sideways = [0.0], int(orientation(scan.affine)[:, 0].argmin())
+    darkest = [0.0]
+    sideways = int(orientation(scan.affine)[:, 0].argmin())
     for axis in range(3):
         if axis == sideways and scan.spacing[axis] < 3:  # A thin slice along the fissure is dark.
             continue
-        step, (values, inside) = (
-            1 + max(scan.data.shape) // 96,
-            (np.moveaxis(e, axis, 0) for e in (scan.data, brain)),
-        )
-        values, reach = values[:, ::step, ::step], max(1, round(7 / scan.spacing[axis]))
+        step = 1 + max(scan.data.shape) // 96
+        values, inside = (np.moveaxis(e, axis, 0) for e in (scan.data, brain))
+        values = values[:, ::step, ::step]
+        reach = max(1, round(7 / scan.spacing[axis]))
         inside = inside[:, ::step, ::step]
         least = max(0.3 * inside.sum(axis=(1, 2)).max(), 100)
         for n in range(reach, len(values) - reach):

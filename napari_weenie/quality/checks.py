@@ -136,9 +136,11 @@ def check_scan(scan: Volume) -> Findings:
         scan = canonical(
             scan, slices_first(scan) if scan.spacing.max() > THICK_MM else natural_frame(scan)
         )
-        excess, scan = abs(stripes(scan.data)[1]), without_stripes(scan)
+        excess = abs(stripes(scan.data)[1])
+        scan = without_stripes(scan)
         small = coarsen(scan, 2.5)
-        analysis, head = analyse_head(small, quick=True), head_mask(small)
+        analysis = analyse_head(small, quick=True)
+        head = head_mask(small)
         brain = resize(analysis.brain, scan.data.shape) > 0.5
         values = {"no_brain": 1 - analysis.share, "stripes": 1 - float(np.exp(-excess))}
         inside = (

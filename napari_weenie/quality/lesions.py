@@ -12,12 +12,17 @@ from scipy import ndimage
 from napari_weenie.imaging.resampling import blur
 from napari_weenie.volume import Array, Box, Volume
 
-KEPT, FADED, LOST, INVENTED = "kept", "faded", "lost", "invented"
+KEPT = "kept"
+FADED = "faded"
+LOST = "lost"
+INVENTED = "invented"
 # Of its true contrast, the shares that a lesion must have to count as kept, and as faded.
-KEPT_SHARE, FADED_SHARE = 0.5, 0.2
+KEPT_SHARE = 0.5
+FADED_SHARE = 0.2
 SMALLEST_MM3 = 10  # A smaller spot is within the noise of a mask.
 RING_MM = 4
-BRIGHT, NORMAL = 1.25, 1.15  # times the brain's median: a lesion, and no lesion
+BRIGHT = 1.25  # times the brain's median: a lesion, and no lesion
+NORMAL = 1.15
 BRIGHT_IN_T2 = (1.6, 1.2)  # where grey matter itself is brighter
 
 
@@ -34,7 +39,8 @@ class Lesion:
 def _spots(mask: Array, grid: Volume) -> Iterator[tuple[Box, Array, tuple[float, ...], float]]:
     """Each connected part of `mask`: a box around it, its mask there, its centre and its volume."""
     labels, _ = ndimage.label(mask)
-    margins, voxel = np.ceil((RING_MM + 1) / grid.spacing).astype(int), float(grid.spacing.prod())
+    margins = np.ceil((RING_MM + 1) / grid.spacing).astype(int)
+    voxel = float(grid.spacing.prod())
     for number, tight in enumerate(ndimage.find_objects(labels), 1):
         box = tuple(
             slice(max(s.start - m, 0), s.stop + m) for s, m in zip(tight, margins, strict=True)

@@ -26,14 +26,16 @@ def montage(panels: dict[str, Volume], planes: Sequence[int], size: int) -> byte
     # Beside the midline, where a sagittal slice shows brain and not the fissure.
     centre += [-8, 0, 10] / first.spacing * (np.array(first.data.shape) > 1)
     sheet = Image.new("L", (size * len(volumes), size * len(planes) + CAPTION_HEIGHT))
-    pen, font = ImageDraw.Draw(sheet), ImageFont.load_default(15)
+    pen = ImageDraw.Draw(sheet)
+    font = ImageFont.load_default(15)
     for column, (caption, volume) in enumerate(zip(panels, volumes, strict=True)):
         pen.text((size * column + size // 2, 5), caption, fill=255, font=font, anchor="mt")
         at = np.linalg.solve(volume.affine, first.affine @ [*centre, 1])
         for row, plane in enumerate(planes):
             index = int(np.clip(round(at[plane]), 0, volume.data.shape[plane] - 1))
             picture = _slice(volume, plane, index, size)
-            left, top = size * column, size * row + CAPTION_HEIGHT
+            left = size * column
+            top = size * row + CAPTION_HEIGHT
             sheet.paste(
                 picture, (left + (size - picture.width) // 2, top + (size - picture.height) // 2)
             )

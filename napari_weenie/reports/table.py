@@ -14,8 +14,12 @@ from napari_weenie.io.files import claimed
 from napari_weenie.io.tables import DELIMITERS, decoded, split_rows, unquoted, write_csv
 
 TABLE = "report.csv"
-ACCEPTED, REJECTED = "accepted", "rejected"
-DONE, FAILED, LEFT_OUT, OUTDATED = "done", "failed", "left out", "outdated"
+ACCEPTED = "accepted"
+REJECTED = "rejected"
+DONE = "done"
+FAILED = "failed"
+LEFT_OUT = "left out"
+OUTDATED = "outdated"
 SEPARATOR = " | "  # between the names in one cell
 # The first eight are those of the earlier releases.
 COLUMNS = (

@@ -129,10 +129,8 @@ def _key(row: Row) -> tuple[str, ...]:
 
 def _surviving(old: Iterable[Row], new: Sequence[Row]) -> Iterator[Row]:
     """The `old` rows that the `new` ones do not outdate."""
-    keys, made = (
-        set(map(_key, new)),
-        {row["result"]: row["result_id"] for row in new if row["result_id"]},
-    )
+    keys = set(map(_key, new))
+    made = {row["result"]: row["result_id"] for row in new if row["result_id"]}
     used = {
         name
         for row in new
@@ -150,7 +148,9 @@ def _surviving(old: Iterable[Row], new: Sequence[Row]) -> Iterator[Row]:
 
 
 def _row(outcome: ScanResult, folder: Path) -> Row:
-    item, record, failed = outcome.item, outcome.record, bool(outcome.failure)
+    item = outcome.item
+    record = outcome.record
+    failed = bool(outcome.failure)
     notes = [f"The input {note}" for note in (record.get("checks") or [{}])[0].get("notes", ())]
     paths = {"result": item.result, "error_map": item.error_map}
     return {

@@ -67,7 +67,8 @@ def _parse(
     words: Sequence[str], declaration: type, *more: str
 ) -> tuple[argparse.Namespace, dict[str, Any]]:
     """Also returns the declared settings. In Slicer, 0 stands for one that is left out."""
-    parser, defaults = argparse.ArgumentParser(), vars(declaration())
+    parser = argparse.ArgumentParser()
+    defaults = vars(declaration())
     for name in (
         "scan",
         "other1",

@@ -10,7 +10,8 @@ from napari_weenie.settings import Settings, Slicing, Tuning, specs
 
 HARDEN = "Harden any parent transform of an input first: Slicer passes volumes without it."
 VOXEL_SIZE_HELP = "Only if the input's is wrong: the true one in mm, such as 0.9x0.9x3."
-FURTHER, LIKE = 3, 4
+FURTHER = 3
+LIKE = 4
 PAIRS = 3  # more would not fit the panel; a cohort table takes any number
 TRAINING_SETTINGS = (
     *("method", "downsample", "register", "correct_bias", "strip_skull"),
@@ -158,7 +159,8 @@ def _file(group: Element, name: str, label: str, help: str, channel: str) -> Non
 
 def _declared(group: Element, declaration: type, names: Iterable[str]) -> None:
     for name in names:
-        spec, default = specs(declaration)[name], getattr(declaration, name)
+        spec = specs(declaration)[name]
+        default = getattr(declaration, name)
         if spec.kind is bool:
             # Slicer passes a flag only when it is ticked, so the script takes absence for off.
             _children(
@@ -174,16 +176,12 @@ def _declared(group: Element, declaration: type, names: Iterable[str]) -> None:
             parameter = _parameter(group, "integer-vector", name, spec.label, spec.help)
             _children(parameter, default=",".join(map(str, default)))
         else:
-            tag, help = (
-                "integer" if spec.kind is int else "double",
-                spec.help.replace("Left out", "At 0"),
-            )
+            tag = "integer" if spec.kind is int else "double"
+            help = spec.help.replace("Left out", "At 0")
             parameter = _parameter(group, tag, name, spec.label, help)
             _children(parameter, default=default or 0)
-            low, step = (
-                spec.low if default is not None else 0,
-                max(spec.low, 0) if spec.kind is float else 1,
-            )
+            low = spec.low if default is not None else 0
+            step = max(spec.low, 0) if spec.kind is float else 1
             limits = SubElement(parameter, "constraints")
             _children(limits, minimum=low, maximum=spec.high, step=step or 0.05)
 

@@ -110,7 +110,8 @@ def _file_scan(series: Series, location: str) -> ListedScan:
 
 def _dicom_scan(series: Series) -> ListedScan:
     folder = os.path.commonpath({os.path.dirname(file) for file in series.files})
-    location, tags = f"{folder}::id-{series.identity}", series.metadata["dicom"]
+    location = f"{folder}::id-{series.identity}"
+    tags = series.metadata["dicom"]
     info = ScanInfo.of(scan_title(folder, series.metadata), series.header, series.metadata)
     problem = f"{info.name}, in {folder}: {series.problem}" if series.problem else ""
     if problem and info.is_anatomy:
@@ -123,7 +124,8 @@ def _dicom_scan(series: Series) -> ListedScan:
 
 
 def _bids_scan(file: Path, root: Path) -> ListedScan:
-    place, datatype = file.parent.relative_to(root), file.parent.name
+    place = file.parent.relative_to(root)
+    datatype = file.parent.name
     if datatype == "anat":
         first, *further = list_location(str(file))
         if not further:
@@ -159,7 +161,8 @@ def scan_title(location: str, metadata: Mapping[str, Any]) -> str:
         its folder if the stem is a contrast and no more.
     """
     title = stem(location)
-    tags, record = metadata.get("dicom", {}), metadata.get("synthesis")
+    tags = metadata.get("dicom", {})
+    record = metadata.get("synthesis")
     if "series" in metadata:
         patient = tags.get("PatientID") or tags.get("PatientName") or title
         title = patient if record else f"{patient} {metadata['series']}"
@@ -186,7 +189,8 @@ def study_title(scan: ScanInfo) -> str:
 
 def error_map_beside(location: str, record: Mapping[str, Any]) -> ListedScan | None:
     """The map of expected error of the result at `location`, which has this `record`."""
-    path, wanted = Path(Location.parse(location).path), {**record, "contrast": ERROR_MAP}
+    path = Path(Location.parse(location).path)
+    wanted = {**record, "contrast": ERROR_MAP}
     files = (each for each in path.parent.glob("*[eE]rror*") if each.suffix != ".json")
     nearest = sorted(files, key=lambda each: -SequenceMatcher(None, each.name, path.name).ratio())
     for scan in (scan for each in nearest[:8] for scan in list_location(str(each))):

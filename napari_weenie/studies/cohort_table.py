@@ -59,7 +59,8 @@ def read_table(path: Path) -> list[Entry]:
 
 def _entries(text: str, path: Path) -> list[Entry]:
     header, rows = _split_at_header(text, path)
-    entries, further = [], sorted(filter(FURTHER_SOURCE.fullmatch, header))
+    entries = []
+    further = sorted(filter(FURTHER_SOURCE.fullmatch, header))
     # Beside source or target, such a column may hold anything, as it always could.
     by_contrast = {} if {"source", "target"} & set(header) else BY_CONTRAST
     for line, row in rows:

@@ -65,7 +65,8 @@ def read_cohort(path: Path, contrasts: tuple[str, str], *, self_pairs: bool = Fa
     """
     if cohort := _table_of_roles(path):
         return cohort
-    (first, *further), last = contrasts[0].split("+"), contrasts[1]
+    first, *further = contrasts[0].split("+")
+    last = contrasts[1]
     same = first.casefold() == last.casefold()
 
     def cases(visit: Visit) -> Cohort:
@@ -111,7 +112,8 @@ def read_stacks(path: Path, slicing: Slicing) -> Cohort:
     """
 
     def cases(visit: Visit) -> Cohort:
-        scans, found = {s.info: s for s in visit.scans if s.info.is_anatomy}, []
+        scans = {s.info: s for s in visit.scans if s.info.is_anatomy}
+        found = []
         for info, stack in scans.items():
             if not info.grid or thinner_voxel(info.grid, slicing.voxel):
                 if guides := choose_guides(info, [each for each in scans if each.contrast]):

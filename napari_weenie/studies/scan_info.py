@@ -54,7 +54,8 @@ class ScanInfo:
     ) -> ScanInfo:
         """From DICOM tags in `metadata`, by default that of `grid`; else from words in `name`."""
         metadata = (grid.metadata if grid else {}) if metadata is None else metadata
-        kind, path = kind_of(name, metadata), metadata.get("path")
+        kind = kind_of(name, metadata)
+        path = metadata.get("path")
         info = cls(name, stated_or_named(name, metadata), "", grid=grid, kind=kind)
         tags = metadata.get("dicom", {})
         if patient := tags.get("PatientID") or tags.get("PatientName"):
@@ -63,7 +64,8 @@ class ScanInfo:
             )
         entities = dict(re.findall(r"(?:^|[_ ])([a-z]+)-([A-Za-z0-9+]+)(?=_)", stem(name)))
         if "sub" in entities:
-            patient, session = f"sub-{entities.pop('sub')}", entities.pop("ses", "")
+            patient = f"sub-{entities.pop('sub')}"
+            session = entities.pop("ses", "")
             dataset = raw_dataset(Path(path_of(path))) if path else ""
             return replace(
                 info,

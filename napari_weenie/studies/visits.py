@@ -68,10 +68,8 @@ class Cohort:
 
     def having(self, role: Literal["source", "target"]) -> Cohort:
         """With the cases that have no scan in this `role` left out."""
-        lacking, word = (
-            [case for case in self.cases if not getattr(case, role)],
-            {"source": "source", "target": "true scan"}[role],
-        )
+        lacking = [case for case in self.cases if not getattr(case, role)]
+        word = {"source": "source", "target": "true scan"}[role]
         reasons = [
             LeftOut(c.subject, c.scans[0].name, f"{c.scans[0]} has no {word} to go with it.")
             for c in lacking
@@ -134,7 +132,8 @@ class Visit:
         used = {scan for case in cases for scan in (*case.scans, case.lesions)}
         left_out = [LeftOut(self.subject, "", f"{self.subject} has no scan.")] * (not self.scans)
         for scan in (scan for scan in self.scans if scan.file not in used):
-            kind, broken = scan.info.kind, scan.info.kind == UNREADABLE
+            kind = scan.info.kind
+            broken = scan.info.kind == UNREADABLE
             reason = (
                 why(scan)
                 if scan.info.is_anatomy
@@ -176,10 +175,8 @@ def _subject(scan: ListedScan, *, several: bool) -> str:
 def _row_as_visit(row: Entry) -> Visit:
     def listed(name: str, contrast: str | None = None) -> ListedScan:
         scan, *others = list_location(name)
-        info, problem = (
-            replace(scan.info, patient=row.subject, session="", dataset=""),
-            scan.problem,
-        )
+        info = replace(scan.info, patient=row.subject, session="", dataset="")
+        problem = scan.problem
         try:
             if others:
                 ScanFile(name).check()  # which says how to choose
@@ -190,7 +187,8 @@ def _row_as_visit(row: Entry) -> Visit:
             ):
                 contrast = contrast_of_image(scan())
         except WeenieError as error:
-            info, problem = replace(info, kind=UNREADABLE), str(error)
+            info = replace(info, kind=UNREADABLE)
+            problem = str(error)
         return replace(
             scan, info=replace(info, contrast=contrast), label="", number=0, problem=problem
         )

@@ -134,7 +134,8 @@ def _attempt(item: Item, options: Options) -> ScanResult:
 
 
 def _process(options: Options, outcome: ScanResult) -> None:
-    item, result = outcome.item, None
+    item = outcome.item
+    result = None
     scans = cache(lambda: [scan() for scan in item.scans])
     if item.result:
         result = _save(scans, options, outcome)
@@ -148,7 +149,8 @@ def _process(options: Options, outcome: ScanResult) -> None:
         return
     if not item.result or not (result or outcome.outdated or "quality" in outcome.record):
         made = item.job.run(scans(), error_map=options.reported is not None)[0]
-        outcome.record, result = outcome.record or made.metadata["synthesis"], made
+        outcome.record = outcome.record or made.metadata["synthesis"]
+        result = made
     elif not result:
         result = load_volume(item.result)
         outcome.warnings += outcome.record.get("warnings", [])
@@ -159,7 +161,8 @@ def _save(
     scans: Callable[[], list[Volume]], options: Options, outcome: ScanResult
 ) -> Volume | None:
     """Make and write what is missing. Returns the result if it had to be made."""
-    item, job = outcome.item, outcome.item.job
+    item = outcome.item
+    job = outcome.item.job
     paths = [path for path in (item.result, item.error_map if options.error_maps else None) if path]
     stamp = _stamp(item)
     # Unchanged files need not be read to know that they are done.
@@ -170,7 +173,8 @@ def _save(
         if earlier and not paths[0].exists() and suffix(earlier.name) == suffix(paths[0].name):
             theirs = [earlier, error_map_of(earlier, job.word)][: len(paths)]
             if not _not_done(theirs, wanted, job):
-                paths, outcome.item = theirs, replace(item, result=earlier, error_map=theirs[-1])
+                paths = theirs
+                outcome.item = replace(item, result=earlier, error_map=theirs[-1])
             elif is_outdated(stored_record(earlier), wanted):
                 warn(f"{earlier} is outdated, and is kept. The new result is {paths[0]}.")
         missing = _not_done(paths, wanted, job)
@@ -242,7 +246,8 @@ def _remove_stale(error_map: Path, record: Record, item: Item) -> None:
 
 
 def _describe(scan: Volume, result: Volume, options: Options, outcome: ScanResult) -> None:
-    item, record = outcome.item, result.metadata["synthesis"]
+    item = outcome.item
+    record = result.metadata["synthesis"]
     outcome.figures |= {key: record[key] for key in ("quality",) if key in record}
     panels = {"input": scan, mark(record).lower(): result}
     truth = item.truth() if item.truth else None

@@ -38,7 +38,8 @@ def check_inputs(scans: Sequence[Volume], role: str) -> tuple[list[Findings], li
         The findings of each, and the warnings as the record has them.
     """
     report(Stage.CHECKING)
-    found, recorded = list(in_threads(check_scan, scans, most=2)), []
+    found = list(in_threads(check_scan, scans, most=2))
+    recorded = []
     for number, (scan, findings) in enumerate(zip(scans, found, strict=True)):
         for sentence in input_warnings(scan, findings):
             warn(f"{scan.name} {sentence}")

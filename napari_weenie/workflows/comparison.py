@@ -32,7 +32,8 @@ def compare_with_bundled(trained: Trained, contrasts: Contrasts) -> str:
     name = f"{contrasts.names[1]}-sharpen" if contrasts.same else f"any-to-{contrasts.names[1]}"
     if not trained.held_out or (path := bundled_models().get(name.lower())) is None:
         return ""
-    rival, stage = load_model(path), Stage.SCORING_BUNDLED
+    rival = load_model(path)
+    stage = Stage.SCORING_BUNDLED
     try:
         pairs = [
             _both(each, rival, trained.settings)
@@ -41,10 +42,8 @@ def compare_with_bundled(trained: Trained, contrasts: Contrasts) -> str:
     except WeenieError as error:
         return f"The bundled model {rival.name} could not be compared: {str(error).rstrip('.')}"
     ours, theirs = (mean_score([pair[n][0] for pair in pairs]) for n in (0, 1))
-    text, gain = (
-        f"There the bundled model {rival.name} scores {theirs}, and this one {ours}",
-        (ours - theirs).psnr,
-    )
+    text = f"There the bundled model {rival.name} scores {theirs}, and this one {ours}"
+    gain = (ours - theirs).psnr
     spots = [[share for pair in pairs for share in pair[n][1]] for n in (0, 1)]
     if len(spots[0]) >= FEWEST_SPOTS:
         kept, kept_by_rival = np.mean(np.clip(spots, 0, 1), axis=1)
@@ -64,10 +63,8 @@ def compare_with_bundled(trained: Trained, contrasts: Contrasts) -> str:
 
 def _both(held: HeldOut, rival: Model, settings: Settings) -> list[tuple[Score, list[float]]]:
     """For the user's model and then the `rival`: the score, and each bright spot's share."""
-    known, truth = (
-        np.isfinite(held.truth.data),
-        replace(held.truth, data=np.nan_to_num(held.truth.data)),
-    )
+    known = np.isfinite(held.truth.data)
+    truth = replace(held.truth, data=np.nan_to_num(held.truth.data))
     with silent():
         scans = held.pair.preprocess(settings, natural_frame(truth))
         sources = list(map(scans.stripped, scans.sources.volumes))[: rival.variants[0].channels]

@@ -23,7 +23,8 @@ from napari_weenie.workflows.model_fit import contrast_of_image
 from napari_weenie.workflows.synthesis import synthesize, with_contrast_of
 
 USUAL = ("T1", "T2", "FLAIR")
-PRESENT, TO_BE_MADE = "present", "to be made"
+PRESENT = "present"
+TO_BE_MADE = "to be made"
 
 
 def complete(
@@ -58,7 +59,8 @@ def complete(
     if unused := [info.name for info in infos if info not in best]:
         warn(f"{', '.join(unused)} is left out: of each contrast, the sharpest scan counts.")
     missing = [c for c in wanted_contrasts(to) if all(info.contrast != c for info in infos)]
-    models, sources = models_for(missing, list(like)), [infos[info] for info in best]
+    models = models_for(missing, list(like))
+    sources = [infos[info] for info in best]
     return {c: synthesize(sources, models[c], weighting=weighting, grain=grain) for c in missing}
 
 
@@ -99,9 +101,12 @@ class Gaps:
 
 def find_gaps(visits: Sequence[Visit], to: Sequence[str]) -> Gaps:
     """What each of `visits` lacks of the contrasts `to`, from its headers alone."""
-    table, cases, accounts = [["subject", *to]], {c: list[Case]() for c in to}, []
+    table = [["subject", *to]]
+    cases = {c: list[Case]() for c in to}
+    accounts = []
     for visit in visits:
-        sources, row = visit.sources(), [_state(visit, contrast) for contrast in to]
+        sources = visit.sources()
+        row = [_state(visit, contrast) for contrast in to]
         case = visit.case(sources, of_visit=True) if sources else None
         for contrast in (c for c, state in zip(to, row, strict=True) if state == TO_BE_MADE):
             cases[contrast] += filter(None, [case])

@@ -95,7 +95,9 @@ def evaluate(
     with serial_blas:
         frame = natural_frame(truth)
         scans = preprocess(Subject.of(scan), Settings(register=align), frame, target=truth)
-        scan, truth, (motion,) = scans.sources.reference, scans.target or truth, scans.motions
+        scan = scans.sources.reference
+        truth = scans.target or truth
+        (motion,) = scans.motions
         if motion.distance:
             warn(f"{truth.name} lay {motion.distance:.1f} mm off, and was registered for scoring.")
         guess = resample(result, truth.affine, truth.data.shape, outside=np.nan)
@@ -104,7 +106,8 @@ def evaluate(
         plain = resample(scan, truth.affine, truth.data.shape)
         ours = Comparison(np.nan_to_num(guess), truth.data, shared)
         difference = np.nan_to_num(guess * np.float32(ours.gain) - truth.data)
-        made, contrast = np.nan_to_num(guess), known_contrast(result) or known_contrast(truth)
+        made = np.nan_to_num(guess)
+        contrast = known_contrast(result) or known_contrast(truth)
         brain = analyse_head(truth, quick=True).brain_mask(truth) & shared
         inner = blur(brain, 1.5 / truth.spacing) > 0.97  # The rim shows the mask, and no anatomy.
         brain, inner = (mask if mask.any() else ours.head for mask in (brain, inner))

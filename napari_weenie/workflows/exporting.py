@@ -21,7 +21,8 @@ def export_result(path: Path, result: Volume, error: Volume | None, picture: byt
         picture: A PNG file's content.
     """
     output_format(path)
-    stem, overwrite = names.stem(path.name), path.exists()
+    stem = names.stem(path.name)
+    overwrite = path.exists()
     volumes = {path: result}
     if error:
         volumes[path.with_name(f"{stem}_error{path.name[len(stem) :]}")] = error

@@ -30,7 +30,8 @@ def inspect_pair(pair: tuple[Scan, Scan], settings: Settings) -> Inspection:
     with serial_blas:
         info = describe_pair(pair, settings)
         scans = ScanPair(*pair, info.motions).preprocess(settings, info.frame)
-        source, target = scans.sources.reference, scans.target or load_scan(pair[1])
+        source = scans.sources.reference
+        target = scans.target or load_scan(pair[1])
         registered = replace(source, data=resample(target, source.affine, source.data.shape))
     bias, brain = (
         None if data is None else replace(source, data=data) for data in (scans.bias, scans.brain)

@@ -67,7 +67,8 @@ def plan(
     works = list(dict.fromkeys(sources for _, sources, _ in sourced))
     names = dict(zip(works, _distinct_stems([(firsts[w].label, w[0]) for w in works]), strict=True))
     inputs = {_identity(path_of(scan.name)): scan.name for case in cases for scan in case.scans}
-    own_ending, ending = _file_ending(folder, kind) if folder else "", ENDINGS[kind or "nifti"]
+    own_ending = _file_ending(folder, kind) if folder else ""
+    ending = ENDINGS[kind or "nifti"]
     if own_ending and len(works) > 1:
         warn(f"{folder} is taken for a folder, since there are several scans.")
     items = []
@@ -98,7 +99,8 @@ def plan(
 
 def error_map_of(result: Path, word: str, *, is_named: bool = False) -> Path:
     """The error map beside a `result`, whose name ends in `word` unless the user chose it."""
-    name, ending = stem(result.name), result.name[len(stem(result.name)) :]
+    name = stem(result.name)
+    ending = result.name[len(stem(result.name)) :]
     if word == "synth" and not is_named:
         name = name.removesuffix("_synth")
     return result.with_name(f"{name}_error{ending}")
@@ -129,7 +131,8 @@ def _identity(path: str | Path) -> object:
 
 def _distinct_stems(labelled: list[tuple[str, str]]) -> list[str]:
     """Each scan's label, or else its stem. Where they collide, folders' names go before them."""
-    names, scans = [label or stem(scan) for label, scan in labelled], [s for _, s in labelled]
+    names = [label or stem(scan) for label, scan in labelled]
+    scans = [s for _, s in labelled]
     folders = [list(Path(path_of(scan)).parent.parts[1:]) for scan in scans]
     while True:
         taken = Counter(name.casefold() for name in names)

@@ -110,7 +110,8 @@ def _thin_slices(subject: Subject, slicing: Slicing) -> tuple[Volume, Volume, Re
     """The result, its expected error, and what its record says of the work."""
     scan = real_valued(subject.reference)
     thick = scan if thinner_voxel(scan, slicing.voxel) else _thick_slices_in(scan, slicing)
-    voxel, frame = thinner_voxel(thick, slicing.voxel) or 1.0, slices_first(thick)
+    voxel = thinner_voxel(thick, slicing.voxel) or 1.0
+    frame = slices_first(thick)
     stack = Stack.of(canonical(thick, frame), voxel, slicing.thickness if thick is scan else None)
     check_size((stack.length, *stack.slices.data.shape[1:]), f"The result for {scan.name}")
     guides = [other for other in subject.volumes[1:] if _is_same_patient(other, scan)]
@@ -120,10 +121,8 @@ def _thin_slices(subject: Subject, slicing: Slicing) -> tuple[Volume, Volume, Re
     clean, *others = preprocess(
         Subject.of([repaired.stack.slices, *guides]), Settings(), frame
     ).sources.volumes
-    path, network = (
-        ThroughPlane(repaired.stack, others, clean),
-        pretrained_convnet(SLICE_NETWORKS[-1]),
-    )
+    path = ThroughPlane(repaired.stack, others, clean)
+    network = pretrained_convnet(SLICE_NETWORKS[-1])
 
     def as_given(data: Array) -> Volume:
         thin = apply_orientation(
@@ -137,7 +136,9 @@ def _thin_slices(subject: Subject, slicing: Slicing) -> tuple[Volume, Volume, Re
 
     preview(lambda: as_given(path.draft(network)))
     thin, error = path(path.adapted(network))
-    slices, working, error = stack.slices.data, path.working.stack.slices, error.clip(0)
+    slices = stack.slices.data
+    working = path.working.stack.slices
+    error = error.clip(0)
     residual = np.linalg.norm(stack.acquisition.forward(thin) - slices) / np.linalg.norm(slices)
     head = np.zeros((len(slices), *path.working.shape[1:]), bool)
     head[path.working.box] = path.working.head
@@ -201,7 +202,8 @@ def _is_same_patient(other: Volume, scan: Volume) -> bool:
 
 def sharpening_note(record: Mapping[str, Any]) -> str:
     """What the `record` of a sharpened scan says of its soundness, in a sentence."""
-    ratio, (low, high) = record["anisotropy"], USUAL_ANISOTROPY
+    ratio = record["anisotropy"]
+    low, high = USUAL_ANISOTROPY
     text = f"It has {ratio:.2f} times as much detail across its slices as within them"
     if low <= ratio <= high:
         return f"{text}, as anatomy has."

@@ -120,7 +120,8 @@ def prepare_synthesis(subject: Subject, model: Model) -> Synthesis:
     Returns:
         The synthesis of the kind that the model needs.
     """
-    needed, given = source_contrasts(model), len(subject.scans)
+    needed = source_contrasts(model)
+    given = len(subject.scans)
     if given < len(needed):
         raise WeenieError(
             f"The model {model.name} needs a {' and a '.join(needed[given:])} of this head too. "
@@ -141,7 +142,8 @@ def _synthesize(
 ) -> tuple[Volume, ...]:
     """The result and, if asked, its `error_map`. Only then does the record have a quality."""
     subject = Subject.of(scans, source_contrasts(model))
-    first, synthesis = subject.reference, prepare_synthesis(subject, model)
+    first = subject.reference
+    synthesis = prepare_synthesis(subject, model)
     findings, warnings = check_inputs(subject.volumes, "Further source")
     if "no_brain" not in findings[0].flaws:  # Without one, no other model would do better.
         for message in synthesis.warnings():

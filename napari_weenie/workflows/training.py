@@ -51,7 +51,8 @@ def train(
     Returns:
         The model. Its card, `str(model)`, has the held-out score.
     """
-    pairs, settings = list(pairs), settings or Settings()
+    pairs = list(pairs)
+    settings = settings or Settings()
     channels = _count_sources(pairs, settings, start_from)
     if start_from is not None:
         _check_start(start_from, channels, settings)

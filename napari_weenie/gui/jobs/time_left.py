@@ -70,20 +70,26 @@ class Progress:
     """Without a table of `stages`, it follows the stage at hand."""
 
     def __init__(self, stages: Stages | None = None) -> None:
-        self._stages, self._start = stages, time.monotonic()
+        self._stages = stages
+        self._start = time.monotonic()
         self._done: dict[str, float] = {}
-        self._head, self._heads = 0, 1
+        self._head = 0
+        self._heads = 1
         self._left: float | None = None
-        self.stage, self.share = "Starting", 0.0
+        self.stage = "Starting"
+        self.share = 0.0
 
     def follow(self, step: Step) -> None:
         within = step.done / max(step.total, 1)
         if step.stage == Stage.HEADS:
-            self._head, self._heads, self._done = step.done, step.total, {}
+            self._head = step.done
+            self._heads = step.total
+            self._done = {}
             return
         if self._stages is None:
             if step.stage != self.stage or within < self.share:
-                self._start, self._left = time.monotonic(), None
+                self._start = time.monotonic()
+                self._left = None
             self.share = within
         elif step.stage in self._stages:
             share = (

@@ -23,8 +23,10 @@ PATIENCE = 40  # turns of 10 ms before the dialog shows
 def wait_for(job: Callable[[], list[T]], title: str) -> list[T]:
     """Run `job` in a thread while the window goes on drawing. Empty if the user cancels."""
     application: Any = QApplication.instance()
-    progress, warnings = Progress(), list[str]()
-    progress.stage, monitor = title, Monitor(on_step=progress.follow, on_warning=warnings.append)
+    progress = Progress()
+    warnings = list[str]()
+    progress.stage = title
+    monitor = Monitor(on_step=progress.follow, on_warning=warnings.append)
 
     def run() -> list[T]:
         with monitor:

@@ -48,7 +48,9 @@ class Worker(QObject):
 
     def __init__(self, session: Lifetime) -> None:
         super().__init__(session)  # type: ignore[arg-type]
-        self.busy, self.outcome, self.failure = False, "", ""
+        self.busy = False
+        self.outcome = ""
+        self.failure = ""
         self.progress = Progress()
         self.warnings: list[str] = []
         self._posts: SimpleQueue[Callable[[], object]] = SimpleQueue()
@@ -89,8 +91,11 @@ class Worker(QObject):
 
         _running.add(monitor)
         self._monitors.add(monitor)
-        self.busy, self.outcome, self.failure = True, "", ""
-        self.progress, self.warnings = Progress(stages), []
+        self.busy = True
+        self.outcome = ""
+        self.failure = ""
+        self.progress = Progress(stages)
+        self.warnings = []
         self._timer.start()
         create_worker(run, _start_thread=True)
         self.changed.emit()
@@ -117,7 +122,9 @@ class Worker(QObject):
     def _end(self, outcome: str, failure: str = "") -> None:
         self._abandon()
         self._timer.stop()
-        self.busy, self.outcome, self.failure = False, outcome, failure
+        self.busy = False
+        self.outcome = outcome
+        self.failure = failure
         self.changed.emit()
 
     def _step(self, step: Step) -> None:

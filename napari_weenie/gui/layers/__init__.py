@@ -46,7 +46,8 @@ def layer_data(
     metadata: dict[str, Any] | None = None,
 ) -> LayerData:
     """With its own tilt, or resliced to that of `frame`."""
-    shown, resliced = reorient(volume, SHOWN_AS), None
+    shown = reorient(volume, SHOWN_AS)
+    resliced = None
     if frame is not None and not lies_in(shown, frame):
         resliced = reslice(shown, frame, labels=labels)
         shown = resliced.shown
@@ -89,8 +90,10 @@ def world_matrix(layer: Any) -> Array:
     origin, *ends = (
         np.array(layer.data_to_world(p)) for p in np.eye(layer.ndim + 1, layer.ndim, -1)
     )
-    matrix, first = np.eye(4), 3 - layer.ndim
-    matrix[first:3, first:3], matrix[first:3, 3] = (np.array(ends) - origin).T, origin
+    matrix = np.eye(4)
+    first = 3 - layer.ndim
+    matrix[first:3, first:3] = (np.array(ends) - origin).T
+    matrix[first:3, 3] = origin
     return matrix
 
 

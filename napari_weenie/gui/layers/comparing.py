@@ -51,7 +51,8 @@ class Compared:
         return _along(np.arange(length) >= share * length, across)
 
     def checkerboard(self, axis: int) -> Array:
-        shape, spacing = self.grid.data.shape, self.grid.spacing
+        shape = self.grid.data.shape
+        spacing = self.grid.spacing
         first, second = (
             _along(np.arange(shape[n]) * spacing[n] // CHECKER_MM, n) for n in {0, 1, 2} - {axis}
         )
@@ -63,12 +64,14 @@ def _along(values: Array, axis: int) -> Array:
 
 
 def compare(scan: Snapshot, result: Snapshot, truth: Snapshot | None, *, align: bool) -> Compared:
-    source, grid = real_valued(scan()), real_valued(result.shown())
+    source = real_valued(scan())
+    grid = real_valued(result.shown())
     evaluation = evaluate(source, real_valued(result()), truth(), align=align) if truth else None
     others = {"input": (scan, source)}
     if truth and evaluation:
         others["truth"] = truth, evaluation.truth
-    shades, stand_ins = {"result": _windowed(grid)}, {}
+    shades = {"result": _windowed(grid)}
+    stand_ins = {}
     for role, (snapshot, volume) in others.items():
         data = resample(volume, grid.affine, grid.data.shape)
         shades[role] = _windowed(replace(volume, data=data, affine=grid.affine))
@@ -81,10 +84,13 @@ def compare(scan: Snapshot, result: Snapshot, truth: Snapshot | None, *, align: 
                 )
             )
     if evaluation:
-        name, data = "− truth", resample(evaluation.difference, grid.affine, grid.data.shape)
+        name = "− truth"
+        data = resample(evaluation.difference, grid.affine, grid.data.shape)
         limit = 0.5 * display_range(evaluation.truth.data)[1]
     else:
-        name, data, limit = "− input", shades["result"] - shades["input"], 1.0
+        name = "− input"
+        data = shades["result"] - shades["input"]
+        limit = 1.0
     difference = result.beside(replace(grid, data=data, name=_name(grid, name)))
     style = {"contrast_limits": (-limit, limit), "colormap": "twilight_shifted"}
     return Compared(result, grid, shades, stand_ins, evaluation, restyled(difference, **style))

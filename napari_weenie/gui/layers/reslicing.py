@@ -37,7 +37,8 @@ def lies_in(volume: Volume, frame: Array) -> bool:
 
 def reslice(volume: Volume, frame: Array, *, labels: bool = False) -> Resliced:
     """With the same voxel size, on a grid along the axes of `frame` that holds all of it."""
-    frame, shape = own_frame(frame), np.array(volume.data.shape)
+    frame = own_frame(frame)
+    shape = np.array(volume.data.shape)
     to_world = np.linalg.solve(frame, volume.affine)
     spacing = volume.spacing[np.abs(own_frame(to_world)[:3, :3]).argmax(axis=1)]
     counts = np.ceil(np.abs(to_world[:3, :3]) @ shape / spacing - 0.1).astype(int)

@@ -98,7 +98,8 @@ class Snapshot:
 
     def beside(self, volume: Volume, **metadata: Any) -> LayerData:
         """A layer for a volume whose axes run as this layer's, lying where it belongs on it."""
-        ndim, resliced = self.data.ndim, None
+        ndim = self.data.ndim
+        resliced = None
         if not lies_in(volume, self.affine):
             resliced = reslice(volume, self.affine)
             volume = resliced.shown
@@ -106,7 +107,8 @@ class Snapshot:
         matrix = to_world[-1 - ndim :, -1 - ndim :]
         to_world = np.eye(4)
         to_world[-1 - ndim :, -1 - ndim :] = matrix
-        linear, placement = matrix[:-1, :-1], {"affine": matrix}
+        linear = matrix[:-1, :-1]
+        placement = {"affine": matrix}
         if np.allclose(linear, np.diag(np.diag(linear)), atol=1e-6):
             placement = {"scale": np.diag(linear), "translate": matrix[:-1, -1]}
         axes = self.stored.get("axes", "LPS")

@@ -21,8 +21,12 @@ from napari_weenie.studies.catalogue import ListedScan
 from napari_weenie.studies.pairing import patient_warning
 from napari_weenie.studies.scan_info import ScanInfo
 
-SIDE_BY_SIDE, SWIPE, CHECKERBOARD, FLICKER = "Side by side", "Swipe", "Checkerboard", "Flicker"
-DIFFERENCE, EXPECTED_ERROR = "Difference", "Expected error"
+SIDE_BY_SIDE = "Side by side"
+SWIPE = "Swipe"
+CHECKERBOARD = "Checkerboard"
+FLICKER = "Flicker"
+DIFFERENCE = "Difference"
+EXPECTED_ERROR = "Expected error"
 VIEWS = (SIDE_BY_SIDE, SWIPE, CHECKERBOARD, FLICKER, DIFFERENCE, EXPECTED_ERROR)
 MIXED_VIEWS = (SWIPE, CHECKERBOARD, FLICKER)
 
@@ -62,7 +66,9 @@ class State:
 
     def __init__(self, open_layers: Sequence[Layer]) -> None:
         self._layers = open_layers
-        self.reading, self.view, self.three_planes = Reading(), View(), False
+        self.reading = Reading()
+        self.view = View()
+        self.three_planes = False
         self.compared: Compared | None = None
         self.marks: list[ScanRole] = []
         self.folders: list[str] = []
@@ -144,7 +150,8 @@ class State:
 
     def _set_reading(self, reading: Reading) -> None:
         if reading != self.reading:
-            self.reading, self.compared = reading, None
+            self.reading = reading
+            self.compared = None
             self.reading_changed.emit()
 
     def show(self, view: View) -> None:

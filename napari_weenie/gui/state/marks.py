@@ -15,8 +15,10 @@ from napari_weenie.studies.scan_info import ScanInfo
 from napari_weenie.volume import Array, canonical, millimetres
 
 UNUSED = "not used"
-PAIRED_SOURCE, PAIRED_TARGET = "paired source", "paired target"
-UNPAIRED_SOURCE, UNPAIRED_TARGET = "unpaired source", "unpaired target"
+PAIRED_SOURCE = "paired source"
+PAIRED_TARGET = "paired target"
+UNPAIRED_SOURCE = "unpaired source"
+UNPAIRED_TARGET = "unpaired target"
 FURTHER_SOURCE = "further source"
 UNPAIRED = (UNPAIRED_SOURCE, UNPAIRED_TARGET)
 ROLES = (PAIRED_SOURCE, PAIRED_TARGET, UNPAIRED_SOURCE, UNPAIRED_TARGET, FURTHER_SOURCE, UNUSED)
@@ -76,7 +78,8 @@ def _guess_partners(marks: list[ScanRole]) -> None:
     for mark in marks:
         valid = mark.role == PAIRED_SOURCE and mark.partner in (*targets.values(), mark)
         if not (valid and mark.partner_chosen):
-            mark.partner, mark.partner_chosen = None, False
+            mark.partner = None
+            mark.partner_chosen = False
     single = [mark for mark in with_role(marks, PAIRED_SOURCE) if mark.partner is None]
     offered = [info for info, t in targets.items() if all(m.partner is not t for m in marks)]
     for source in single:

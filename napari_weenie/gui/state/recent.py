@@ -10,7 +10,8 @@ from napari_weenie.errors import WeenieError
 from napari_weenie.io.files import replacing
 from napari_weenie.io.models.library import user_folder
 
-STUDIES, INPUTS = "studies", "inputs"
+STUDIES = "studies"
+INPUTS = "inputs"
 MOST = {STUDIES: 10, INPUTS: 500}
 
 

@@ -43,7 +43,8 @@ def _open_real(scans: Sequence[StudyScan]) -> list[StudyScan]:
 
 def likeliest_source(scans: Sequence[StudyScan], wanted: str | None) -> list[StudyScan]:
     """Of the study that was opened last, the scan of the `wanted` contrast, or else the T1."""
-    real, order = _open_real(scans)[::-1], (wanted, *USUAL_SOURCES) if wanted else USUAL_SOURCES
+    real = _open_real(scans)[::-1]
+    order = (wanted, *USUAL_SOURCES) if wanted else USUAL_SOURCES
     real = [scan for scan in real if scan.info.grid] or real
     own = [scan for scan in real if scan is real[0] or scan.info.belongs_with(real[0].info)]
     return ([scan for contrast in order for scan in own if scan.info.contrast == contrast] + own)[
@@ -70,7 +71,8 @@ def made_from(result: StudyScan, scans: Sequence[StudyScan]) -> StudyScan | None
     for scan in scans:
         if scan.layer is not None and scan.layer.unique_id == facts.get(layers.MADE_FROM):
             return scan
-    record, info = facts.get(layers.KEY, {}).get("synthesis", {}), result.info
+    record = facts.get(layers.KEY, {}).get("synthesis", {})
+    info = result.info
     real = [scan for scan in scans if not scan.info.is_result]
     likely = [scan for scan in real if info.belongs_with(scan.info)]
     if not info.identified:  # Among nameless scans, one that has an ID is no better a guess.

@@ -25,7 +25,9 @@ def capture(state: State, viewer: Any) -> tuple[Callable[[], Workspace], list[An
     kept = [layer for layer in viewer.layers if _can_keep(layer)]
     place = {id(layer): number for number, layer in enumerate(kept)}
     snapshots = [Snapshot.of(layer) for layer in kept if not isinstance(layer, Shapes)]
-    dims, camera, marks = viewer.dims, viewer.scene.camera, state.marks
+    dims = viewer.dims
+    camera = viewer.scene.camera
+    marks = state.marks
     view = {
         "layers": [_described(layer, kept) for layer in kept],
         "folders": list(state.folders),
@@ -70,7 +72,8 @@ def _described(layer: Any, kept: Sequence[Any]) -> dict[str, Any]:
     if isinstance(layer, Shapes):
         shapes = [[layer.data_to_world(point) for point in shape] for shape in layer.data]
         return common | {"kind": "shapes", "shapes": shapes, "shape_type": list(layer.shape_type)}
-    snapshot, source = Snapshot.of(layer), layer.metadata.get(layers.MADE_FROM)
+    snapshot = Snapshot.of(layer)
+    source = layer.metadata.get(layers.MADE_FROM)
     return common | {
         "kind": "labels" if isinstance(layer, Labels) else "image",
         "frame": snapshot.affine @ np.linalg.inv(snapshot.to_world),
@@ -83,7 +86,8 @@ def _described(layer: Any, kept: Sequence[Any]) -> dict[str, Any]:
 
 def layers_of(workspace: Workspace) -> list[LayerData]:
     """Hidden, until `restore` shows them."""
-    volumes, made = iter(workspace.volumes), list[LayerData]()
+    volumes = iter(workspace.volumes)
+    made = list[LayerData]()
     for entry in workspace.view["layers"]:
         if entry["kind"] == "shapes":
             shapes: Any = [np.array(shape) for shape in entry["shapes"]]
@@ -121,9 +125,11 @@ def restore(
     ]
     for entry, mark in zip(view["marks"], marks, strict=True):
         if mark and entry["role"]:
-            mark.role, mark.role_chosen = entry["role"], True
+            mark.role = entry["role"]
+            mark.role_chosen = True
         if mark and entry["partner"] is not None:
-            mark.partner, mark.partner_chosen = marks[entry["partner"]], True
+            mark.partner = marks[entry["partner"]]
+            mark.partner_chosen = True
     state.pick(list(filter(None, (state.scan_of(added[n]) for n in view["picked"]))))
     state.read(Reading(**{role: added[n] for role, n in view["reading"].items()}))
     state.view = replace(View(), **view["view"])

@@ -34,14 +34,14 @@ class JobPanel:
     takes_results = False
 
     def __init__(self, session: Session, title: str, *ticks: str) -> None:
-        self.session, self.worker = session, Worker(session)
-        self.scans, self.status, self.note = (
-            ScanList(session, *ticks),
-            Status(self.worker),
-            text_label(),
-        )
+        self.session = session
+        self.worker = Worker(session)
+        self.scans = ScanList(session, *ticks)
+        self.status = Status(self.worker)
+        self.note = text_label()
         self.run_button = main_button(title, self._press)
-        self._pressed, self._heads = False, list[Head]()
+        self._pressed = False
+        self._heads = list[Head]()
         self._refresh_soon = session.deferred(self.refresh)
         session.watch([session.state.reading_changed], self.worker.forget)
         session.watch([session.state.scans_changed, self.worker.changed], self._changed)
@@ -107,7 +107,8 @@ class JobPanel:
         like: Sequence[StudyScan] = (),
     ) -> None:
         """Run `job` on each head's scans, of which the first gives the result its place."""
-        heads, readers = list[Head](), [scan.reader() for scan in like]
+        heads = list[Head]()
+        readers = [scan.reader() for scan in like]
         self._heads = heads
         for scans in inputs:
             unused = [
@@ -117,7 +118,9 @@ class JobPanel:
             heads.append(Head(scans, *partner(scans[0], contrast, unused)))
 
         def work() -> tuple[list[LayerData], Head, int]:
-            made, done, matched = [], [], job
+            made = []
+            done = []
+            matched = job
             if isinstance(job, SynthesisJob):
                 matched = replace(job, model=with_contrast_of(readers, job.model))
             for number, head in enumerate(heads):

@@ -29,13 +29,17 @@ class Head:
 
     def __init__(self, scans: Sequence[StudyScan], truth: StudyScan | None, note: str) -> None:
         self.layer: Any = scans[0].layer
-        self.info, self.truth, self.note = scans[0].info, truth, note
-        self._source, self._others = Snapshot.of(self.layer), [s.reader() for s in scans[1:]]
+        self.info = scans[0].info
+        self.truth = truth
+        self.note = note
+        self._source = Snapshot.of(self.layer)
+        self._others = [s.reader() for s in scans[1:]]
         self._warnings = list(filter(None, (patient_warning(scans[0].info, s.info) for s in scans)))
 
     def run(self, job: Job) -> list[LayerData]:
         """The error map, then the result. Its warnings go with it."""
-        source, warnings = self._source, list(self._warnings)
+        source = self._source
+        warnings = list(self._warnings)
         with Monitor(on_warning=warnings.append):
             scan = source()
             result, error = job.run([scan, *(read() for read in self._others)], error_map=True)
@@ -86,7 +90,8 @@ def result_layers(
 
 def distinct_name(result: LayerData, open_layers: Sequence[Any]) -> str:
     """Its name, with what sets it apart from an open result of the same name."""
-    name, record = result[1]["name"], result[1]["metadata"][layers.KEY]["synthesis"]
+    name = result[1]["name"]
+    record = result[1]["metadata"][layers.KEY]["synthesis"]
     if not (twins := [layers.record_of(layer) for layer in open_layers if layer.name == name]):
         return str(name)
     differing = {

@@ -45,7 +45,8 @@ class ScanList:
     ticked = Signal(str, str, bool)  # the column, the scan's key, and whether it is ticked now
 
     def __init__(self, session: Session, *ticks: str) -> None:
-        self._session, self._ticks = session, ticks
+        self._session = session
+        self._ticks = ticks
         self._shown: object = None
         self._items: dict[str, QTreeWidgetItem] = {}
         self.tree = table("Scan", "Contrast", "Voxel", *ticks)
@@ -98,7 +99,9 @@ class ScanList:
 
     def _fill(self, rows: list[tuple[str, tuple[str, str], list[str]]]) -> None:
         self.tree.clear()
-        self._items, self._boxes, studies = {}, {}, {}
+        self._items = {}
+        self._boxes = {}
+        studies = {}
         for study in sorted({study for _, study, _ in rows if study[0]}):
             studies[study] = self._heading(study[0])
         for key, study, columns in rows:

@@ -18,13 +18,15 @@ from napari_weenie.gui.viewer.panes import Pane, canvas_panes
 # The patient's side at the start and at the end of each world axis.
 SIDES = ("SI", "AP", "RL")
 BANNER_HEIGHT = 42
-CROSSHAIR, SHADE = QColor(80, 220, 120, 170), QColor(0, 0, 0, 170)
+CROSSHAIR = QColor(80, 220, 120, 170)
+SHADE = QColor(0, 0, 0, 170)
 Align = Qt.AlignmentFlag
 
 
 def letters(pane: Pane, ndim: int) -> str:
     """Top, bottom, left and right; empty unless the file said where the patient's left is."""
-    axes, stored = [axis - (ndim - 3) for axis in pane.axes], pane.layers[0].metadata
+    axes = [axis - (ndim - 3) for axis in pane.axes]
+    stored = pane.layers[0].metadata
     if min(axes) < 0 or not stored.get(layers.KEY, {}).get("oriented"):
         return ""
     ways = (1 if zoom > 0 else -1 for zoom in pane.zoom)
@@ -47,7 +49,8 @@ def corner_text(pane: Pane, point: Sequence[float]) -> str:
     window = f"W {high - low:.4g}  L {(low + high) / 2:.4g}"
     if pane.through is None or (axis := pane.through - len(point) + scan.ndim) < 0:
         return window
-    count, step = scan.level_shapes[0][axis], scan.extent.step[axis]
+    count = scan.level_shapes[0][axis]
+    step = scan.extent.step[axis]
     number = round((point[pane.through] - scan.extent.world[0, axis]) / step) + 1
     if count == 1 or not 1 <= number <= count:
         return window
@@ -103,9 +106,11 @@ class Annotations(QWidget):
 
     def __init__(self, viewer: Any, canvas: Any, warnings: Callable[[Any], list[str]]) -> None:
         super().__init__(canvas)
-        self._viewer, self._warnings = viewer, warnings
+        self._viewer = viewer
+        self._warnings = warnings
         self._cursor: QPointF | None = None
-        self.crosshair, self.ringed = False, tuple[float, ...]()
+        self.crosshair = False
+        self.ringed = tuple[float, ...]()
         self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self.setStyleSheet("background: transparent")
         self.resize(canvas.size())

@@ -18,7 +18,8 @@ def show_only(viewer: Any, layers: Sequence[Any], *, side_by_side: bool) -> Iter
 
     It yields between steps that are short enough to keep the window alive.
     """
-    grid, side_by_side = viewer.canvas.grid, side_by_side and len(layers) > 1
+    grid = viewer.canvas.grid
+    side_by_side = side_by_side and len(layers) > 1
     before = grid.actual_shape(viewer.layers)
     if not side_by_side and grid.enabled:
         grid.enabled = False
@@ -51,14 +52,16 @@ def show_only(viewer: Any, layers: Sequence[Any], *, side_by_side: bool) -> Iter
 
 def grid_shape(viewer: Any, count: int) -> tuple[int, int]:
     """One row, unless two rows show the scans clearly larger."""
-    (height, width), columns = viewer.canvas.size, -(-count // 2)
+    height, width = viewer.canvas.size
+    columns = -(-count // 2)
     two_rows = count > 2 and min(height / 2, width / columns) > 1.2 * min(height, width / count)
     return (-1, columns) if two_rows else (1, -1)
 
 
 def bring_into_view(viewer: Any, layer: Any) -> bool:
     """Go to the middle of `layer`, if the slice in view misses it. Says whether it did."""
-    (low, high), point = layer.extent.world, np.array(viewer.dims.point)
+    low, high = layer.extent.world
+    point = np.array(viewer.dims.point)
     own = point[-len(low) :]
     if outside := bool(((own < low - 0.01) | (own > high + 0.01)).any()):
         centre_on(viewer, layer)
@@ -116,7 +119,9 @@ class ScratchLayer:
         return self.layer
 
     def remove(self) -> None:
-        layer, present, self.layer = self.layer, self.present, None
+        layer = self.layer
+        present = self.present
+        self.layer = None
         if present:
             with short_pauses():  # napari collects all garbage here
                 self._viewer.layers.remove(layer)

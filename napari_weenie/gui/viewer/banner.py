@@ -18,10 +18,8 @@ LETTER_PIXELS = 11  # the mean width of the banner's capitals, rounded up
 
 def prepare_letters(viewer: Any) -> Iterator[None]:
     """napari takes milliseconds for each letter that it draws first, so draw a few at a time."""
-    letters, name = (
-        "".join(sorted(set(f"SYNTHETIC SHARPENED: {CAVEAT} 0123456789m"))),
-        "weenie_letters",
-    )
+    letters = "".join(sorted(set(f"SYNTHETIC SHARPENED: {CAVEAT} 0123456789m")))
+    name = "weenie_letters"
     viewer.canvas.overlays[name] = unseen = TextOverlay(
         opacity=0, box=False, position="top_left", visible=True
     )

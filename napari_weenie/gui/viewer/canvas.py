@@ -24,7 +24,8 @@ class Canvas:
     double_clicked = Signal(Pane)
 
     def __init__(self, session: Session) -> None:
-        self._session, viewer = session, session.viewer
+        self._session = session
+        viewer = session.viewer
         self.widget = session.canvas
         self.annotations = Annotations(viewer, self.widget, self._warnings)
         self.planes = OtherPlanes(viewer)
@@ -32,13 +33,15 @@ class Canvas:
         holder = self.widget
         while not hasattr(holder.parentWidget().layout(), "setStretch"):
             holder = holder.parentWidget()
-        self._column, self._holder = holder.parentWidget().layout(), holder
+        self._column = holder.parentWidget().layout()
+        self._holder = holder
         self._column.insertWidget(self._column.indexOf(holder) + 1, self.planes, 5)
         self._navigation = [
             Navigation(viewer, self.widget, self.annotations.panes),
             Navigation(viewer, self.planes, self.planes.panes),
         ]
-        self._had_scale_bar, self.active = viewer.canvas.overlays.scale_bar.visible, False
+        self._had_scale_bar = viewer.canvas.overlays.scale_bar.visible
+        self.active = False
         self._background = viewer.canvas.background_color_override
         self._fit_soon = session.deferred(self._fit, 30)
         emitters = (viewer.dims, viewer.layers, viewer.scene.camera, viewer.canvas.grid)

@@ -25,8 +25,10 @@ class Display:
     """It works in short steps, between which the window redraws."""
 
     def __init__(self, session: Session) -> None:
-        self._session, viewer = session, session.viewer
-        self.mix, self.difference = ScratchLayer(viewer), ScratchLayer(viewer)
+        self._session = session
+        viewer = session.viewer
+        self.mix = ScratchLayer(viewer)
+        self.difference = ScratchLayer(viewer)
         self._stand_ins = {role: ScratchLayer(viewer) for role in ("input", "truth")}
         self.steps = Steps(session, lambda error: show_error(explain(error)))
         self._drawn: object = None
@@ -51,7 +53,8 @@ class Display:
 
     def show_current(self) -> None:
         """The reading, or else the picked scans."""
-        known, self._patient = self._session.state, None
+        known = self._session.state
+        self._patient = None
         opened = [scan.layer for scan in known.current if scan.layer is not None]
         self.steps.run(self._arrange() if known.reading.layers else self._show_scans(opened))
 
@@ -64,7 +67,8 @@ class Display:
 
     def _turn_to(self, layer: Any) -> None:
         """For a new patient the crosshair moves into the head, and the last one's regions go."""
-        viewer, scan = self._session.viewer, self._session.state.scan_of(layer)
+        viewer = self._session.viewer
+        scan = self._session.state.scan_of(layer)
         if not scan or (self._patient and self._patient.same_patient(scan.info)):
             return
         for region in filter(is_region, viewer.layers) if self._patient else ():
@@ -86,9 +90,11 @@ class Display:
 
     def enlarge(self, pane: Pane) -> None:
         """Show `pane` alone, or go back to what was shown before."""
-        viewer, known = self._session.viewer, self._session.state
+        viewer = self._session.viewer
+        known = self._session.state
         if self._before:
-            (shown, side_by_side, three_planes, order), self._before = self._before, None
+            shown, side_by_side, three_planes, order = self._before
+            self._before = None
         else:
             visible = [e for e in viewer.layers if e.visible and not is_region(e)]
             self._before = (
@@ -97,38 +103,40 @@ class Display:
                 known.three_planes,
                 viewer.dims.order,
             )
-            shown, side_by_side, three_planes = (
-                [e for e in pane.layers if e in visible],
-                False,
-                False,
-            )
+            shown = [e for e in pane.layers if e in visible]
+            side_by_side = False
+            three_planes = False
             order = (*(n for n in range(viewer.dims.ndim) if n not in pane.axes), *pane.axes)
         viewer.dims.order = order
         known.show_three_planes(three_planes)
         self.steps.run(show_only(viewer, shown, side_by_side=side_by_side))
 
     def _arrange(self) -> Iterator[None]:
-        session, viewer = self._session, self._session.viewer
-        kind, compared, shown = (
-            session.state.view.kind,
-            session.state.compared,
-            session.state.reading.layers,
-        )
-        self._before, lead = None, next(iter(shown.values()), None)
+        session = self._session
+        viewer = self._session.viewer
+        kind = session.state.view.kind
+        compared = session.state.compared
+        shown = session.state.reading.layers
+        self._before = None
+        lead = next(iter(shown.values()), None)
         if kind == state.EXPECTED_ERROR and (error := session.state.error_map) is not None:
             style_as_overlay(error, shown["result"])
-            panes, side_by_side = [shown["result"], error], False
+            panes = [shown["result"], error]
+            side_by_side = False
         elif kind == state.DIFFERENCE and compared:
-            panes, side_by_side = [self.difference.show(compared.difference)], False
+            panes = [self.difference.show(compared.difference)]
+            side_by_side = False
             self.difference.layer.contrast_limits = compared.difference[1]["contrast_limits"]
             self.difference.layer.colorbar.visible = True
         elif kind in state.MIXED_VIEWS and compared:
             self._draw_mix(first=True)
-            panes, side_by_side = [self.mix.layer] if self.mix.present else [], False
+            panes = [self.mix.layer] if self.mix.present else []
+            side_by_side = False
         else:
             for role, data in compared.stand_ins.items() if compared else ():
                 shown[role] = self._stand_ins[role].show(data)
-            panes, side_by_side = list(dict.fromkeys(shown.values())), True
+            panes = list(dict.fromkeys(shown.values()))
+            side_by_side = True
         yield
         if panes:
             yield from show_only(viewer, panes, side_by_side=side_by_side)
@@ -140,11 +148,9 @@ class Display:
 
     def _draw_mix(self, *, first: bool = False) -> None:
         """The slice in view, part result and part another scan."""
-        view, compared, dims = (
-            self._session.state.view,
-            self._session.state.compared,
-            self._session.viewer.dims,
-        )
+        view = self._session.state.view
+        compared = self._session.state.compared
+        dims = self._session.viewer.dims
         if not (compared and view.kind in state.MIXED_VIEWS and (first or self.mix.present)):
             return
         section = compared.result.section_in_view(dims, compared.grid)
@@ -155,7 +161,8 @@ class Display:
             self.mix.show(compared.mixed(*section, other, self._mask(compared, section[0])))
 
     def _mask(self, compared: Compared, axis: int) -> Any:
-        view, dims = self._session.state.view, self._session.viewer.dims
+        view = self._session.state.view
+        dims = self._session.viewer.dims
         if view.kind == state.SWIPE:
             return compared.swipe(dims.displayed[-1] - (dims.ndim - 3), view.swipe)
         if view.kind == state.CHECKERBOARD:

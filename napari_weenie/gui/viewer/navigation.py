@@ -29,10 +29,12 @@ class Navigation(QObject):
 
     def __init__(self, viewer: Any, widget: Any, panes: Callable[[], list[Pane]]) -> None:
         super().__init__(widget)
-        self._viewer, self._panes = viewer, panes
+        self._viewer = viewer
+        self._panes = panes
         self._notches = 0.0
         self._drag: Callable[[QPointF], None] | None = None
-        self._pressed, self._moved = QPointF(), False
+        self._pressed = QPointF()
+        self._moved = False
         self.enabled = True
         widget.installEventFilter(self)
 
@@ -63,7 +65,8 @@ class Navigation(QObject):
         return next((pane for pane in self._panes() if pane.rect.contains(position)), None)
 
     def _wheel(self, event: Any) -> bool:
-        pane, notches = self._pane_at(event.position()), event.angleDelta().y() / NOTCH
+        pane = self._pane_at(event.position())
+        notches = event.angleDelta().y() / NOTCH
         if pane and event.modifiers() == Qt.KeyboardModifier.ControlModifier:
             self._viewer.scene.camera.zoom *= ZOOM_PER_NOTCH**notches
             return True
@@ -89,7 +92,8 @@ class Navigation(QObject):
             self._drag = _windowing(self._viewer, pane.scan)
         else:
             self._drag = _panning(self._viewer, pane)
-        self._pressed, self._moved = event.position(), False
+        self._pressed = event.position()
+        self._moved = False
         return True
 
 
@@ -98,13 +102,15 @@ def page(viewer: Any, layer: Any, axis: int, steps: int) -> None:
     dims = viewer.dims
     first, last, step = dims.range[axis]
     if layer is not None and (own := axis - (dims.ndim - layer.ndim)) >= 0:
-        (first, last), step = layer.extent.world[:, own], layer.extent.step[own]
+        first, last = layer.extent.world[:, own]
+        step = layer.extent.step[own]
     index = np.round((dims.point[axis] - first) / step) + steps
     dims.set_point(axis, float(np.clip(first + index * step, first, last)))
 
 
 def _panning(viewer: Any, pane: Pane) -> Callable[[QPointF], None]:
-    camera, start = viewer.scene.camera, np.array(viewer.scene.camera.center[-2:])
+    camera = viewer.scene.camera
+    start = np.array(viewer.scene.camera.center[-2:])
 
     def drag(offset: QPointF) -> None:
         shifts = dict(zip(pane.axes, [offset.y(), offset.x()] / pane.zoom, strict=True))

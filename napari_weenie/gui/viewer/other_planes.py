@@ -50,7 +50,8 @@ def _draw_slice(painter: QPainter, pane: Pane, layer: Any, point: Array) -> None
     if not (found := slice_in(pane, layer, point)):
         return
     values, to_world = found
-    pixels, (rows, columns) = _colours(layer, values), values.shape
+    pixels = _colours(layer, values)
+    rows, columns = values.shape
 
     def pixel(row: int, column: int) -> Any:
         place = point.astype(float)
@@ -58,7 +59,8 @@ def _draw_slice(painter: QPainter, pane: Pane, layer: Any, point: Array) -> None
         return pane.to_pixel(place)
 
     origin = pixel(0, 0)
-    across, down = pixel(0, 1) - origin, pixel(1, 0) - origin
+    across = pixel(0, 1) - origin
+    down = pixel(1, 0) - origin
     painter.save()
     painter.setClipRect(pane.rect)
     painter.setTransform(

@@ -17,7 +17,8 @@ from napari_weenie.gui.viewer.panes import Pane
 from napari_weenie.volume import Array
 
 MEASUREMENTS = "Measurements"
-MASK_COLOUR, SHAPE_COLOUR = "#35e0ff", "#ffe14d"
+MASK_COLOUR = "#35e0ff"
+SHAPE_COLOUR = "#ffe14d"
 SAME_SLICE = 0.51  # of a slice's thickness
 
 
@@ -29,7 +30,9 @@ def start_measuring(viewer: Any, shape: str) -> None:
     if layer is None:
         layer = viewer.add_shapes(name=MEASUREMENTS, ndim=max(viewer.dims.ndim, 2), units="mm")
         layer.events.data.connect(lambda event: _stop_drawing(layer, event))
-    layer.visible, viewer.layers.selection.active, layer.mode = True, layer, f"add_{shape}"
+    layer.visible = True
+    viewer.layers.selection.active = layer
+    layer.mode = f"add_{shape}"
 
 
 def _stop_drawing(layer: Any, event: Any) -> None:
@@ -42,18 +45,23 @@ def style_as_outline(layer: Any) -> None:
     if isinstance(layer, Labels):
         layer.contour = layer.contour or 1
     elif isinstance(layer, Shapes):
-        layer.current_face_color, layer.current_edge_color = "transparent", SHAPE_COLOUR
+        layer.current_face_color = "transparent"
+        layer.current_edge_color = SHAPE_COLOUR
         layer.current_edge_width = 0.3
         if layer.nshapes:
-            layer.face_color, layer.edge_color, layer.edge_width = "transparent", SHAPE_COLOUR, 0.3
+            layer.face_color = "transparent"
+            layer.edge_color = SHAPE_COLOUR
+            layer.edge_width = 0.3
 
 
 def slice_in(pane: Pane, layer: Any, point: Array) -> tuple[Array, Array] | None:
     """The slice of `layer` in `pane`, and the 3 × 3 matrix from it to the pane's world axes."""
     if layer.ndim > 3 or layer.multiscale or getattr(layer, "rgb", False):
         return None
-    point, extra = np.pad(point, (max(3 - len(point), 0), 0))[-3:], 3 - len(point)
-    axes, to_world = [axis + extra for axis in pane.axes], world_matrix(layer)
+    extra = 3 - len(point)
+    point = np.pad(point, (max(3 - len(point), 0), 0))[-3:]
+    axes = [axis + extra for axis in pane.axes]
+    to_world = world_matrix(layer)
     if min(axes) < 0:
         return None
     axis = int(np.abs(to_world[3 - sum(axes), :3]).argmax())
@@ -69,7 +77,8 @@ def slice_in(pane: Pane, layer: Any, point: Array) -> tuple[Array, Array] | None
 
 def mask_edges(mask: Array) -> Array:
     """The segments between pixels of different labels, as pairs of (row, column)."""
-    padded, segments = np.pad(mask, 1), []
+    padded = np.pad(mask, 1)
+    segments = []
     for axis, along in enumerate(np.array([[0, 0.5], [0.5, 0]])):
         middles = np.argwhere(np.diff(padded, axis=axis)) - 1 + along[::-1]
         segments.append(np.stack([middles - along, middles + along], axis=1))

@@ -55,15 +55,15 @@ def _cells(viewer: Any) -> dict[tuple[int, int], list[Any]]:
 
 def canvas_panes(viewer: Any, width: int, height: int) -> list[Pane]:
     """The cells of napari's grid, which share one camera. None in 3D."""
-    dims, camera, grid = viewer.dims, viewer.scene.camera, viewer.canvas.grid
+    dims = viewer.dims
+    camera = viewer.scene.camera
+    grid = viewer.canvas.grid
     if dims.ndisplay != 2:
         return []
     rows, columns = grid.actual_shape(viewer.layers)
     down, across = viewer.canvas.viewbox_size(viewer.layers)
-    gap_y, gap_x = (
-        (height - rows * down) / max(rows - 1, 1),
-        (width - columns * across) / max(columns - 1, 1),
-    )
+    gap_y = (height - rows * down) / max(rows - 1, 1)
+    gap_x = (width - columns * across) / max(columns - 1, 1)
     zoom = camera.zoom * np.array(
         [1 if str(w) in ("down", "right") else -1 for w in camera.orientation2d]
     )
@@ -83,7 +83,9 @@ def canvas_panes(viewer: Any, width: int, height: int) -> list[Pane]:
 
 def other_panes(viewer: Any, width: int, height: int) -> list[Pane]:
     """The two planes that the canvas does not show: a row each, under its cells."""
-    dims, camera, cells = viewer.dims, viewer.scene.camera, list(_cells(viewer).values())
+    dims = viewer.dims
+    camera = viewer.scene.camera
+    cells = list(_cells(viewer).values())
     spatial = range(dims.ndim - 3, dims.ndim)
     if dims.ndisplay != 2 or dims.ndim < 3 or not cells or not set(dims.displayed) <= set(spatial):
         return []

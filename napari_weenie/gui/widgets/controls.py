@@ -66,7 +66,8 @@ def text_label(text: str = "") -> widgets.Label:
 def set_text(label: widgets.Label, text: str) -> None:
     """An empty label takes no room."""
     # Qt wraps only between words, and would clip a long series name.
-    label.value, label.visible = re.sub(r"(\S{36})(?=\S)", "\\1\u200b", text), bool(text)
+    label.value = re.sub(r"(\S{36})(?=\S)", "\\1\u200b", text)
+    label.visible = bool(text)
 
 
 def button(text: str, action: Callable[[], object], tooltip: str = "") -> widgets.PushButton:
@@ -139,7 +140,8 @@ class Fold:
     changed = Signal()
 
     def __init__(self, title: str, content: Any) -> None:
-        self._title, self.content = title, content
+        self._title = title
+        self.content = content
         self.button = button("", lambda: self.unfold(not self.unfolded))
         self.unfold(False)
 

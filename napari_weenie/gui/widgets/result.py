@@ -26,9 +26,13 @@ from napari_weenie.workflows.exporting import export_result
 
 class ResultPanel:
     def __init__(self, session: Session, canvas: Canvas, display: Display) -> None:
-        self._session, self._canvas, self._display = session, canvas, display
-        self.worker, self.warnings = Worker(session), WarningBox()
-        self.status, self.name = Status(self.worker), QElidingLabel()
+        self._session = session
+        self._canvas = canvas
+        self._display = display
+        self.worker = Worker(session)
+        self.warnings = WarningBox()
+        self.status = Status(self.worker)
+        self.name = QElidingLabel()
         self.name.setTextFormat(Qt.TextFormat.PlainText)
         self.name.setElideMode(Qt.TextElideMode.ElideMiddle)
         self.name.setStyleSheet("font-weight: bold")
@@ -54,7 +58,8 @@ class ResultPanel:
         self.refresh()
 
     def refresh(self) -> None:
-        session, result = self._session, self._session.state.reading.result
+        session = self._session
+        result = self._session.state.reading.result
         self.panel.visible = self.wanted and result is not None
         self.name.setText("" if result is None else result.name)
         self.warnings.show(session.state.warnings)
@@ -72,13 +77,15 @@ class ResultPanel:
             self.worker.fail(str(error))
 
     def save(self, path: Path) -> None:
-        session, layer = self._session, self._session.state.reading.result
+        session = self._session
+        layer = self._session.state.reading.result
         if layer is None:
             return
         if not layer.visible:  # The picture is of the result.
             session.state.show(View())
         self._display.steps.finish()
-        result, picture = Snapshot.of(layer), self._canvas.picture()
+        result = Snapshot.of(layer)
+        picture = self._canvas.picture()
         error = None if session.state.error_map is None else Snapshot.of(session.state.error_map)
         extras = "its error map and a picture" if error else "a picture"
         source = session.state.reading.input

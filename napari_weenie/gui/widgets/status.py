@@ -32,9 +32,11 @@ class WarningBox:
 
 class Status:
     def __init__(self, worker: Worker) -> None:
-        self.worker, self.bar = worker, ProgressBar(max=100)
+        self.worker = worker
+        self.bar = ProgressBar(max=100)
         self.cancel_button = button("Cancel", worker.cancel)
-        self.text, self.warnings = text_label(), WarningBox()
+        self.text = text_label()
+        self.warnings = WarningBox()
         self._progress = row(self.bar, self.cancel_button)
         self._progress.hide()
         self.panel = column(self._progress, self.text, self.warnings.panel)

@@ -27,7 +27,9 @@ from napari_weenie.progress import report
 
 class OpenBar:
     def __init__(self, session: Session, chosen: Callable[[], list[StudyScan]]) -> None:
-        self._session, self._chosen, self.status = session, chosen, Status(session.loader)
+        self._session = session
+        self._chosen = chosen
+        self.status = Status(session.loader)
         self.open_button = button(
             "Open…", self._open_folder, "List a DICOM or BIDS folder's scans."
         )

@@ -48,7 +48,9 @@ Opened = tuple[Workspace, list[LayerData], dict[str, list[ListedScan]], dict[str
 
 def _read(path: Path) -> Opened:
     """A folder or a marked file that has gone is named, and the rest opens."""
-    stored, listings, files = load_workspace(path), {}, {}
+    stored = load_workspace(path)
+    listings = {}
+    files = {}
     for folder in stored.view["folders"]:
         try:
             listings[folder] = list_folder(Path(folder))
@@ -64,7 +66,8 @@ def _read(path: Path) -> Opened:
 
 def reopen(session: Session, path: Path) -> None:
     """Beside the layers that are open."""
-    viewer, state = session.viewer, session.state
+    viewer = session.viewer
+    state = session.state
 
     def show(opened: Opened) -> Generator[None, None, str]:
         stored, found, listings, files = opened

@@ -44,7 +44,8 @@ def known_models() -> dict[str, Path]:
 
 def locate(name_or_path: PathLike) -> Path:
     """The file of the model `name_or_path`, or a refusal that lists the known names."""
-    path, known = Path(name_or_path).expanduser(), known_models()
+    path = Path(name_or_path).expanduser()
+    known = known_models()
     if path.is_file():
         return path
     if os.fspath(name_or_path) in known:

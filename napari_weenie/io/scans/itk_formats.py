@@ -34,7 +34,8 @@ MILLIMETRES_PER_UNIT = {
 def list_series(path: Path) -> list[Series]:
     """The volumes in the file at `path`, from its header."""
     with _open(path) as reader:
-        size, components = reader.GetSize(), reader.GetNumberOfComponents()
+        size = reader.GetSize()
+        components = reader.GetNumberOfComponents()
     if _is_complex(reader):
         components = 1
     check_size((*size, components) if components > 1 else size, str(path))
@@ -46,7 +47,8 @@ def list_series(path: Path) -> list[Series]:
 
 @contextmanager
 def _open(path: Path) -> Iterator[Any]:
-    reader, is_nrrd = sitk.ImageFileReader(), file_format(path) == "nrrd"
+    reader = sitk.ImageFileReader()
+    is_nrrd = file_format(path) == "nrrd"
     reader.SetImageIO("NrrdImageIO" if is_nrrd else "MetaImageIO")
     with readable_by_itk(path) as name:
         reader.SetFileName(str(name))

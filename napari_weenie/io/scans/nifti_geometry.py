@@ -33,7 +33,8 @@ def nifti_affine(header: Any, path: Path, form: str | None) -> Array:
     Returns:
         The affine, in the header's units.
     """
-    stated, forms = [name for name in ("sform", "qform") if header[f"{name}_code"]], {}
+    stated = [name for name in ("sform", "qform") if header[f"{name}_code"]]
+    forms = {}
     for name in stated:
         with contextlib.suppress(ValueError, HeaderDataError):
             if is_usable(affine := getattr(header, f"get_{name}")()):
@@ -53,7 +54,8 @@ def nifti_affine(header: Any, path: Path, form: str | None) -> Array:
 
 
 def _reconciled(forms: dict[str, Array], header: Any, path: Path) -> Array:
-    sform, sizes = forms["sform"], np.abs(header["pixdim"][1:4])
+    sform = forms["sform"]
+    sizes = np.abs(header["pixdim"][1:4])
     own = np.linalg.norm(sform[:3, :3], axis=0)
     # Programs that know no geometry write an sform of 1 mm, and leave the true sizes beside it.
     placeholder = np.allclose(own, 1) and sizes.min() > 0 and not np.allclose(sizes, 1, atol=0.01)
@@ -90,7 +92,8 @@ def set_geometry(header: Any, volume: Volume) -> None:
         sform_code = qform_code = SCANNER  # or its place would be lost
     directions = volume.affine[:3, :3] / volume.spacing
     if not np.allclose(directions.T @ directions, np.eye(3), atol=1e-4):
-        sform_code, qform_code = sform_code or qform_code, 0  # a qform holds no shear
+        sform_code = sform_code or qform_code  # a qform holds no shear
+        qform_code = 0
         warn(
             f"{volume.name} is a tilted stack, with a sheared affine. ITK, and so ANTs and "
             "nnU-Net, will not open it as NIfTI. For those, save it as DICOM or NRRD."

@@ -107,7 +107,8 @@ def _chosen_series(name: str) -> Series:
 
 def choose_series(found: Sequence[Series], asked: names.Location) -> Series:
     """The one of the series `found` in a file or folder that is `asked` for, or a refusal."""
-    location, choice = asked.path, asked.number
+    location = asked.path
+    choice = asked.number
     if asked.identity:
         if series := next((each for each in found if each.identity == asked.identity), None):
             return series
@@ -131,7 +132,8 @@ def open_all(location: str) -> Iterator[tuple[Volume, str]]:
         series = _chosen_series(location)
         yield read_series(series, location), series.description if series.files else ""
         return
-    found, faults = list_series(location), []
+    found = list_series(location)
+    faults = []
     if len(found) == 1:
         yield read_series(found[0], location), ""
         return
@@ -160,7 +162,8 @@ def open_everything(locations: Sequence[str]) -> Iterator[tuple[Volume, str]]:
 def scans_under(location: str) -> list[str]:
     """The scan files under a folder, and the folder itself for its DICOM series."""
     single = {*SELF_CONTAINED, ".hdr", ".hdr.gz", ".par", *names.ITK_SUFFIXES}
-    scans, is_dicom = [], False
+    scans = []
+    is_dicom = False
     for folder, subfolders, files in os.walk(location):
         subfolders[:] = (name for name in subfolders if not name.startswith("."))
         for name in (name for name in files if not name.startswith(".")):
@@ -178,7 +181,8 @@ def read_series(series: Series, name: str) -> Volume:
         volume = series.read()
     path = os.path.abspath(os.path.expanduser(name))
     asked = names.Location.parse(path)
-    file, affine = Path(asked.path), volume.affine
+    file = Path(asked.path)
+    affine = volume.affine
     thickness = volume.slice_thickness or (sidecar.slice_thickness(file) if file.name else None)
     if asked.voxel_size:
         affine = affine @ np.diag([*asked.voxel_size / volume.spacing, 1])

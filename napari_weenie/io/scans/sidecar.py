@@ -16,7 +16,8 @@ from napari_weenie.progress import warn
 
 def sidecars_of(scan: Path) -> list[Path]:
     """The JSON files that describe the file `scan`: those inherited in BIDS, then its own."""
-    own, found = scan.with_name(f"{stem(scan.name)}.json"), []
+    own = scan.with_name(f"{stem(scan.name)}.json")
+    found = []
     if root := bids_root(scan.absolute()):
         *entities, suffix = stem(scan.name).split("_")
         for folder in [each for each in scan.absolute().parents if each.is_relative_to(root)][::-1]:

@@ -33,7 +33,8 @@ def has_dicom_mark(path: Path) -> bool:
 
 def file_format(path: Path) -> str:
     """Of the file at `path`: dicom, nifti, nrrd, metaimage, nibabel (its others), or ''."""
-    start, ending = first_bytes(path), names.suffix(path.name)
+    start = first_bytes(path)
+    ending = names.suffix(path.name)
     if start[128:132] == b"DICM":
         return "dicom"
     if start[344:348] == b"n+1\0" or start[4:8] == b"n+2\0":

@@ -43,7 +43,8 @@ if TYPE_CHECKING:
     from napari_weenie.methods.contrast.variant import ContrastVariant
 
 BLOCK = np.array([2 * max(OFFSETS) + 1, 80, 80])
-STEPS, LEARNING_RATE = 240, 4e-4  # for each of two fits: about a minute in all, on two cores
+STEPS = 240  # for each of two fits: about a minute in all, on two cores
+LEARNING_RATE = 4e-4
 HUBER_DELTA = 0.06  # of the target's peak: about the usual error
 MOST_SOURCES = 12  # unpaired ones: the mean of more would hardly differ
 # The share of the mismatch between results and targets that is closed. Some of it is the results'
@@ -61,7 +62,8 @@ def adapt_to_site(variant: ContrastVariant, data: TrainingSet) -> Trained:
             "Unpaired sources alone do not tell the wanted contrast. Add a pair, or unpaired "
             "targets (--target)."
         )
-    start, settings = _with_contrasts(variant, data.contrasts.names), own_settings(data.settings)
+    start = _with_contrasts(variant, data.contrasts.names)
+    settings = own_settings(data.settings)
     matched = start.like(data.targets) if data.targets else start
     if data.targets and data.sources:
         matched = _aligned(matched, data.sources[:MOST_SOURCES])
@@ -83,7 +85,8 @@ def adapt_to_site(variant: ContrastVariant, data: TrainingSet) -> Trained:
     *others, last = load_pairs(
         data, lambda s: normalise_head(s, start.denoiser, Masking(), place_finely)
     )
-    (kept, held), learner = last.split(), _Learner(matched, data)
+    kept, held = last.split()
+    learner = _Learner(matched, data)
     before, unpaired = (
         held.compare(learner.predict(each, held)[0]).score() for each in (start, matched)
     )
@@ -102,7 +105,8 @@ def adapt_to_site(variant: ContrastVariant, data: TrainingSet) -> Trained:
         note = (
             f"{report.note}. Learning from the pairs scored lower, so the network stays as it was"
         )
-        made, adapted = learner.predict(matched, held)[0], matched
+        made = learner.predict(matched, held)[0]
+        adapted = matched
         report = replace(report, score=unpaired, note=note)
     else:
         learner.fit([*others, last], Stage.FINAL_ADAPTATION)
@@ -117,7 +121,8 @@ def adapt_to_site(variant: ContrastVariant, data: TrainingSet) -> Trained:
 
 def _with_contrasts(variant: ContrastVariant, names: tuple[str, str]) -> ContrastVariant:
     """Set to these contrasts, as far as the network knows them."""
-    sources, target = tuple(names[0].upper().split("+")), names[1].upper()
+    sources = tuple(names[0].upper().split("+"))
+    target = names[1].upper()
     if len(set(sources) & set(features.SOURCES)) == len(sources):
         variant = replace(variant, sources=sources)
     if target in features.TARGETS and target != variant.target:
@@ -131,7 +136,8 @@ def _with_contrasts(variant: ContrastVariant, names: tuple[str, str]) -> Contras
 
 def _aligned(variant: ContrastVariant, sources: Sequence[Scan]) -> ContrastVariant:
     """Lessen the MMD, under a linear kernel, between the tissues of results and of targets."""
-    target, means = variant.target, []
+    target = variant.target
+    means = []
     for scan in map(load_scan, track(sources, "Reading the unpaired sources", len(sources))):
         with without_steps():
             head = read_head(scan, variant.denoiser)
@@ -153,7 +159,8 @@ class _Learner:
     """Trains a copy of a variant's network. Each pair is learned under its own tissue contrast."""
 
     def __init__(self, start: ContrastVariant, data: TrainingSet) -> None:
-        self._start, self._settings = start, data.settings
+        self._start = start
+        self._settings = data.settings
         self._network = UNet(tuple(map(np.copy, start.network.layers)), start.network.depth)
         self._contrasts: dict[NormalisedHead, Array] = {}
         self._sources = {
@@ -179,7 +186,8 @@ class _Learner:
 
     def _maps(self, variant: ContrastVariant, pair: BrainPair) -> tuple[ContrastPredictor, Array]:
         """Of the slices in which the target is known."""
-        source, slices = pair.source, span(np.isfinite(pair.target).any(axis=(1, 2)))
+        source = pair.source
+        slices = span(np.isfinite(pair.target).any(axis=(1, 2)))
         brain = replace(source, scalp=np.zeros_like(source.scalp))
         predictor = ContrastPredictor(brain, self._sources[pair.scans], variant)
         maps = np.zeros((*source.brain.shape, SQUARES + 1), np.float32)
@@ -192,7 +200,8 @@ class _Learner:
     def contrast(self, pair: BrainPair) -> Array:
         """That of the known part of its target."""
         if pair.source not in self._contrasts:
-            known, source = np.isfinite(pair.target), pair.source
+            known = np.isfinite(pair.target)
+            source = pair.source
             with without_steps():
                 head = replace(source, channels=np.nan_to_num(pair.target)[None], brain=known)
                 sample = sample_tissues(head, [self._start.target], self._start)
@@ -254,11 +263,10 @@ class _Learner:
         self, pairs: Sequence[tuple[BrainPair, Array]], random: np.random.Generator
     ) -> Batch:
         pair, centres = pairs[int(random.integers(len(pairs)))]
-        views, target = views_of(pair.source), self._start.target
-        axis, (inputs, truths) = (
-            views[int(random.integers(len(views)))].axis,
-            (list[Array](), list[Array]()),
-        )
+        views = views_of(pair.source)
+        target = self._start.target
+        axis = views[int(random.integers(len(views)))].axis
+        inputs, truths = (list[Array](), list[Array]())
         for centre in random.choice(centres, 2):
             start = np.array([centre[axis], *np.delete(centre, axis)]) - BLOCK // 2
             flips = tuple(np.flatnonzero(random.random(3) < 0.5).tolist())
@@ -276,10 +284,12 @@ class _Learner:
             )
             truths.append((truth[0] - 1) / features.PEAK[target])
         # From the network's outputs to the image and its log variance.
-        reading, channels = np.zeros((features.OUTPUTS, 2), np.float32), features.basis(target)
+        reading = np.zeros((features.OUTPUTS, 2), np.float32)
+        channels = features.basis(target)
         reading[channels, 0] = features.mixture(target, self.contrast(pair)) / features.PEAK[target]
         reading[channels[0] + features.LOG_VARIANCE, 1] = 1
-        known, answers = np.isfinite(truths).astype(np.float32), np.nan_to_num(truths)
+        known = np.isfinite(truths).astype(np.float32)
+        answers = np.nan_to_num(truths)
 
         def loss(outputs: Array) -> tuple[float, Array]:
             made = outputs @ reading

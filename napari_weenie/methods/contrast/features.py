@@ -24,7 +24,8 @@ PER_TARGET = 5
 OUTPUTS = len(TARGETS) * PER_TARGET + 1  # The last is the logit of abnormal tissue.
 TYPICAL_LOG_VARIANCE = -4.0  # where an untrained network starts
 
-ABNORMAL, TYPICAL_LOGIT = OUTPUTS - 1, -3.0
+ABNORMAL = OUTPUTS - 1
+TYPICAL_LOGIT = -3.0
 
 # The brightest usual tissue, over white matter. Outputs are in these units.
 PEAK = {"T1": 1.25, "T2": 3.0, "FLAIR": 1.9, "PD": 1.5}
@@ -74,6 +75,8 @@ def network_inputs(
         present = np.isfinite(values.sum(axis=0)) & (brain[0] | (not strip))
         first = 1 + sources.index(contrast) * PER_SOURCE
         own = inputs[first : first + PER_SOURCE]
-        own[0], own[1], own[2:] = 1, values[0] - 2, 1.5 * (values[1:] - values[0])
+        own[0] = 1
+        own[1] = values[0] - 2
+        own[2:] = 1.5 * (values[1:] - values[0])
         np.copyto(own, 0, where=~present)
     return np.moveaxis(inputs, 0, -1)

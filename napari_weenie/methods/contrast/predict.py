@@ -26,7 +26,10 @@ WIENER_NOISE = 0.7  # see `Denoiser.with_wiener`. Low, since the network denoise
 BLEND_MM = 1.5  # σ of the rim inside the brain's mask, where the two networks' results mix
 
 # The channels of a prediction. The first three are the `features.basis`.
-BASIS, VARIANCE, ABNORMAL, SQUARES = slice(3), 3, 4, 5
+BASIS = slice(3)
+VARIANCE = 3
+ABNORMAL = 4
+SQUARES = 5
 
 
 def views_of(source: NormalisedHead) -> list[View]:
@@ -54,7 +57,8 @@ def _smooth_across_slices(maps: Array) -> None:
     """In place. The scalp is made in one plane alone, which would leave streaks in the others."""
     before = maps[0].copy()
     for number, plane in enumerate(maps):
-        around, before = before + maps[min(number + 1, len(maps) - 1)], plane.copy()
+        around = before + maps[min(number + 1, len(maps) - 1)]
+        before = plane.copy()
         plane[...] = plane / 2 + around / 4
 
 
@@ -64,7 +68,9 @@ class ContrastPredictor:
     def __init__(
         self, source: NormalisedHead, contrasts: Sequence[str], variant: ContrastVariant
     ) -> None:
-        self._source, self._contrasts, self._variant = source, contrasts, variant
+        self._source = source
+        self._contrasts = contrasts
+        self._variant = variant
         image, *_ = outputs = features.basis(variant.target)
         outputs += [image + features.LOG_VARIANCE, features.ABNORMAL]
         self._brain, self._scalp = (
@@ -86,12 +92,11 @@ class ContrastPredictor:
 
     def slab(self, axis: int, slices: slice, sparsities: Sequence[float], iterations: int) -> Array:
         """As `whole`, for a few `slices` across `axis`, from that plane alone."""
-        first, box = max(slices.start + min(OFFSETS), 0), list(whole(self._source.brain.shape))
+        first = max(slices.start + min(OFFSETS), 0)
+        box = list(whole(self._source.brain.shape))
         box[axis] = slice(first, slices.stop + max(OFFSETS))
-        wanted, views = (
-            range(slices.start - first, slices.stop - first),
-            [View(axis), View(axis, (0, 1, 2))],
-        )
+        wanted = range(slices.start - first, slices.stop - first)
+        views = [View(axis), View(axis, (0, 1, 2))]
         return self._predict(tuple(box), views, sparsities, iterations, wanted).take(wanted, axis)
 
     def _predict(
@@ -102,12 +107,11 @@ class ContrastPredictor:
         iterations: int,
         wanted: Sequence[int] | None = None,
     ) -> Array:
-        source, axis = self._source, views[0].axis
-        brain, share, head = (
-            source.brain[box],
-            self._share[box],
-            source.brain[box] | source.scalp[box],
-        )
+        source = self._source
+        axis = views[0].axis
+        brain = source.brain[box]
+        share = self._share[box]
+        head = source.brain[box] | source.scalp[box]
         raw = dict(zip(self._contrasts, source.channels[:, *box], strict=True))
         if wanted is not None:  # Only these slices are made.
             chosen = np.isin(range(brain.shape[axis]), wanted).reshape(
@@ -159,14 +163,13 @@ class ContrastPredictor:
     def _denoised(
         self, data: Array, brain: Array, axis: int, sparsity: float, iterations: int, voxels: float
     ) -> Array:
-        denoiser, inside = self._variant.denoiser, brain & np.isfinite(data)
+        denoiser = self._variant.denoiser
+        inside = brain & np.isfinite(data)
         if sparsity <= denoiser.sparsity or not inside.any():
             return data
-        box, view, result = (
-            bounding_box(inside, MARGIN * (np.arange(3) != axis)),
-            View(axis),
-            data.copy(),
-        )
+        box = bounding_box(inside, MARGIN * (np.arange(3) != axis))
+        view = View(axis)
+        result = data.copy()
         known = view(np.where(inside[box], data[box], 0))
         # Interpolation keeps the noise's variance, and packs it into fewer frequencies.
         coded = denoiser.with_wiener(known, sparsity, iterations, WIENER_NOISE * voxels**0.5)

@@ -81,13 +81,15 @@ def sample_tissues(
     source: NormalisedHead, contrasts: Sequence[str], variant: ContrastVariant
 ) -> TissueSample | None:
     """Label some slices of `source`, by the T1 and T2 made of it; None if too little is healthy."""
-    names, brain = ("T1", "T2", variant.target), source.brain
+    names = ("T1", "T2", variant.target)
+    brain = source.brain
     network = variant.network.with_inputs(features.inputs_of(contrasts)).with_outputs(
         [*(n for c in names for n in features.basis(c)), features.ABNORMAL]
     )
     deep = blur(brain, [2] * 3) > 0.95
     used = np.flatnonzero(deep.any(axis=(1, 2)))
-    used, rows = used[:: 1 + len(used) // SAMPLED_SLICES].tolist(), {}
+    used = used[:: 1 + len(used) // SAMPLED_SLICES].tolist()
+    rows = {}
 
     def keep(_: View, box: Box, outputs: Array) -> None:
         t1, t2 = (

@@ -39,7 +39,8 @@ class ContrastSynthesis(HeadSynthesis):
 
     def __init__(self, subject: Subject, model: Model, variant: ContrastVariant) -> None:
         super().__init__(subject, model, variant.denoiser, variant.protocol.level)
-        self.variant, source = variant, self.source
+        self.variant = variant
+        source = self.source
         self.brightest = 1.15 * features.PEAK[variant.target] * self._level
         self._contrasts = variant.sources or (
             known_contrast(self.volume) or self.head.contrast,
@@ -47,7 +48,8 @@ class ContrastSynthesis(HeadSynthesis):
         )
         # Of two scans of one contrast, the first counts.
         used = [self._contrasts.index(contrast) for contrast in dict.fromkeys(self._contrasts)]
-        self._used, self._inside = used, source.brain | source.scalp
+        self._used = used
+        self._inside = source.brain | source.scalp
         self._predictor = ContrastPredictor(
             replace(source, channels=source.channels[used], voxels=source.voxels[used]),
             [self._contrasts[n] for n in used],

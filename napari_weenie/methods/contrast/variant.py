@@ -95,7 +95,8 @@ class ContrastVariant(Variant):
 
     @classmethod
     def from_document(cls, stored: Document, settings: Settings, report: Report) -> Variant:
-        sources, target = read.each(read.text, stored["sources"]), read.text(stored["target"])
+        sources = read.each(read.text, stored["sources"])
+        target = read.text(stored["target"])
         require(set(sources) <= set(features.SOURCES) and target in features.TARGETS, "contrasts")
         network, scalp = (
             read_unet(stored[key], features.INPUTS, features.OUTPUTS)

@@ -33,7 +33,8 @@ if TYPE_CHECKING:
     from napari_weenie.methods.legacy.variant import ConvVariant
 
 BLOCK = np.array([2 * max(OFFSETS) + 1, 72, 72])
-STEPS, LEARNING_RATE = 200, 8e-4  # for each of two fits: about a minute in all, on two cores
+STEPS = 200  # for each of two fits: about a minute in all, on two cores
+LEARNING_RATE = 8e-4
 
 
 def adapt_to_pairs(variant: ConvVariant, data: TrainingSet) -> Trained:
@@ -41,7 +42,8 @@ def adapt_to_pairs(variant: ConvVariant, data: TrainingSet) -> Trained:
     *others, last = load_pairs(
         data, lambda scans: normalise_head(scans, variant.denoiser, Masking())
     )
-    (kept, held), adapted = last.split(), replace(variant, network=copy.deepcopy(variant.network))
+    kept, held = last.split()
+    adapted = replace(variant, network=copy.deepcopy(variant.network))
 
     def fit(pairs: list[BrainPair], stage: str) -> None:
         fine_tune_on(adapted.network, pairs, _batch, STEPS, LEARNING_RATE, data.settings, stage)
@@ -78,10 +80,13 @@ def adapt_to_pairs(variant: ConvVariant, data: TrainingSet) -> Trained:
 
 
 def _batch(pairs: Sequence[tuple[BrainPair, Array]], random: np.random.Generator) -> Batch:
-    inputs, targets, middle = [], [], BLOCK[0] // 2
+    inputs = []
+    targets = []
+    middle = BLOCK[0] // 2
     for _ in range(2):
         pair, centres = pairs[int(random.integers(len(pairs)))]
-        start, flips = random.choice(centres) - BLOCK // 2, (1,) * random.integers(2)
+        start = random.choice(centres) - BLOCK // 2
+        flips = (1,) * random.integers(2)
         brain, target, *channels = (
             np.flip(cut(data, start, BLOCK), flips)[None, middle + np.array(OFFSETS)]
             for data in (pair.source.brain, pair.target, *pair.source.channels)

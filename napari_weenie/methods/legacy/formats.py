@@ -7,7 +7,9 @@ from napari_weenie.json_values import Document
 from napari_weenie.methods.legacy.variant import STEPS
 
 # What format 2 did without naming it.
-HEAD_NETWORK, SLICE_NETWORK, NOISE_ESTIMATOR = "head", "slices", "second_difference"
+HEAD_NETWORK = "head"
+SLICE_NETWORK = "slices"
+NOISE_ESTIMATOR = "second_difference"
 
 
 def migrate(document: Document, version: int) -> Document:
@@ -19,7 +21,8 @@ def migrate(document: Document, version: int) -> Document:
 
 def _migrate_format_1(old: Document) -> Document:
     def variant(old: Document) -> Document:
-        mapping, grid = old["mapping"], old["mapping"]["grid"]
+        mapping = old["mapping"]
+        grid = old["mapping"]["grid"]
         return {
             "kind": "patches",
             "grid": {**grid, "single_slice": grid["flat"]},

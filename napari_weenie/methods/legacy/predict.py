@@ -42,7 +42,9 @@ class SlicePredictor:
         across: tuple[int, ...] = (),
     ) -> None:
         self._across = across
-        self._source, self._variant, self.coding = source, variant, (sparsity, iterations)
+        self._source = source
+        self._variant = variant
+        self.coding = (sparsity, iterations)
         self._denoised = source.channels.copy()
         self.image, self.variance = np.zeros((2, *source.brain.shape), np.float32)
         self._coded: set[int] = set()
@@ -54,20 +56,23 @@ class SlicePredictor:
         read = np.clip(np.add.outer(sorted(wanted), coded), 0, len(self.image) - 1).astype(int)
         uncoded = sorted(set(read.ravel().tolist()) - self._coded)
         list(track(in_threads(self._code, uncoded), Stage.DENOISING, len(uncoded)))
-        made, (brain, scalp) = (self.image, self.variance), (self._source.brain, self._source.scalp)
+        made = (self.image, self.variance)
+        brain, scalp = (self._source.brain, self._source.scalp)
         self._apply(self._variant.network, brain, brain, wanted, made)
         self._apply(self._variant.scalp, scalp, ~brain, wanted, made)
         self._predicted |= wanted
 
     def smoothed(self, slices: slice) -> Array:
         """`image` at these `slices`, without the streaks that predicting each alone leaves."""
-        count, source = len(self.image), self._source
+        count = len(self.image)
+        source = self._source
         self.predict(range(max(slices.start - 1, 0), min(slices.stop + 1, count)))
         if "remove_streaks" not in self._variant.steps:
             return np.asarray(self.image[slices])
 
         def one(index: int) -> Array:
-            near, result = np.clip(index + np.arange(-1, 2), 0, count - 1), self.image[index].copy()
+            near = np.clip(index + np.arange(-1, 2), 0, count - 1)
+            result = self.image[index].copy()
             for region in (source.brain, source.scalp):
                 if (inside := region[index]).any():
                     made = without_streaks(self.image[near], source.channels[:, near], region[near])
@@ -78,7 +83,8 @@ class SlicePredictor:
 
     def mirror_disagreement(self) -> Array:
         """The squared difference of the brain from that of its mirror image."""
-        brain, (image, variance) = self._source.brain, np.zeros((2, *self.image.shape), np.float32)
+        brain = self._source.brain
+        image, variance = np.zeros((2, *self.image.shape), np.float32)
         self._apply(self._variant.network, brain, brain, range(len(brain)), (image, variance), 1)
         return np.asarray(np.square(image - self.image) * brain)
 

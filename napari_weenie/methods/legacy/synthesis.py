@@ -39,7 +39,9 @@ class ConvSynthesis(HeadSynthesis):
 
     def _draft(self, box: Box, axis: int, tuning: Tuning) -> Array:
         """The networks applied in the plane that is asked for, which they also learned on."""
-        source, side, (sparsity, iterations) = self.source, box[axis], self._coding(tuning)
+        source = self.source
+        side = box[axis]
+        sparsity, iterations = self._coding(tuning)
         first = max(side.start + min(OFFSETS), 0)
         slab = slice(first, side.stop + max(OFFSETS))
         turned = replace(

@@ -74,12 +74,11 @@ class ConvVariant(Variant):
     @classmethod
     def from_document(cls, stored: Document, settings: Settings, report: Report) -> Variant:
         sources = max(len(stored["network"]["layers"][0]) // 36 // len(OFFSETS), 1)
-        inputs, steps = 1 + sources * len(OFFSETS), read.each(read.text, stored["steps"])
+        inputs = 1 + sources * len(OFFSETS)
+        steps = read.each(read.text, stored["steps"])
         network, scalp = (read_convnet(stored[key], inputs, 2) for key in ("network", "scalp"))
-        weights, scale = (
-            read.each(read.number, stored["error_weights"]),
-            read.number(stored["target_scale"]),
-        )
+        weights = read.each(read.number, stored["error_weights"])
+        scale = read.number(stored["target_scale"])
         require(len(weights) == 3 and min(weights) >= 0 and scale > 0, "levels")
         require(set(steps) <= set(STEPS), "steps")
         return cls(Denoiser.from_document(stored), network, scalp, weights, scale, steps, report)

@@ -42,7 +42,8 @@ class TranslatedPair:
     def load(self, context: TrainingContext) -> Pair:
         """Read and translate the scan, and make the two a pair for this `context`."""
         with silent():
-            real, grid = context.unpaired(self.scan, is_source=self.is_source), self.regressor.grid
+            real = context.unpaired(self.scan, is_source=self.is_source)
+            grid = self.regressor.grid
             source = as_source(Preprocessed(Subject.of(real)), grid)
             affine, shape = source.fine_grid(grid.factors)
             predictor = TiledPredictor(source, self.regressor)
@@ -76,7 +77,8 @@ def back_translate(
     Returns:
         Samples whose inputs are synthetic, and whose answers are real.
     """
-    back, dictionary = data.reversed(), forward.dictionary
+    back = data.reversed()
+    dictionary = forward.dictionary
     kinds: list[Sequence[PairLoader]] = [[replace(pair, backwards=True) for pair in pairs]]
     kinds += [[TranslatedPair(scan, forward, is_source=True) for scan in sources]] * bool(sources)
     groups = [(back.samples(loaders, dictionary, 0.3), 1.0) for loaders in kinds]

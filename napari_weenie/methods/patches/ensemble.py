@@ -54,7 +54,8 @@ class EnsembleTrainer:
 
     def __init__(self, context: TrainingContext) -> None:
         self._layout = Stencil(context.grid).layout(context.settings.filters, context.channels)
-        self._same_contrast, self._seed = context.same_contrast, context.settings.seed
+        self._same_contrast = context.same_contrast
+        self._seed = context.settings.seed
         self._augmentations = augmentations(context)
         self._huber = HUBER[context.same_contrast]
         weights = Window.overlapping(context.grid.factors).weights
@@ -124,7 +125,8 @@ class EnsembleTrainer:
     ) -> tuple[EnsembleMember, ...]:
         """`members` with the shares that suit `held_out`, moved halfway back to even."""
         step = 1 + len(held_out.inputs) // 30_000
-        inputs, truth = held_out.inputs[::step].copy(), held_out.windows[::step] * self._importance
+        inputs = held_out.inputs[::step].copy()
+        truth = held_out.windows[::step] * self._importance
         first, second = (member(inputs) * self._importance for member in members)
         shares = np.linspace(0, 1, 11)
         guesses = (share * first + (1 - share) * second for share in shares)
@@ -144,8 +146,11 @@ class _Batches:
         same_contrast: bool,
         seed: Sequence[int],
     ) -> None:
-        self._groups, self._layout, self._config = groups, layout, config
-        self._same_contrast, self._random = same_contrast, np.random.default_rng(seed)
+        self._groups = groups
+        self._layout = layout
+        self._config = config
+        self._same_contrast = same_contrast
+        self._random = np.random.default_rng(seed)
         # A network that must cope with other intensity curves reads compressed intensities.
         self.n_sqrt_features = layout.rings if config.curve else 0
         spread = np.zeros(layout.total, np.float32)
@@ -155,7 +160,8 @@ class _Batches:
         self._noise = self._random.standard_normal((2048, layout.total), np.float32) * spread
 
     def __call__(self, size: int) -> tuple[Array, Array]:
-        random, weights = self._random, np.array([weight for _, weight in self._groups])
+        random = self._random
+        weights = np.array([weight for _, weight in self._groups])
         counts = random.multinomial(size, weights / weights.sum())
         picks = [
             (samples, random.integers(len(samples.inputs), size=count))
@@ -186,9 +192,11 @@ def _perturb(
 ) -> None:
     """A bias field is smooth, so to one sample it is a gain: on its intensities and its codes."""
     for row in range(len(inputs)):
-        values, grain = inputs[row], noise[(first + row) % len(noise)]
+        values = inputs[row]
+        grain = noise[(first + row) % len(noise)]
         for source in range(gains.shape[1]):
-            gain, bend = gains[row, source], bends[row, source]
+            gain = gains[row, source]
+            bend = bends[row, source]
             for n in range(np.uint64(intensities)):
                 bent = bend * values[n] * (min(values[n], np.float32(2)) - np.float32(1))
                 values[n] += bent if channel[n] == source else np.float32(0)

@@ -94,7 +94,8 @@ class FeatureExtractor:
 
     def features(self, coded: Coded, voxels: Array) -> Array:
         """One row for each of `voxels` in the block `coded`, in `FeatureLayout` order."""
-        stencil, local = self._stencil, voxels - coded.start
+        stencil = self._stencil
+        local = voxels - coded.start
         parts = [gather(image[None], local, stencil.patch) for image in coded.reconstruction]
         for taps in filter(len, (stencil.further, stencil.rings)):
             parts += [gather(maps, voxels, taps) for maps in self._blurs]

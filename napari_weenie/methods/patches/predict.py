@@ -33,11 +33,13 @@ class TiledPredictor:
     """For one source: code it, map the codes, and add up the windows they predict."""
 
     def __init__(self, source: Source, regressor: Regressor) -> None:
-        self._across, self._mirror = regressor.grid.axes.index(0), None
+        self._across = regressor.grid.axes.index(0)
+        self._mirror = None
         if regressor.average_mirrored:
             once = replace(regressor, average_mirrored=False)
             self._mirror = TiledPredictor(source.mirrored((self._across,)), once)
-        self._source, self._regressor = source, regressor
+        self._source = source
+        self._regressor = regressor
         halo = SHARPENING_HALO if regressor.curve is None else features.HALO
         halo = halo if regressor.members else PAPER_PADDING
         self._coder = BlockCoder(source, regressor.dictionary.source_filters, halo)
@@ -48,10 +50,12 @@ class TiledPredictor:
 
         It has the first network alone, a narrow halo, no second pass and no overlap along `axis`.
         """
-        draft, regressor = copy(self), self._regressor
+        draft = copy(self)
+        regressor = self._regressor
         members = tuple(replace(member, share=1.0) for member in regressor.members[:1])
         draft._regressor = replace(regressor, members=members, back_project="")
-        draft._mirror, draft._coder = None, self._coder.with_halo(DRAFT_HALO)
+        draft._mirror = None
+        draft._coder = self._coder.with_halo(DRAFT_HALO)
         draft._window, draft._predict = draft._networks(axis) if members else draft._linear()
         return draft
 
@@ -61,7 +65,8 @@ class TiledPredictor:
 
     def _linear(self) -> tuple[Window, Callable[[Coded, Array], Array]]:
         """Eq. 12: each code stamps its target filter, so W and Fʸ make one matrix."""
-        filters, factors = self._regressor.dictionary.target_filters, self._regressor.grid.factors
+        filters = self._regressor.dictionary.target_filters
+        factors = self._regressor.grid.factors
         count, _, *support = filters.shape
         fine = filters.reshape(count, *factors, *support).transpose(0, 4, 1, 5, 2, 6, 3)
         stamps = self._regressor.dictionary.mapping.T @ fine.reshape(count, -1)
@@ -72,7 +77,8 @@ class TiledPredictor:
 
     def _networks(self, thin: int | None = None) -> tuple[Window, Callable[[Coded, Array], Array]]:
         extractor = self._extractor
-        window, members = Window.overlapping(self._regressor.grid.factors), self._regressor.members
+        window = Window.overlapping(self._regressor.grid.factors)
+        members = self._regressor.members
         window, taps = (window, slice(None)) if thin is None else window.without_margin(thin)
         weights = window.weights
 
@@ -96,14 +102,16 @@ class TiledPredictor:
         result = self._back_projected(box, sparsity, iterations)
         if self._mirror is None:
             return result
-        axis, sides = self._across, list(box)
+        axis = self._across
+        sides = list(box)
         length = self._source.data.shape[axis] * self._regressor.grid.factors[axis]
         sides[axis] = slice(length - box[axis].stop, length - box[axis].start)
         other = np.flip(self._mirror.predict(tuple(sides), sparsity, iterations), axis)
         return np.asarray((result + other) / 2)
 
     def _back_projected(self, box: Box, sparsity: float, iterations: int) -> Array:
-        source, regressor = self._source, self._regressor
+        source = self._source
+        regressor = self._regressor
         if not regressor.back_project:
             return self._predicted(box, sparsity, iterations)
         sides = zip(range(3), source.data.shape, regressor.grid.factors, strict=True)
@@ -121,7 +129,8 @@ class TiledPredictor:
         return np.asarray(np.maximum(fine[tuple(inner)] + along_axes(lack, columns(up, coarse)), 0))
 
     def _predicted(self, box: Box, sparsity: float, iterations: int) -> Array:
-        window, regressor = self._window, self._regressor
+        window = self._window
+        regressor = self._regressor
         start, stop = np.array([(side.start, side.stop) for side in box]).T
         first = np.maximum((start - window.after) // window.factors, 0)
         last = np.minimum((stop - 1 + window.before) // window.factors + 1, self._source.data.shape)
@@ -129,7 +138,8 @@ class TiledPredictor:
         pieces = in_threads(lambda block: self._piece(block, sparsity, iterations), blocks)
         canvas = np.zeros(stop - start, np.float32)
         for origin, piece in track(pieces, Stage.SYNTHESIZING, len(blocks)):
-            low, high = np.maximum(origin, start), np.minimum(origin + piece.shape, stop)
+            low = np.maximum(origin, start)
+            high = np.minimum(origin + piece.shape, stop)
             if (high > low).all():
                 shared = piece[tuple(map(slice, low - origin, high - origin))]
                 canvas[tuple(map(slice, low - start, high - start))] += shared
@@ -142,7 +152,8 @@ class TiledPredictor:
         return np.maximum(canvas, 0, out=canvas)
 
     def _piece(self, block: Box, sparsity: float, iterations: int) -> tuple[Array, Array]:
-        window, voxels = self._window, voxels_in(self._source.region, block)
+        window = self._window
+        voxels = voxels_in(self._source.region, block)
         if not len(voxels):
             return np.zeros(3, int), np.zeros((0, 0, 0), np.float32)
         coded = self._coder.code(voxels, sparsity, iterations)
@@ -153,10 +164,8 @@ class TiledPredictor:
             window.add(piece, origin, some, self._predict(coded, some))
         if self._regressor.curve is None and sparsity > self._regressor.sparsity:
             # The baseline is the source itself, noise and all: take out what the codes left out.
-            own, share = (
-                Window(window.factors.tolist(), (0, 0, 0), (0, 0, 0)),
-                1 - self._regressor.sparsity / sparsity,
-            )
+            own = Window(window.factors.tolist(), (0, 0, 0), (0, 0, 0))
+            share = 1 - self._regressor.sparsity / sparsity
             noise = resize(coded.noise[0], coded.noise.shape[1:] * window.factors) * np.float32(
                 -share
             )

@@ -61,15 +61,18 @@ class _Fit:
 def learn_patches(scans: TrainingSet, start: Regressor | None = None) -> Trained:
     """Learn from `scans` alone, or go on from the filters and networks of `start`."""
     scans.require_pairs()
-    settings, channels = scans.settings, len(as_tuple(scans.pairs[0].source))
+    settings = scans.settings
+    channels = len(as_tuple(scans.pairs[0].source))
     if channels > 1:
         scans = scans.paired_only("with several sources")
     if start:
-        grid, same = start.grid, start.curve is None
+        grid = start.grid
+        same = start.curve is None
         count, *_, size = start.dictionary.source_filters.shape
         settings = replace(settings, filters=count, filter_size=size)
     else:
-        grid, same = _common_grid(scans.infos), scans.contrasts.same
+        grid = _common_grid(scans.infos)
+        same = scans.contrasts.same
     context = TrainingContext(settings, grid, same, len(scans.pairs), channels, start)
     return _learn_variant(TrainingData(context, scans.executor), scans)
 
@@ -93,8 +96,11 @@ def _common_grid(infos: Sequence[PairInfo]) -> Grid:
 
 def _learn_variant(data: TrainingData, scans: TrainingSet) -> Trained:
     pairs = [RealPair(pair.source, pair.target, pair.motions) for pair in scans.pairs]
-    sources, targets, infos = scans.sources, scans.targets, scans.infos
-    context, settings = data.context, data.context.settings
+    sources = scans.sources
+    targets = scans.targets
+    infos = scans.infos
+    context = data.context
+    settings = data.context.settings
     kept, held_out, description = _hold_out(pairs, single_slice=context.grid.single_slice)
     of_kept = data.intensities(kept)
     measured = of_kept + data.intensities(held_out)
@@ -161,21 +167,26 @@ def _fit_linear(data: TrainingData, split: _Split) -> _Fit:
 
     validation = first_fit(split.virtual)
     gain = validation.score - first_fit([]).score if split.virtual else None
-    everything, curve = split.kept + split.held_out, split.final_curve
+    everything = split.kept + split.held_out
+    curve = split.final_curve
     dictionary, objective = data.dictionary(everything, split.virtual, curve)
     regressor = data.context.regressor(dictionary, curve)
     return _Fit(regressor, objective, validation, gain, bool(split.virtual))
 
 
 def _fit_networks(data: TrainingData, split: _Split) -> _Fit:
-    context, trainer = data.context, EnsembleTrainer(data.context)
+    context = data.context
+    trainer = EnsembleTrainer(data.context)
     if context.start:
-        dictionary, objective = context.start.dictionary, list[float]()
+        dictionary = context.start.dictionary
+        objective = list[float]()
     else:
         dictionary, objective = data.dictionary(split.kept, split.virtual, split.curve)
-    linear, everything = context.regressor(dictionary, split.curve), split.kept + split.held_out
+    linear = context.regressor(dictionary, split.curve)
+    everything = split.kept + split.held_out
     weak = bool(context.settings.back_translate and split.targets)
-    room, budget = (0.65 if weak else 1) / len(everything), FIRST_FIT * context.settings.effort
+    room = (0.65 if weak else 1) / len(everything)
+    budget = FIRST_FIT * context.settings.effort
     kept = data.samples(split.kept, dictionary, room * len(split.kept))
     held_out = data.samples(split.held_out, dictionary, room * len(split.held_out))
 
@@ -183,24 +194,22 @@ def _fit_networks(data: TrainingData, split: _Split) -> _Fit:
 
     def sample(member: EnsembleMember) -> tuple[Array, Array]:
         pair = watched()
-        middle, predictor = (
-            fullest_slice(pair.target),
-            TiledPredictor(pair.source, replace(linear, members=(member,))),
-        )
+        middle = fullest_slice(pair.target)
+        predictor = TiledPredictor(pair.source, replace(linear, members=(member,)))
         box = (slice(middle, middle + 1), *whole(pair.target.shape)[1:])
         return predictor.predict(box, context.settings.l1_weight)[0], pair.target[middle]
 
     def first_fit(stage: str, *groups: Samples) -> tuple[Regressor, ValidationResult]:
-        weighted, start = (
-            [(group, 1.0) for group in groups],
-            context.start.members if context.start else (),
-        )
+        weighted = [(group, 1.0) for group in groups]
+        start = context.start.members if context.start else ()
         members = trainer.fit(stage, weighted, budget * len(groups), start, sample)
         regressor = replace(linear, members=trainer.balance(members, held_out))
         return regressor, data.validate(regressor, split.held_out)
 
     regressor, validation = first_fit(Stage.FIRST_FIT, kept)
-    groups, gain, used = [(kept, kept.voxels), (held_out, held_out.voxels)], None, False
+    groups = [(kept, kept.voxels), (held_out, held_out.voxels)]
+    gain = None
+    used = False
     if weak:
         made = back_translate(data, split.kept, (), split.targets, regressor, budget)
         other, result = first_fit(Stage.UNPAIRED_FIT, kept, made)
@@ -209,12 +218,14 @@ def _fit_networks(data: TrainingData, split: _Split) -> _Fit:
             del made
             made = back_translate(data, everything, split.sources, split.targets, other, budget)
             groups.append((made, kept.voxels + held_out.voxels))
-            regressor, validation = other, result
+            regressor = other
+            validation = result
     for kind in BACK_PROJECTIONS if context.same_contrast else ():
         # It helps only if the sources were acquired as it assumes.
         result = data.validate(replace(regressor, back_project=kind), split.held_out)
         if result.score.psnr > validation.score.psnr:
-            regressor, validation = replace(regressor, back_project=kind), result
+            regressor = replace(regressor, back_project=kind)
+            validation = result
     # Super-resolution gains from more steps; contrast synthesis is limited by the subjects.
     budget = FINAL_FIT * context.settings.effort * (2 if context.same_contrast else 1)
     members = trainer.fit(Stage.FINAL_FIT, groups, budget, regressor.members)

@@ -77,7 +77,9 @@ class PatchVariant(Variant):
         return learn_patches(data, self.regressor)
 
     def to_document(self) -> Document:
-        regressor, grid, uncertainty = self.regressor, self.grid, self.uncertainty
+        regressor = self.regressor
+        grid = self.grid
+        uncertainty = self.uncertainty
         return {
             "grid": {
                 "axes": grid.axes,
@@ -115,8 +117,10 @@ class PatchVariant(Variant):
 
     @classmethod
     def from_document(cls, stored: Document, settings: Settings, report: Report) -> PatchVariant:
-        regressor, errors = _read_regressor(stored, settings), stored["uncertainty"]
-        grid, statistics = regressor.grid, stored["statistics"]
+        regressor = _read_regressor(stored, settings)
+        errors = stored["uncertainty"]
+        grid = regressor.grid
+        statistics = stored["statistics"]
         uncertainty = Uncertainty(
             network=read_mlp(errors["network"], feature_count(grid), int(np.prod(grid.factors))),
             whitening=read.array(errors["whitening"]),
@@ -153,12 +157,15 @@ def _read_grid(stored: Document) -> Grid:
 
 
 def _read_regressor(stored: Document, settings: Settings) -> Regressor:
-    grid, count = _read_grid(stored["grid"]), settings.filters
+    grid = _read_grid(stored["grid"])
+    count = settings.filters
     arrays = [read.array(stored[key]) for key in ("source_filters", "target_filters", "mapping")]
-    subvoxels, support = np.prod(grid.factors), grid.support(settings.filter_size)
+    subvoxels = np.prod(grid.factors)
+    support = grid.support(settings.filter_size)
     shapes = [(count, 1, *support), (count, subvoxels, *support), (count, count)]
     require([array.shape for array in arrays] == shapes, "filters")
-    sparsity, channels = read.number(stored["sparsity"]), read.count(stored["channels"])
+    sparsity = read.number(stored["sparsity"])
+    channels = read.count(stored["channels"])
     require(1 <= channels <= 64 and 0 < sparsity <= 1, "settings")
     require(stored["back_project"] in ("", *BACK_PROJECTIONS), "settings")
     curve = read.optional(read.array, stored["intensity_curve"])
@@ -166,7 +173,8 @@ def _read_regressor(stored: Document, settings: Settings) -> Regressor:
     sizes = Stencil(grid).layout(count, channels).total, len(Window.overlapping(grid.factors).taps)
 
     def member(stored: Document) -> EnsembleMember:
-        rooted, share = read.count(stored["n_sqrt_features"]), read.number(stored["share"])
+        rooted = read.count(stored["n_sqrt_features"])
+        share = read.number(stored["share"])
         return EnsembleMember(read_mlp(stored["network"], *sizes), rooted, share)
 
     return Regressor(

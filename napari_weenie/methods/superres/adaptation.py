@@ -23,7 +23,8 @@ from napari_weenie.volume import Array
 
 BLOCK = np.array([48, 48, 7])  # along the axis that is cut, the other in-plane one, and across
 BLOCKS_PER_BATCH = 3
-STEPS, LEARNING_RATE = 60, 1.5e-4  # more of either gained nothing
+STEPS = 60  # more of either gained nothing
+LEARNING_RATE = 1.5e-4
 
 
 def adapt(network: ConvNet, stack: Stack, smooth: Array, guides: Sequence[Array | None]) -> ConvNet:
@@ -38,7 +39,8 @@ def adapt(network: ConvNet, stack: Stack, smooth: Array, guides: Sequence[Array 
     Returns:
         The adapted network.
     """
-    geometry, acquisition = stack.geometry, stack.acquisition
+    geometry = stack.geometry
+    acquisition = stack.acquisition
 
     def as_sliced(guide: Array) -> Array:
         unknown = acquisition.retained(np.isnan(guide)) > 0.05
@@ -56,7 +58,8 @@ def adapt(network: ConvNet, stack: Stack, smooth: Array, guides: Sequence[Array 
         def block(data: Array) -> Array:
             return np.flip(cut(data.transpose(order), start, BLOCK), flips)
 
-        truth, whole = block(smooth), sliced[random.integers(len(sliced))]
+        truth = block(smooth)
+        whole = sliced[random.integers(len(sliced))]
         guide = None if whole is None else block(whole)
         first = random.uniform(0, geometry.spacing - 0.5)
         count = int((BLOCK[0] - 1 - first) / geometry.spacing) + 1

@@ -43,7 +43,8 @@ class SliceFeatures:
 
         centre = beside(self.smooth, 0)
         out = np.zeros((*centre.shape, CHANNELS), np.float32)
-        out[..., :4], out[..., 4] = self._geometry[:, None], centre
+        out[..., :4] = self._geometry[:, None]
+        out[..., 4] = centre
         for channel, step in enumerate((-2, -1, 1, 2), 5):
             out[..., channel] = DETAIL_GAIN * (beside(self.smooth, step) - centre)
         if self._guide:
@@ -60,12 +61,14 @@ def _guide_channels(smooth: Array, slices: SliceGeometry, guide: Array) -> tuple
     The regression compares gradients at the slices' resolution. Where only one scan has an edge,
     its slope is 0, so that edge is not carried over.
     """
-    acquisition, unknown = slices.acquisition(len(smooth)), np.isnan(guide)
+    acquisition = slices.acquisition(len(smooth))
+    unknown = np.isnan(guide)
     guide = np.nan_to_num(guide)
     retained = acquisition.retained(guide)
     both, ours, theirs = np.zeros((3, *smooth.shape), np.float32)
     for axis in np.flatnonzero(np.greater(smooth.shape, 1)):
-        mine, other = np.gradient(smooth, axis=axis), np.gradient(retained, axis=axis)
+        mine = np.gradient(smooth, axis=axis)
+        other = np.gradient(retained, axis=axis)
         both += mine * other
         ours += mine * mine
         theirs += other * other

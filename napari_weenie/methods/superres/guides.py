@@ -23,7 +23,8 @@ SETTLED_MM = 0.03  # a smaller correction is within the noise of the estimate
 DISAGREEMENT = 0.08
 # Less of a head than this many millilitres may be all ventricles, which any two heads share.
 # There, only a `local_correlation` of BEYOND_DOUBT shows that a guide is the patient's.
-LEAST_ML, BEYOND_DOUBT = 60, 0.85
+LEAST_ML = 60
+BEYOND_DOUBT = 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +49,10 @@ def as_guide(other: Volume, working: WorkingStack, smooth: Volume) -> Guide | No
     Returns:
         The guide; None, after a warning, if it does not match.
     """
-    voxel, slices = smooth.spacing[0], working.stack.slices
-    other, stack = coarsen(other, np.where(other.spacing < voxel / 1.6, voxel, other.spacing)), None
+    voxel = smooth.spacing[0]
+    slices = working.stack.slices
+    other = coarsen(other, np.where(other.spacing < voxel / 1.6, voxel, other.spacing))
+    stack = None
     across = int(other.spacing.argmax())
     if other.spacing[across] > THICK * voxel and other.data.shape[across] > 1:
         order = [across, *(axis for axis in range(3) if axis != across)]
@@ -94,7 +97,9 @@ def _refine_registration(
 
     Mutual information leaves up to a millimetre, and a guide's detail is about that fine.
     """
-    slices, cut, matrix = working.stack.slices, working.stack.acquisition.forward, np.eye(4)
+    slices = working.stack.slices
+    cut = working.stack.acquisition.forward
+    matrix = np.eye(4)
     points = apply_affine(slices.affine, np.moveaxis(np.indices(slices.data.shape), 0, -1))
     centre = points[working.head].mean(axis=0)
 
@@ -108,7 +113,8 @@ def _refine_registration(
         if not steps_left or inside.sum() < 500:
             break
         known = np.nan_to_num(image)
-        ours, theirs = high_pass(slices.data), high_pass(cut(known))
+        ours = high_pass(slices.data)
+        theirs = high_pass(cut(known))
         power = blur(theirs**2, [0, 4, 4])
         slope = blur(ours * theirs, [0, 4, 4]) / (power + 0.05 * power[inside].mean() + 1e-30)
         gradient = np.stack([(slope * high_pass(cut(g)))[inside] for g in np.gradient(known)], 1)
@@ -137,7 +143,8 @@ def project_onto(thin: Volume, other: Stack, own: Stack) -> Array:
     grid = other.on_thin_grid(np.empty((other.length, *other.slices.data.shape[1:]), np.float32))
     seen = resample(thin, grid.affine, grid.data.shape, np.nan)
     known = other.acquisition.forward(np.isnan(seen)) < 0.01
-    predicted, measured = other.acquisition.forward(np.nan_to_num(seen)), other.slices.data * known
+    predicted = other.acquisition.forward(np.nan_to_num(seen))
+    measured = other.slices.data * known
     # The two scans have gains and bias fields of their own.
     wide = 12 / other.slices.spacing
     power = blur(measured**2, wide)

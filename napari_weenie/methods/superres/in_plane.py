@@ -60,7 +60,8 @@ def sharpen_in_plane(network: ConvNet, scan: Volume, size: Sequence[int]) -> tup
     """The slices of `scan` in this `size`, and the `network`'s expected squared error."""
     factor = float(np.divide(size, scan.data.shape[1:]).max())
     slices = resize_volume(scan, (len(scan.data), *size))
-    smooth, variance = slices.data, np.zeros(slices.data.shape, np.float32)
+    smooth = slices.data
+    variance = np.zeros(slices.data.shape, np.float32)
     if factor < LEAST_FACTOR:
         return slices, variance
     image = smooth.copy()

@@ -33,13 +33,15 @@ class Resampling:
 def find_resampling(scan: Volume, thickness: float | None = None) -> Resampling:
     """Find the softest axis of a sanitized `scan`, and the traces of slices along it."""
     box = bounding_box(tissue := scan.data > 0.15 * display_range(scan.data)[1])
-    data, inside = scan.data[box], ndimage.minimum_filter(tissue[box], 5, mode="nearest")
+    data = scan.data[box]
+    inside = ndimage.minimum_filter(tissue[box], 5, mode="nearest")
     inside = inside if inside.any() else tissue[box]
     bends = [
         np.abs(ndimage.correlate1d(data, [1.0, -2.0, 1.0], axis)) * inside for axis in range(3)
     ]
     sums = np.array([bend.sum(dtype=float) for bend in bends]) / scan.spacing
-    axis, others = int(sums.argmin()), tuple(np.argsort(sums)[1:])
+    axis = int(sums.argmin())
+    others = tuple(np.argsort(sums)[1:])
     share = float(sums[axis] / (sums[list(others)].mean() + 1e-30))
     # Interpolation bends most at the slices themselves, so that recurs at their spacing.
     profile = bends[axis].sum(axis=others, dtype=float)
@@ -66,7 +68,8 @@ def find_resampling(scan: Volume, thickness: float | None = None) -> Resampling:
 
 def recover_slices(scan: Volume, found: Resampling, thickness: float) -> Volume:
     """The stack of this `thickness` that `scan` was interpolated from, as nearly as it tells."""
-    axis, length = found.axis, scan.data.shape[found.axis]
+    axis = found.axis
+    length = scan.data.shape[found.axis]
     period = found.period or thickness / scan.spacing[axis]
     lines = _some_lines(scan.data, axis)
 
@@ -74,7 +77,8 @@ def recover_slices(scan: Volume, found: Resampling, thickness: float) -> Volume:
         matrix = _interpolation(length, *candidate)[1]
         return float(np.square(lines - matrix @ (np.linalg.pinv(matrix, 1e-2) @ lines)).sum())
 
-    phase, order = period / 2 - 0.5, 3
+    phase = period / 2 - 0.5
+    order = 3
     if found.period:  # The ripple is only about right, and lies between the slices for order 0.
         starts = [(period, found.phase + period / 2 * (order == 0), order) for order in (0, 1, 3)]
         period, phase, order = min(starts, key=misfit)

@@ -28,11 +28,10 @@ class Stack:
     @classmethod
     def of(cls, slices: Volume, voxel: float, thickness: float | None = None) -> Stack:
         """`slices`, for thin ones of about `voxel` mm. `thickness` overrides their own."""
-        count, spacing = len(slices.data), slices.spacing[0]
-        length, stated = (
-            max(count, int(count * spacing / voxel + 1e-3)),
-            thickness or slices.slice_thickness or spacing,
-        )
+        count = len(slices.data)
+        spacing = slices.spacing[0]
+        length = max(count, int(count * spacing / voxel + 1e-3))
+        stated = thickness or slices.slice_thickness or spacing
         if not 0.2 < stated / spacing < (4 if thickness else 2.5):
             warn(
                 f"{slices.name} is said to have slices {stated:g} mm thick, though they are "
@@ -63,7 +62,8 @@ class Stack:
 
     def with_detail(self, detail: Array) -> Array:
         """U s plus `detail`, back-projected to give the thick slices, and no darker than they."""
-        slices, acquisition = self.slices.data, self.acquisition
+        slices = self.slices.data
+        acquisition = self.acquisition
         floor = min(float(slices.min()), 0.0)
         thin = acquisition.inverse(slices) + detail
         for _ in range(4):  # The two constraints meet after a few turns.

@@ -37,7 +37,8 @@ class SharpeningSynthesis(Synthesis):
         sources = preprocess(subject, Settings(), frame).sources
         volume = sources.reference
         super().__init__(model, subject.reference, sources, frame, shape_at_1_mm(volume))
-        head, self.variant = head_mask(volume), variant
+        head = head_mask(volume)
+        self.variant = variant
         self._level = tissue_level(volume.data, core_mask(head, volume.spacing))
         self._to_result = [np.eye(n, dtype=np.float32) for n in self._shape]
         self._scan = as_measured(replace(volume, data=volume.data / np.float32(self._level)))
@@ -60,10 +61,12 @@ class SharpeningSynthesis(Synthesis):
 
     def _whole(self, sparsity: float, iterations: int) -> tuple[Array, Array]:
         if not self._made or self._made[0] != (sparsity, iterations):
-            variant, scan = self.variant, self._scan
+            variant = self.variant
+            scan = self._scan
             scan = replace(scan, data=variant.denoiser(scan.data, sparsity, iterations))
             slices, variance = sharpen_in_plane(variant.network, scan, self._shape[1:])
-            image, variance = slices.data, resize(variant.error_weight * variance, self._shape)
+            image = slices.data
+            variance = resize(variant.error_weight * variance, self._shape)
             if self._shape[0] > LEAST_FACTOR * len(image):
                 stack = replace(Stack.of(slices, 1.0), length=self._shape[0])
                 image, error = ThroughPlane(stack)(pretrained_convnet(variant.slice_network))

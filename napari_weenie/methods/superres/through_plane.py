@@ -44,23 +44,23 @@ class ThroughPlane:
 
     def draft(self, network: ConvNet) -> Array:
         """The thin slices, roughly, in an eighth of the time: from every other plane."""
-        smooth, detail = self._smooth.data, np.zeros(self._smooth.data.shape, np.float32)
+        smooth = self._smooth.data
+        detail = np.zeros(self._smooth.data.shape, np.float32)
         features = SliceFeatures(smooth, self.working.stack.geometry, self._images[0])
 
         def write(view: View, box: Box, outputs: Array) -> None:
             view(detail)[box] = detail_and_variance(outputs)[0]
 
-        inferer, starts = (
-            SliceInferer(network, Stage.SHARPENING, margin=6),
-            range(0, smooth.shape[1], 2),
-        )
+        inferer = SliceInferer(network, Stage.SHARPENING, margin=6)
+        starts = range(0, smooth.shape[1], 2)
         inferer(np.abs(smooth) > 0.1, [View(1)], partial(_inputs, features), write, starts)
         detail[:, 1:-1:2] = (detail[:, :-2:2] + detail[:, 2::2]) / 2
         return self.stack.with_detail(self.working.placed(detail, self.stack))
 
     def __call__(self, network: ConvNet) -> tuple[Array, Array]:
         """The thin slices under `network`, and the root of their expected squared error."""
-        working, smooth = self.working, self._smooth
+        working = self.working
+        smooth = self._smooth
         detail, variance = _predict_detail(network, working.stack, smooth.data, self._images)
         for second in (guide.stack for guide in self.guides if guide.stack):
             thin = working.stack.acquisition.back_project(

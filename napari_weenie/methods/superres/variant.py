@@ -60,7 +60,8 @@ class SharpeningVariant(Variant):
 
     @classmethod
     def from_document(cls, stored: Document, settings: Settings, report: Report) -> Variant:
-        weight, name = read.number(stored["error_weight"]), read.text(stored["slice_network"])
+        weight = read.number(stored["error_weight"])
+        name = read.text(stored["slice_network"])
         require(weight >= 0 and name in SLICE_NETWORKS, "settings")
         network = read_convnet(stored["network"], 1 + len(OFFSETS), 2)
         return cls(Denoiser.from_document(stored), network, weight, name, report)

@@ -81,9 +81,11 @@ def match(
     sources: Sequence[Outline], targets: Sequence[Outline], settings: Settings
 ) -> list[Match]:
     """Eq. 4: each row's maximum for the paper's method, else the best one-to-one assignment."""
-    of_source, of_target = edge_features, edge_features
+    of_source = edge_features
+    of_target = edge_features
     if settings.printed_features:
-        of_source, of_target = printed_source_features, printed_target_features
+        of_source = printed_source_features
+        of_target = printed_target_features
     kernel = log_kernel(
         np.array([of_source(source.image) for source in sources]),
         np.array([of_target(target.image) for target in targets]),

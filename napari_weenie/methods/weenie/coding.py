@@ -40,7 +40,8 @@ class BlockCoder:
     """Codes any part of one source. A halo keeps the circular convolution's seam out of it."""
 
     def __init__(self, source: Source, filters: Array, halo: int) -> None:
-        self._source, self._filters = source, filters
+        self._source = source
+        self._filters = filters
         self._details = [detail(channel, filters.shape[2:]) for channel in source.channels]
         self._spans = np.greater(filters.shape[2:], 1)
         self._halo = np.where(self._spans, halo, source.stride)

@@ -47,7 +47,8 @@ def learn_jointly(
     tiles: Tiles, support: tuple[int, ...], settings: Settings
 ) -> tuple[Dictionary, list[float]]:
     """The three updates in turn. Also returns the objective after each round, per voxel."""
-    stage, rounds = Stage.LEARNING_FILTERS, settings.iterations
+    stage = Stage.LEARNING_FILTERS
+    rounds = settings.iterations
     report(stage, 0, rounds)
     source, target = _initial_sides(tiles, support, settings)
     mapping = np.eye(settings.filters, dtype=np.float32)
@@ -76,7 +77,9 @@ class Side:
     """The source's or the target's share of the problem."""
 
     def __init__(self, signals: Array, filters: Array, sparsity: float) -> None:
-        self.signals, self.filters, self._sparsity = signals, filters, sparsity
+        self.signals = signals
+        self.filters = filters
+        self._sparsity = sparsity
         self.state = self._coder(0).blank_state(signals)
         self.codes = np.zeros_like(self.state)
 
@@ -108,7 +111,8 @@ def _initial_sides(tiles: Tiles, support: tuple[int, ...], settings: Settings) -
     blank = np.zeros((settings.filters, tiles.target.shape[1], *support), np.float32)
     filters = update_filters(tiles.target, source.codes, blank, tiles.weights, passes=4)
     target = Side(tiles.target, filters, settings.l1_weight)
-    target.state, target.codes = source.state.copy(), source.codes
+    target.state = source.state.copy()
+    target.codes = source.codes
     return [source, target]
 
 
@@ -132,7 +136,8 @@ def discrepancy(difference: Array) -> Array:
 def fit_mapping(source: Array, target: Array, weights: Array, settings: Settings) -> Array:
     """Eq. 11: the W that minimises the coupling, MMD and ridge terms, in closed form."""
     count = source.shape[3]
-    gram, cross = (settings.ridge + 1e-9) * np.eye(count), np.zeros((count, count))
+    gram = (settings.ridge + 1e-9) * np.eye(count)
+    cross = np.zeros((count, count))
     for weight, *tile in zip(weights, source, target, strict=True):
         checkpoint()
         x, y = (np.moveaxis(codes, 2, 0).reshape(count, -1) for codes in tile)

@@ -50,6 +50,7 @@ def fit_curve(shades: Array, rims: Array, targets: Array) -> Array:
     def mean(values: Array) -> Array:
         return np.asarray(np.bincount(bins, values)[counts > 0] / counts[counts > 0])
 
-    rim, target = mean(rims), mean(targets)
+    rim = mean(rims)
+    target = mean(targets)
     slope = (mean(rims * targets) - rim * target) / (mean(rims**2) - rim**2 + 1e-3)
     return np.array([mean(shades), target - slope * rim, slope], np.float32)

@@ -66,8 +66,10 @@ def tile_shape(context: TrainingContext) -> tuple[int, ...]:
 
 def take_tiles(draw: Draw, context: TrainingContext, curve: Array | None) -> tuple[Array, Array]:
     """Tiles of the source's detail, and of the detail that the baseline lacks."""
-    pair, grid = draw.loader.load(context), context.grid
-    shape, factors = np.array(tile_shape(context)), np.array(grid.factors)
+    pair = draw.loader.load(context)
+    grid = context.grid
+    shape = np.array(tile_shape(context))
+    factors = np.array(grid.factors)
     support = grid.support(context.settings.filter_size)
     coded = detail(pair.source.data, support)
     lacking = np.nan_to_num(pair.target - baseline(pair.source, grid, curve))
@@ -102,10 +104,12 @@ def take_samples(draw: Draw, context: TrainingContext, filters: Array) -> Sample
     Returns:
         The samples.
     """
-    pair, random = draw.loader.load(context), np.random.default_rng(draw.seed)
+    pair = draw.loader.load(context)
+    random = np.random.default_rng(draw.seed)
     voxels = int(pair.source.region.sum() * np.isfinite(pair.target).mean()) + 1
     across = (context.grid.axes.index(0) or 2,)
-    along, share = (3 - across[0],), 1 if context.same_contrast else 1 / context.subjects**2
+    along = (3 - across[0],)
+    share = 1 if context.same_contrast else 1 / context.subjects**2
     mirrors = {(): 1, across: 1, along: share, across + along: share}
     repeats = (
         1 if context.same_contrast else np.clip(draw.count // (4 * voxels), 1, MOST_VIEWS // 4)
@@ -124,20 +128,24 @@ def take_samples(draw: Draw, context: TrainingContext, filters: Array) -> Sample
 def pooled(pieces: Iterable[Samples], capacity: int, voxels: float | None = None) -> Samples:
     """Filled in as they come, since joining at the end would hold everything twice."""
     inputs = windows = np.empty((0, 0), np.float32)
-    filled, seen = 0, 0.0
+    filled = 0
+    seen = 0.0
     for piece in pieces:
         if not inputs.size:
             inputs = np.empty((capacity, piece.inputs.shape[1]), np.float32)
             windows = np.empty((capacity, piece.windows.shape[1]), np.float32)
         rows = slice(filled, filled + len(piece.inputs))
-        inputs[rows], windows[rows] = piece.inputs, piece.windows
-        filled, seen = rows.stop, seen + piece.voxels
+        inputs[rows] = piece.inputs
+        windows[rows] = piece.windows
+        filled = rows.stop
+        seen = seen + piece.voxels
     return Samples(inputs[:filled], windows[:filled], voxels or seen)
 
 
 def _view(pair: Pair, axes: tuple[int, ...], random: np.random.Generator | None) -> Pair:
     """The pair mirrored along `axes` and, given `random`, under a bias field."""
-    source, target = pair.source.mirrored(axes), np.flip(pair.target, axes).copy()
+    source = pair.source.mirrored(axes)
+    target = np.flip(pair.target, axes).copy()
     if random:
         shaded = [BiasField()(c, source.head, source.spacing, random) for c in source.channels]
         source = replace(source, channels=np.stack(shaded))
@@ -147,10 +155,13 @@ def _view(pair: Pair, axes: tuple[int, ...], random: np.random.Generator | None)
 def _samples(
     pair: Pair, context: TrainingContext, filters: Array, count: int, random: np.random.Generator
 ) -> Iterator[Samples]:
-    source, grid, window = pair.source, context.grid, Window.overlapping(context.grid.factors)
+    source = pair.source
+    grid = context.grid
+    window = Window.overlapping(context.grid.factors)
     target = pair.target - baseline(source, grid, None) if context.same_contrast else pair.target
     known = np.isfinite(target[tuple(slice(None, None, f) for f in grid.factors)])
-    candidates, chosen = np.flatnonzero(source.region & known), np.zeros(source.data.shape, bool)
+    candidates = np.flatnonzero(source.region & known)
+    chosen = np.zeros(source.data.shape, bool)
     chosen.flat[random.choice(candidates, min(count, len(candidates)), replace=False)] = True
     coder = BlockCoder(source, filters, features.HALO)
     extractor = features.FeatureExtractor(source, grid)
@@ -176,12 +187,15 @@ def validate(draw: Draw, context: TrainingContext, regressor: Regressor) -> Pair
     """Apply `regressor` to the pair of `draw`, and compare with its target."""
     scans = cast("RealPair", draw.loader)
     pair = scans.load(context)
-    source, known, truth = pair.source, np.isfinite(pair.target), np.nan_to_num(pair.target)
+    source = pair.source
+    known = np.isfinite(pair.target)
+    truth = np.nan_to_num(pair.target)
     predictor = TiledPredictor(source, regressor)
     result = predictor.predict(whole(truth.shape), context.settings.l1_weight)
     interpolation = Comparison(resize(source.data, truth.shape), truth, known).score()
     comparison = Comparison(result, truth, known)
-    features, voxels = UncertaintyFeatures(source, result, context.grid), np.argwhere(source.region)
+    features = UncertaintyFeatures(source, result, context.grid)
+    voxels = np.argwhere(source.region)
     # The map answers: if there is tissue here, how far off is it? Air is easy and of no interest.
     voxels = voxels[
         features.own.read(comparison.head.astype(np.float32), voxels).mean(axis=1) > 0.6

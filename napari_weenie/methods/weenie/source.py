@@ -68,9 +68,11 @@ def as_source(scans: Preprocessed, grid: Grid) -> Source:
     shape = grid.coarse_shape(first)
     check_size(np.multiply(shape, grid.factors).tolist(), f"The result for {first.name}")
     coarse = resize_volume(first, shape)
-    head, spacing = head_mask(coarse), coarse.spacing
+    head = head_mask(coarse)
+    spacing = coarse.spacing
     box = bounding_box(head, 3 + np.ceil(3 / spacing).astype(int))
-    coarse, head = crop(coarse, box), head[box].copy()
+    coarse = crop(coarse, box)
+    head = head[box].copy()
     core = core_mask(head, spacing)
     channels = np.stack([coarse.data, *(on_grid(other, coarse, core) for other in others)])
     levels = [tissue_level(channel, core) for channel in channels]

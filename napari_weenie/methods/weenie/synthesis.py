@@ -73,11 +73,9 @@ class PatchSynthesis(Synthesis):
             return self.choice.frame
 
         scans = preprocess(subject, model.settings, choose_frame, masking=model.masking)
-        self.variant, grid, volume = (
-            self.choice.variant,
-            self.choice.variant.grid,
-            scans.sources.reference,
-        )
+        self.variant = self.choice.variant
+        grid = self.choice.variant.grid
+        volume = scans.sources.reference
         super().__init__(
             model, subject.reference, scans.sources, self.choice.frame, grid.result_shape(volume)
         )
@@ -89,7 +87,8 @@ class PatchSynthesis(Synthesis):
             cubic_weights(n * factor, size)[:, side.start * factor : side.stop * factor]
             for n, factor, side, size in sides
         ]
-        noise, curve = noise_level(source.data, source.head), self.variant.regressor.curve
+        noise = noise_level(source.data, source.head)
+        curve = self.variant.regressor.curve
         self.sparsity = sparsity_for(noise, self.variant.noise, self.variant.regressor.sparsity)
         self.stripped = model.settings.strip_skull or not self.statistics.skull
         top = np.percentile(source.data, 99.9) if curve is None else 1.25 * curve[1].max()

@@ -69,7 +69,8 @@ class TrainingData:
         total: float,
     ) -> Iterator[R]:
         """`total` pieces in all, shared evenly among the pairs."""
-        count, seed = max(2, int(total // len(pairs))), self.context.settings.seed
+        count = max(2, int(total // len(pairs)))
+        seed = self.context.settings.seed
         draws = [sampling.Draw(pair, count, (seed, n)) for n, pair in enumerate(pairs)]
         return track(per_scan(work, draws, self.executor), stage, len(draws))
 
@@ -90,7 +91,8 @@ class TrainingData:
         scans = [(scan, False) for scan in sources] + [(scan, True) for scan in targets]
         work = partial(_outline, context=self.context)
         outlines = list(track(per_scan(work, scans, self.executor), "Matching scans", len(scans)))
-        of_sources, of_targets = outlines[: len(sources)], outlines[len(sources) :]
+        of_sources = outlines[: len(sources)]
+        of_targets = outlines[len(sources) :]
         pairs: list[VirtualPair] = []
         for found in alignment.match(of_sources, of_targets, self.context.settings):
             motion = alignment.rough_alignment(of_sources[found.source], of_targets[found.target])
@@ -132,7 +134,8 @@ class TrainingData:
         pieces = list(self._each(Stage.CUTTING_TILES, work, _spread(real, count), count))
         weights = [np.ones(len(sources)) for sources, _ in pieces]
         if virtual:
-            pairs, one_pair = len(real) + len(virtual), sum(map(len, weights)) / len(real)
+            pairs = len(real) + len(virtual)
+            one_pair = sum(map(len, weights)) / len(real)
             chosen = _spread(virtual, count // 3)
             more = list(self._each(Stage.CUTTING_TILES, work, [v.pair for v in chosen], count // 3))
             # Each chosen virtual pair also stands for those that gave no tile.
@@ -146,7 +149,8 @@ class TrainingData:
 
     def samples(self, pairs: Sequence[PairLoader], dictionary: Dictionary, share: float) -> Samples:
         """As many as fit in `share` of the memory set aside for them."""
-        grid, settings = self.context.grid, self.context.settings
+        grid = self.context.grid
+        settings = self.context.settings
         width = Stencil(grid).layout(settings.filters, self.context.channels).total
         width += len(Window.overlapping(grid.factors).taps)
         total = share * min(MOST_SAMPLES * min(1, 2 * settings.effort), SAMPLE_BYTES / 4 / width)

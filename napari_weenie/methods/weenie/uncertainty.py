@@ -49,7 +49,8 @@ class UncertaintyFeatures:
     """What the error network reads: source, result and the head's outline."""
 
     def __init__(self, source: Source, result: Array, grid: Grid) -> None:
-        self.own, self._result = Window(grid.factors, (0, 0, 0), (0, 0, 0)), result
+        self.own = Window(grid.factors, (0, 0, 0), (0, 0, 0))
+        self._result = result
         self._taps, self._around = _stencil(grid, source.stride)
         unit = np.mean(source.spacing[1:]) / source.spacing * [not grid.single_slice, 1, 1]
         # Unlike the median, this is much the same tissue in every head, whatever its ventricles.
@@ -78,10 +79,8 @@ class Uncertainty:
 
     def expected_error(self, source: Source, result: Array, grid: Grid) -> Array:
         """The root of the expected squared error, on the source's fine grid."""
-        features, variance = (
-            UncertaintyFeatures(source, result, grid),
-            np.zeros(result.shape, np.float32),
-        )
+        features = UncertaintyFeatures(source, result, grid)
+        variance = np.zeros(result.shape, np.float32)
         novelty = np.zeros(source.data.shape, np.float32)
 
         def fill(index: int) -> None:  # Windows do not overlap, so threads write apart.
@@ -114,7 +113,8 @@ def fit_uncertainty(
 ) -> Uncertainty:
     """From `UncertaintyFeatures` and the squared errors of their sub-voxels, scan by scan."""
     inputs, squared = (np.concatenate(parts) for parts in zip(*residuals, strict=True))
-    random, squared = np.random.default_rng(seed), squared + np.float32(1e-5)
+    random = np.random.default_rng(seed)
+    squared = squared + np.float32(1e-5)
     scale = 1 / (inputs.std(axis=0) + np.float32(0.05))
     start = np.log(squared.mean(axis=0))
     network = MLP.untrained(inputs.mean(axis=0), scale, (96, 64), start, seed)

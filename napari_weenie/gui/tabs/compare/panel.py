@@ -39,7 +39,9 @@ class ComparePanel:
     """Input, result and true scan: by eye and in figures. It computes only while it is `open`."""
 
     def __init__(self, session: Session, canvas: Canvas) -> None:
-        self._session, self._canvas, self.worker = session, canvas, Worker(session)
+        self._session = session
+        self._canvas = canvas
+        self.worker = Worker(session)
         self.input, self.result, self.second, self.truth = (
             LayerMenu(label, self._scans) for label in ("Input", "Result", "Beside it", "True scan")
         )
@@ -50,7 +52,9 @@ class ComparePanel:
         self.view = menu("View", state.VIEWS)
         self.against = menu("Against", ["truth", "input"], "What the result is mixed with.")
         self.swipe = Slider(label="Swipe", value=50, max=100, readout=False)
-        self.hint, self.status, self.scores = text_label(), Status(self.worker), ScoresPanel()
+        self.hint = text_label()
+        self.status = Status(self.worker)
+        self.scores = ScoresPanel()
         self._save_figures = button(
             "Export figures…", partial(self._ask, self.save_csv, "scores.csv")
         )
@@ -66,7 +70,8 @@ class ComparePanel:
             self.status.panel,
             stretching=self.scores.panel,
         )
-        self._open, self._region_edits = False, 0
+        self._open = False
+        self._region_edits = 0
         self._compared: object = None  # what the last job of each kind was asked for
         self._scored: object = None
         self._key = QShortcut(QKeySequence(FLICKER_KEY), self.panel.native)
@@ -117,7 +122,8 @@ class ComparePanel:
 
     def _update(self) -> None:
         """Work out what the menus now ask for, unless that is done or under way."""
-        session, reading = self._session, self._session.state.reading
+        session = self._session
+        reading = self._session.state.reading
         for role in ("input", "result", "second", "truth"):
             getattr(self, role).show(getattr(reading, role))
         region = self.region.layer  # Another patient's is hidden.
@@ -138,7 +144,8 @@ class ComparePanel:
         if not self._open or reading.input is None or reading.result is None:
             return
         self._compared = reading, self.align.value
-        source, result = Snapshot.of(reading.input), Snapshot.of(reading.result)
+        source = Snapshot.of(reading.input)
+        result = Snapshot.of(reading.result)
         truth = None if reading.truth is None else Snapshot.of(reading.truth)
         job = partial(compare, source, result, truth, align=self.align.value)
         self._open_masks(reading)
@@ -153,7 +160,8 @@ class ComparePanel:
 
     def _open_masks(self, reading: Reading) -> None:
         """Those that the study lists for this visit. The first becomes the region."""
-        session, opener = self._session, Opener(self._session.viewer)
+        session = self._session
+        opener = Opener(self._session.viewer)
 
         def show(found: list[LayerData]) -> Generator[None, None, str]:
             added = yield from session.add_each([layer for layer in found if layer[2] == "labels"])
@@ -167,7 +175,8 @@ class ComparePanel:
 
     def _go_to(self, lesion: Lesion) -> None:
         if compared := self._session.state.compared:
-            viewer, result = self._session.viewer, compared.result
+            viewer = self._session.viewer
+            result = compared.result
             point = (result.to_world @ np.linalg.solve(result.affine, [*lesion.centre, 1]))[:3]
             viewer.dims.point = (*viewer.dims.point[:-3], *point)[-viewer.dims.ndim :]
             self._canvas.point_out()
@@ -179,20 +188,23 @@ class ComparePanel:
             self._turned()
             self._show_view()
 
-        layer, said = self.region.layer, self.worker.warnings
+        layer = self.region.layer
+        said = self.worker.warnings
         if compared.evaluation and (layer, self._region_edits) != self._scored:
             self._scored = layer, self._region_edits
             region = None if layer is None else region_mask(layer, compared)
             self.worker.start(partial(Figures.of, compared.evaluation, region), show)
 
     def _show_view(self) -> None:
-        session, view = self._session, self._session.state.view
+        session = self._session
+        view = self._session.state.view
         with (
             self.view.changed.blocked(),
             self.against.changed.blocked(),
             self.swipe.changed.blocked(),
         ):
-            self.view.value, self.against.value = view.kind, view.against
+            self.view.value = view.kind
+            self.against.value = view.against
             self.swipe.value = round(100 * view.swipe)
         has_truth = session.state.reading.truth is not None
         self.against.visible = view.kind in state.MIXED_VIEWS and has_truth
@@ -202,7 +214,8 @@ class ComparePanel:
         set_text(self.hint, self._hint(view.against if has_truth else "input"))
 
     def _hint(self, other: str) -> str:
-        session, view = self._session, self._session.state.view
+        session = self._session
+        view = self._session.state.view
         if session.state.reading.input is None or session.state.reading.result is None:
             return "Choose an input and a result."
         if view.kind == state.EXPECTED_ERROR and session.state.error_map is None:

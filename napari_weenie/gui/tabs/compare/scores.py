@@ -52,10 +52,13 @@ class ScoresPanel:
     def __init__(self) -> None:
         self.figures: Figures | None = None
         self._patient_axis = 2
-        self.table, self.plot = Label(), Plot("slice", MEASURES[0], 70)
+        self.table = Label()
+        self.plot = Plot("slice", MEASURES[0], 70)
         self.measure = menu("", MEASURES, "What the plot shows for each slice.")
         self.measure.changed.connect(self._draw)
-        self.lesions, self.volumes, self.tabs = LesionList(), VolumeList(), QTabWidget()
+        self.lesions = LesionList()
+        self.volumes = VolumeList()
+        self.tabs = QTabWidget()
         self._scores = column(row(self.table, self.measure), wrapped(self.plot.native))
         self.tabs.addTab(self._scores.native, "Scores")
         self.tabs.addTab(self.lesions.tree, "Lesions")

@@ -30,7 +30,9 @@ def load_row(row: Row, folder: Path) -> LoadedRow:
     inputs = [row["source"], *filter(None, row["others"].split(SEPARATOR))]
     places = {f"input {n}": os.path.join(row["folder"], name) for n, name in enumerate(inputs)}
     places |= {role: str(folder / row[role]) for role in ("result", "error_map") if row[role]}
-    panes, problems, frame = dict[str, LayerData](), [], None
+    panes = dict[str, LayerData]()
+    problems = []
+    frame = None
     for role in sorted(places, key=lambda role: role != "result"):
         try:
             with silent():  # The row has the warnings.

@@ -53,13 +53,14 @@ class ReviewPanel:
     """A cohort's results, the worst first. Its layers are on the canvas only while it is open."""
 
     def __init__(self, session: Session, display: Display) -> None:
-        self._session, self._display = session, display
-        self.worker, self._ahead, self._writer = Worker(session), Worker(session), Worker(session)
-        self.status, self.warnings, self.summary = (
-            Status(self.worker),
-            WarningBox(),
-            text_label(INTRODUCTION),
-        )
+        self._session = session
+        self._display = display
+        self.worker = Worker(session)
+        self._ahead = Worker(session)
+        self._writer = Worker(session)
+        self.status = Status(self.worker)
+        self.warnings = WarningBox()
+        self.summary = text_label(INTRODUCTION)
         self.open_button = button("Open results…", self._ask, "A folder with a report.csv.")
         self.tree = table("Subject", "Contrast", "Quality", "Verdict")
         self.note = LineEdit(label="Note", tooltip="Goes into report.csv, with the verdict.")
@@ -83,7 +84,10 @@ class ReviewPanel:
         self.rows: list[Row] = []
         self.shown: int | None = None  # the row on the canvas, which alone can be judged
         self.panes: dict[str, ScratchLayer] = {}
-        self._folder, self._open, self._unlisted, self._noted = Path(), False, 0, -1
+        self._folder = Path()
+        self._open = False
+        self._unlisted = 0
+        self._noted = -1
         self._loaded: dict[int, LoadedRow] = {}
         self._keys = [QShortcut(QKeySequence(key), self.panel.native) for key in KEYS.values()]
         for shortcut, verdict in zip(self._keys, KEYS, strict=True):
@@ -98,7 +102,8 @@ class ReviewPanel:
         return int(self.tree.currentIndex().row())
 
     def set_open(self, is_open: bool) -> None:
-        was_open, self._open = self._open, is_open
+        was_open = self._open
+        self._open = is_open
         if is_open and not was_open:
             self._turn()
         elif was_open and not is_open and self.rows:
@@ -128,9 +133,12 @@ class ReviewPanel:
             self.worker.fail(str(error))
             return
         self._ahead.cancel()
-        self.rows, self._noted = [], -1
+        self.rows = []
+        self._noted = -1
         self.tree.clear()
-        self._folder, self._loaded, self.rows = folder, {}, results
+        self._folder = folder
+        self._loaded = {}
+        self.rows = results
         self._unlisted = len(rows) - len(results)
         for each in results:
             quality = "" if (value := figure(each, "quality")) is None else f"{value:.2f}"
@@ -171,15 +179,19 @@ class ReviewPanel:
         self._keep_note()
         if not (self._open and self.rows) or (number := self.index) < 0:
             return
-        self.shown, self._noted, self.note.value = None, number, self.rows[number]["note"]
+        self.shown = None
+        self._noted = number
+        self.note.value = self.rows[number]["note"]
         self.tree.setFocus()  # or the note would take the next key
         self._enable()
         self._display.steps.run(None)
-        loaded, job = self._loaded.get(number), partial(load_row, self.rows[number], self._folder)
+        loaded = self._loaded.get(number)
+        job = partial(load_row, self.rows[number], self._folder)
         self.worker.start(lambda: loaded or job(), partial(self._show, number))
 
     def _show(self, number: int, loaded: LoadedRow) -> Generator[None, None, str]:
-        viewer, shown = self._session.viewer, []
+        viewer = self._session.viewer
+        shown = []
         self._loaded = {number: loaded} | {
             n: e for n, e in self._loaded.items() if n == self._next_unjudged(number)
         }

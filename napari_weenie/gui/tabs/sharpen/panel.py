@@ -53,10 +53,8 @@ class SharpenPanel(JobPanel):
                 row(self.noise.automatic, self.in_plane),
             ),
         )
-        self.draft, self._drafting = (
-            ScratchLayer(session.viewer),
-            Steps(session, lambda error: show_error(explain(error))),
-        )
+        self.draft = ScratchLayer(session.viewer)
+        self._drafting = Steps(session, lambda error: show_error(explain(error)))
         session.listen(
             [self.worker.previewed], lambda early: self._drafting.run(self._show_draft(early))
         )
@@ -82,7 +80,8 @@ class SharpenPanel(JobPanel):
         scan = self.chosen[0] if len(self.chosen) == 1 else None  # Of several, each finds its own.
         suggested = guides(scan, self.session.state.scans) if scan else []
         self.guides.show(scan, GUIDES if scan and not self.in_plane.value else (), suggested)
-        grid, voxel = scan and scan.info.grid, self.fields["voxel"].value or None
+        grid = scan and scan.info.grid
+        voxel = self.fields["voxel"].value or None
         advice = "" if self.chosen else "Pick a scan with thick slices."
         is_told = self.in_plane.value or self.fields["thickness"].value
         if grid and not (is_told or thinner_voxel(grid, voxel)):

@@ -22,7 +22,8 @@ class ScanMenus:
         self._session = session
         self._choices = [("(none)", NOTHING)]
         self._about: object = None
-        self._edited, self._count = False, 0
+        self._edited = False
+        self._count = 0
         self.menus = [menu("With", lambda _: self._choices, tooltip) for _ in range(count)]
         self.panel = form(*self.menus)
         for each in self.menus:
@@ -44,11 +45,13 @@ class ScanMenus:
         """One menu for each label."""
         about = (source and source.key, *labels)
         self._edited &= about == self._about
-        self._about, self._count = about, len(labels)
+        self._about = about
+        self._count = len(labels)
         others = [s for s in self._session.state.scans if source and s.key != source.key]
         others.sort(key=lambda s: not (source and source.info.belongs_with(s.info)))
         choices = [("(none)", NOTHING), *((scan.info.name, scan.key) for scan in others)]
-        renew, self._choices = choices != self._choices, choices
+        renew = choices != self._choices
+        self._choices = choices
         suggestions = {number: scan.key for number, scan in enumerate(suggested) if scan}
         for number, each in enumerate(self.menus):
             key = each.value if self._edited else suggestions.get(number)

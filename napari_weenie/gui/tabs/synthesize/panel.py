@@ -22,7 +22,8 @@ from napari_weenie.settings import Tuning
 from napari_weenie.workflows.jobs import SynthesisJob
 from napari_weenie.workflows.model_fit import takes
 
-USE, LIKE = "Use", "Like"
+USE = "Use"
+LIKE = "Like"
 
 
 class SynthesizePanel(JobPanel):
@@ -30,9 +31,11 @@ class SynthesizePanel(JobPanel):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session, "Synthesize", USE, LIKE)
-        self.models, self.form = ModelChoice(session), TuningForm()
+        self.models = ModelChoice(session)
+        self.form = TuningForm()
         self.live = CheckBox(text="Live preview", tooltip="Synthesizes the slice in view.")
-        self.preview, self.preview_note = Preview(session, self._preview_ready), text_label()
+        self.preview = Preview(session, self._preview_ready)
+        self.preview_note = text_label()
         self.settings = Fold("Settings", self.form.panel)
         self.card = Fold("Model card", self.models.card_panel)
         self._model_rows = form(self.models.contrast, self.models.row)
@@ -71,7 +74,8 @@ class SynthesizePanel(JobPanel):
 
     @property
     def tuning(self) -> Tuning:
-        tuning, model = self.form.tuning, self.models.model
+        tuning = self.form.tuning
+        model = self.models.model
         return tuning if model and model.variants[0].has_weighting else replace(tuning, weighting=0)
 
     def _likeliest(self) -> list[StudyScan]:
@@ -83,7 +87,8 @@ class SynthesizePanel(JobPanel):
         self.refresh()
 
     def _update(self) -> None:
-        scan, scans = next(iter(self.chosen), None), self.session.state.scans
+        scan = next(iter(self.chosen), None)
+        scans = self.session.state.scans
         if scan:
             self.session.find_contrast(scan)
             self.models.suit(
@@ -91,7 +96,8 @@ class SynthesizePanel(JobPanel):
             )
         model = self.models.model
         if (about := ([s.key for s in self.chosen], model and model.contrasts)) != self._about:
-            self._about, self._ticks[USE] = about, {}
+            self._about = about
+            self._ticks[USE] = {}
             self._sparsity = None
         sources = self.sources(scan) if scan else []
         used, liked = ({s.key for s in each} for each in (sources, self.like))
@@ -120,7 +126,8 @@ class SynthesizePanel(JobPanel):
 
     def sources(self, scan: StudyScan) -> list[StudyScan]:
         """`scan`, then the others of its study that the model reads, and those that were ticked."""
-        model, scans = self.models.model, self.session.state.scans
+        model = self.models.model
+        scans = self.session.state.scans
         if not model:
             return [scan]
         found = [partner(scan, c, scans)[0] for c in source_contrasts(model)[1:]]
@@ -147,7 +154,9 @@ class SynthesizePanel(JobPanel):
         self._follow()
 
     def _follow(self) -> None:
-        scan, model, subject = next(iter(self.chosen), None), self.models.model, None
+        scan = next(iter(self.chosen), None)
+        model = self.models.model
+        subject = None
         if self.live.value and model and scan and scan.layer is not None:
             keys, like = (tuple(s.key for s in each) for each in (self.sources(scan), self.like))
             subject = PreviewInput(keys, like, model)

@@ -42,11 +42,14 @@ class Preview:
     """
 
     def __init__(self, session: Session, on_ready: Callable[[Synthesis], object]) -> None:
-        self._session, self._on_ready = session, on_ready
-        self.scratch, self.worker = ScratchLayer(session.viewer), Worker(session)
+        self._session = session
+        self._on_ready = on_ready
+        self.scratch = ScratchLayer(session.viewer)
+        self.worker = Worker(session)
         self._subject: PreviewInput | None = None
         self._ready: tuple[Snapshot, Synthesis] | None = None
-        self._tuning, self.exact = Tuning(), False
+        self._tuning = Tuning()
+        self.exact = False
         self._drafted: tuple[int, int] | None = None
         self._turn = threading.Lock()  # A cancelled job may still be using the synthesis.
         self._complete_soon = session.deferred(self._complete, REST_MS)
@@ -64,9 +67,14 @@ class Preview:
 
     def follow(self, subject: PreviewInput | None, tuning: Tuning) -> None:
         if tuning != self._tuning:
-            self._tuning, self.exact, self._drafted = tuning, False, None
+            self._tuning = tuning
+            self.exact = False
+            self._drafted = None
         if subject != self._subject:
-            self._subject, self._ready, self.exact, self._drafted = subject, None, False, None
+            self._subject = subject
+            self._ready = None
+            self.exact = False
+            self._drafted = None
             self.worker.cancel()
             self.scratch.remove()
             if subject:
@@ -76,7 +84,9 @@ class Preview:
     def _prepare(self, subject: PreviewInput) -> None:
         scans = {scan.key: scan for scan in self._session.state.scans}
         first, *others = (scans[key] for key in subject.keys)
-        source, model, tuning = Snapshot.of(first.layer), subject.model, self._tuning
+        source = Snapshot.of(first.layer)
+        model = subject.model
+        tuning = self._tuning
         readers = [source.shown, *(scan.reader() for scan in others)]
 
         like = [scans[key].reader() for key in subject.like]
@@ -84,7 +94,8 @@ class Preview:
         def job() -> tuple[Synthesis, LayerData]:
             volumes = [read() for read in readers]
             synthesis = prepare_synthesis(Subject.of(volumes), with_contrast_of(like, model))
-            record, grid = with_inputs(model_record(model, tuning), volumes), synthesis.blank
+            record = with_inputs(model_record(model, tuning), volumes)
+            grid = synthesis.blank
             # A preview that is saved must be marked, but is no finished result.
             record = {k: v for k, v in record.items() if k not in asdict(tuning)}
             empty = replace(grid, data=np.zeros(grid.data.shape, np.float32))
@@ -109,17 +120,20 @@ class Preview:
     def _draft(self) -> None:
         if not self._ready or self.exact:
             return
-        (source, synthesis), tuning = self._ready, self._tuning
+        source, synthesis = self._ready
+        tuning = self._tuning
         section = source.section_in_view(self._session.viewer.dims, synthesis.blank)
         if section and section != self._drafted:
-            self._drafted, (axis, index) = section, section
+            self._drafted = section
+            axis, index = section
             box = (*[slice(None)] * axis, slice(index, index + 1))
             self._start(lambda: synthesis.section(axis, index, tuning, draft=True), box)
         self._complete_soon()
 
     def _complete(self) -> None:
         if self._ready and not self.exact and not self.worker.failure:
-            synthesis, tuning = self._ready[1], self._tuning
+            synthesis = self._ready[1]
+            tuning = self._tuning
             if self.worker.busy:
                 self._complete_soon()
             else:

@@ -47,5 +47,6 @@ class TuningForm:
         with self.changed.blocked():
             for name, each in self.sliders.items():
                 each.value = getattr(Tuning, name)
-            self.noise.automatic.value, self.strip_skull.value = True, False
+            self.noise.automatic.value = True
+            self.strip_skull.value = False
         self.reset.emit()

@@ -23,7 +23,8 @@ class Findings:
     def __init__(self) -> None:
         self.objective: list[float] = []
         self.plot = Plot("round", "objective", 90)
-        self.filters, self.matches = QLabel(), QPlainTextEdit()
+        self.filters = QLabel()
+        self.matches = QPlainTextEdit()
         self.filters.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.filters.setToolTip("Each pair: a source filter, and to its right its target filter.")
         self.matches.setReadOnly(True)
@@ -54,11 +55,13 @@ class Findings:
         """What the model makes of a held-out slice, and the truth."""
         made, truth = slices
         box = bounding_box(np.nan_to_num(truth)[None] > 0)[1:]
-        made, truth = np.where(np.isfinite(truth), made, 0)[box], np.nan_to_num(truth[box])
+        made = np.where(np.isfinite(truth), made, 0)[box]
+        truth = np.nan_to_num(truth[box])
         made = made * (truth.sum() / (made.sum() + 1e-30))
         both = np.hstack([each.T[::-1, ::-1] for each in (made, truth)])
         grey = np.clip(255 * both / (display_range(truth)[1] or 1), 0, 255).astype(np.uint8)
-        content, (rows, columns) = grey.tobytes(), grey.shape
+        content = grey.tobytes()
+        rows, columns = grey.shape
         image = QImage(content, columns, rows, columns, QImage.Format.Format_Grayscale8)
         scaled = image.scaled(
             self.native.size() - QSize(20, 34),
@@ -74,7 +77,8 @@ class Findings:
 
     def show(self, model: Model, sources: Sequence[str], targets: Sequence[str]) -> None:
         """The names are those of the scans that were offered for matching, in order."""
-        variant, picture = model.variants[0], QPixmap()
+        variant = model.variants[0]
+        picture = QPixmap()
         if banks := variant.filter_banks():
             picture.loadFromData(filter_pairs(banks))
         self.filters.setPixmap(picture)

@@ -23,7 +23,8 @@ class MarksTable:
     changed = Signal()
 
     def __init__(self, viewer: Any, state: State) -> None:
-        self._viewer, self.marks = viewer, state.marks
+        self._viewer = viewer
+        self.marks = state.marks
         self._shown: object = None
         table: Any = QTableWidget(0, 3)
         self.native = table
@@ -49,7 +50,8 @@ class MarksTable:
             mark = known.get(id(layer)) or ScanRole(info, layer)
             mark.info = info
             if role := layer.metadata.get(ROLE):
-                mark.role, mark.role_chosen = role, True
+                mark.role = role
+                mark.role_chosen = True
             current.append(mark)
         self.marks[:] = current + [mark for mark in self.marks if isinstance(mark.scan, ScanFile)]
         self._update()
@@ -71,7 +73,8 @@ class MarksTable:
         self._update()
 
     def set_role(self, mark: ScanRole, role: str) -> None:
-        mark.role, mark.role_chosen = role, True
+        mark.role = role
+        mark.role_chosen = True
         if not isinstance(mark.scan, ScanFile):
             mark.scan.metadata[ROLE] = role
         self._update()
@@ -79,7 +82,8 @@ class MarksTable:
     def _set_partner(self, mark: ScanRole, options: list[ScanRole], index: int) -> None:
         for other in self.marks:
             other.partner_chosen &= other.partner is not options[index]
-        mark.partner, mark.partner_chosen = options[index], True
+        mark.partner = options[index]
+        mark.partner_chosen = True
         self._update()
 
     def _update(self) -> None:

@@ -57,9 +57,12 @@ class TrainPanel:
     """Mark scans, choose a preset, and press Train."""
 
     def __init__(self, session: Session) -> None:
-        self._viewer, self.worker = session.viewer, Worker(session)
-        self.table, self.form = MarksTable(self._viewer, session.state), SettingsForm()
-        self.status, self.findings = Status(self.worker), Findings()
+        self._viewer = session.viewer
+        self.worker = Worker(session)
+        self.table = MarksTable(self._viewer, session.state)
+        self.form = SettingsForm()
+        self.status = Status(self.worker)
+        self.findings = Findings()
         self.summary = text_label()
         self.model_name = LineEdit(label="Name", tooltip="The model's name in Synthesize.")
         self.model_name.native.setPlaceholderText("from the contrasts")
@@ -115,11 +118,10 @@ class TrainPanel:
         return "" if self.form.settings.method == "paper" else marks.bundled_start(self.table.marks)
 
     def _refresh(self) -> None:
-        scans, downsample = self.table.marks, self.form.settings.downsample
-        obstacle, idle = (
-            marks.obstacle(scans, downsample, adapting=bool(self.start)),
-            not self.status.busy,
-        )
+        scans = self.table.marks
+        downsample = self.form.settings.downsample
+        obstacle = marks.obstacle(scans, downsample, adapting=bool(self.start))
+        idle = not self.status.busy
         lines = [marks.summary(scans, downsample) if scans else "", obstacle]
         if self.start and self.start_from.value == FITTING:
             lines[0] += f". Starts from {self.start}."
@@ -156,7 +158,9 @@ class TrainPanel:
             self.worker.start(job, list_them)
 
     def _train(self) -> None:
-        scans, settings, name = self.table.marks, self.form.settings, self.model_name.value.strip()
+        scans = self.table.marks
+        settings = self.form.settings
+        name = self.model_name.value.strip()
         paired = marks.pairs(scans)
         unpaired = [
             marks.with_role(scans, r) for r in (marks.UNPAIRED_SOURCE, marks.UNPAIRED_TARGET)
@@ -196,9 +200,11 @@ class TrainPanel:
         self.worker.start(job, show, stages)
 
     def _inspect(self) -> None:
-        pairs, selected = marks.pairs(self.table.marks), set(self.table.selected())
+        pairs = marks.pairs(self.table.marks)
+        selected = set(self.table.selected())
         source, target = next((pair for pair in pairs if selected & set(pair)), pairs[0])
-        scans, settings = (scan_of(source), scan_of(target)), self.form.settings
+        scans = (scan_of(source), scan_of(target))
+        settings = self.form.settings
 
         def job() -> tuple[list[LayerData], float]:
             found = inspect_pair(scans, settings)
@@ -208,7 +214,8 @@ class TrainPanel:
                 f"{source.name} (bias field)": found.bias,
                 f"{source.name} (brain mask)": found.brain,
             }
-            helper, made = {layers.HELPER: True}, list[LayerData]()
+            helper = {layers.HELPER: True}
+            made = list[LayerData]()
             for name, volume in volumes.items():
                 if volume:
                     frame = made[0][1]["metadata"][layers.KEY]["world_to_patient"] if made else None
@@ -223,7 +230,8 @@ class TrainPanel:
             return made, found.distance
 
         def show(result: tuple[list[LayerData], float]) -> Generator[None, None, str]:
-            (made, distance), added = result, []
+            made, distance = result
+            added = []
             for layer in made:
                 added.append(layers.add(self._viewer, layer))
                 yield

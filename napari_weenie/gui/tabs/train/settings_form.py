@@ -66,7 +66,8 @@ class SettingsForm:
 
     def _show(self, settings: Settings, names: list[str]) -> None:
         for name in names:
-            value, parts = _shown_value(settings, name), self.fields[name]
+            value = _shown_value(settings, name)
+            parts = self.fields[name]
             for part, item in zip(parts, value if len(parts) > 1 else [value], strict=True):
                 with part.changed.blocked():
                     part.value = item
@@ -77,7 +78,8 @@ class SettingsForm:
         self.changed.emit()
 
     def _edited(self) -> None:
-        now, names = self.settings, [name for name in self.fields if name not in OF_THE_DATA]
+        now = self.settings
+        names = [name for name in self.fields if name not in OF_THE_DATA]
         matching = (
             title
             for title, preset in PRESETS.items()

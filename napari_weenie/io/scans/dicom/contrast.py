@@ -43,7 +43,8 @@ def stated_contrast(get: Lookup, description: str) -> str | None:
     Returns:
         T1, T1GD, T2, FLAIR or PD; None if the header does not tell.
     """
-    repetition, echo = _number(get("RepetitionTime")), _number(get("EffectiveEchoTime", "EchoTime"))
+    repetition = _number(get("RepetitionTime"))
+    echo = _number(get("EffectiveEchoTime", "EchoTime"))
     inversion = _number(get("InversionTimes", "InversionTime"))
     named = guess_contrast(description.replace("/", " "))
     if inversion > 1400 and echo > 60:

@@ -27,7 +27,8 @@ def group_series(frames: list[Frame]) -> list[list[Frame]]:
     multiframe = {frame.path for frame in frames if frame.index}
 
     def series(frame: Frame) -> tuple[Any, ...]:
-        shared, uid = frame.shared, frame.series_uid
+        shared = frame.shared
+        uid = frame.series_uid
         if uid and (files[uid] > 1 or frame.path in multiframe):
             return shared.number, uid, shared.patient
         folder = "" if uid else os.path.dirname(frame.path)

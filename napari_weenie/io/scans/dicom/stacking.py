@@ -53,7 +53,8 @@ def list_series(path: Path) -> list[Series]:
 
 
 def _series(frames: list[Frame], path: Path, title: str, number: int) -> Series:
-    first, metadata = frames[0], _metadata(frames[0], title)
+    first = frames[0]
+    metadata = _metadata(frames[0], title)
     # It depends on no other series, and on no file's name.
     uid = first.series_uid if first.series_uid == frames[-1].series_uid else ""
     told = (
@@ -65,9 +66,11 @@ def _series(frames: list[Frame], path: Path, title: str, number: int) -> Series:
     )
     try:
         grid = blank((*first.shared.shape[::-1], len(frames)), _affine(_by_position(frames), title))
-        header, problem = replace(grid, metadata=metadata), ""
+        header = replace(grid, metadata=metadata)
+        problem = ""
     except WeenieError as error:
-        header, problem = None, str(error)
+        header = None
+        problem = str(error)
     return Series(
         title,
         partial(_read, frames, path, title),
@@ -112,7 +115,8 @@ def _read(frames: list[Frame], path: Path, title: str) -> Volume:
     affine = _affine(frames, path)
     check_size((len(frames), *frames[0].shared.shape), str(path))
     data = np.empty((len(frames), *frames[0].shared.shape), np.float32)
-    padding, slot = np.zeros(data.shape, bool), {frame: n for n, frame in enumerate(frames)}
+    padding = np.zeros(data.shape, bool)
+    slot = {frame: n for n, frame in enumerate(frames)}
     files = grouped(frames, lambda frame: frame.path)
     for same_file in track(files, "Reading slices", len(files)):
         dataset = pydicom.dcmread(same_file[0].path, force=True)
@@ -128,7 +132,8 @@ def _read(frames: list[Frame], path: Path, title: str) -> Volume:
         if dataset.PhotometricInterpretation == "MONOCHROME1":  # its lowest value is white
             data = data[~padding].max() - data
         data[padding] = min(data[~padding].min(), 0)
-    metadata, thickness = _metadata(frames[0], title), frames[0].shared.thickness
+    metadata = _metadata(frames[0], title)
+    thickness = frames[0].shared.thickness
     return Volume(data.T, affine, name=str(path), metadata=metadata, slice_thickness=thickness)
 
 

@@ -108,7 +108,8 @@ def write_series(volume: Volume, folder: Path) -> None:
 
 def _rescaling(volume: Volume) -> tuple[float, float]:
     """The intercept and the slope that fit the values into 16 bits."""
-    low, high = min(float(volume.data.min()), 0.0), float(volume.data.max())
+    low = min(float(volume.data.min()), 0.0)
+    high = float(volume.data.max())
     # A result's own error is far above its rounding, and whole numbers suit every viewer.
     is_coarse = "synthesis" in volume.metadata and display_range(volume.data)[1] >= LEAST_LEVELS
     if low == 0 and high <= 65535 and (is_coarse or not (volume.data % 1).any()):
@@ -140,7 +141,8 @@ def _series_header(volume: Volume) -> Dataset:
     dataset = Dataset()
     dataset.file_meta = FileMetaDataset()
     dataset.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
-    record, now = volume.metadata.get("synthesis", {}), datetime.now().astimezone()
+    record = volume.metadata.get("synthesis", {})
+    now = datetime.now().astimezone()
     inherited = volume.metadata.get("dicom", {})
     label = f"{mark(record).upper()} {record.get('contrast', '')}" if record else "DERIVED"
     label += " with grain" * bool(record.get("grain"))
