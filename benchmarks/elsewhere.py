@@ -16,7 +16,7 @@ from napari_weenie import load_model, load_volume, synthesize, synthesize_with_e
 from napari_weenie.imaging.metrics import Comparison, mean_score
 from napari_weenie.imaging.resampling import resample
 from napari_weenie.io.models.library import bundled_models
-from napari_weenie.methods.summary import report_document
+from napari_weenie.methods.summary import summary_document
 from napari_weenie.progress import silent
 from napari_weenie.quality.checks import check_scan
 from napari_weenie.quality.scores import detail_share, unshaded
@@ -58,7 +58,7 @@ def measured(folder, sources, target):
 def write_card(name, **report):
     path = bundled_models()[name]
     document = json.loads(path.read_text())
-    stored = report_document(load_model(name).variants[0].report)
+    stored = summary_document(load_model(name).variants[0].summary)
     document["variant"]["report"] = stored | {
         k: v if isinstance(v, str) else asdict(v) for k, v in report.items()
     }

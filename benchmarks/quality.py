@@ -72,7 +72,7 @@ def unpaired_volumes(data):
         case.targets = list(scans[1:])
         with silent():
             model = case.train(effort=0.2)
-        report = model.variants[0].report
+        report = model.variants[0].summary
         used = "yes" if report.unpaired_used else "no"
         verdict = (cell(report.unpaired_gain), used) if scans else ("", "")
         yield name, *verdict, cell(case.scores(model)[0])

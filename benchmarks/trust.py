@@ -15,7 +15,7 @@ from napari_weenie.imaging.axis_order import AXIAL
 from napari_weenie.imaging.intensity import sanitize
 from napari_weenie.imaging.metrics import Comparison
 from napari_weenie.imaging.resampling import resample
-from napari_weenie.preprocessing.anatomy import CONTRASTS, analyse_head
+from napari_weenie.preprocessing.anatomy import CONTRASTS, analyse_anatomy
 from napari_weenie.progress import silent
 from napari_weenie.volume import canonical
 
@@ -71,7 +71,7 @@ def head_network(data):
         if (path := data / folder / f"{contrast}.nii.gz").exists():
             scan = canonical(sanitize(load_volume(path)), AXIAL)
             dice = ""
-            head = analyse_head(scan)
+            head = analyse_anatomy(scan)
             if (path := data / folder / f"{contrast}_brain.nii.gz").exists():
                 ours = head.brain_mask(scan)
                 theirs = canonical(load_volume(path), AXIAL).data > 0.5

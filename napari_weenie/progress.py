@@ -75,7 +75,9 @@ def checkpoint() -> None:
         raise Cancelled
 
 
-def report(stage: str, done: int = 0, total: int = 1, objective: float | None = None) -> None:
+def report_progress(
+    stage: str, done: int = 0, total: int = 1, objective: float | None = None
+) -> None:
     """Say that `done` of `total` steps of `stage` are done, and what the `objective` is now."""
     checkpoint()
     for monitor in _monitors():
@@ -95,10 +97,10 @@ def warn(message: str) -> None:
 
 def track(items: Iterable[T], stage: str, total: int) -> Iterator[T]:
     """Pass `items` on, reporting each as a step of `stage`."""
-    report(stage, 0, total)
+    report_progress(stage, 0, total)
     for done, item in enumerate(items, 1):
         yield item
-        report(stage, done, total)
+        report_progress(stage, done, total)
 
 
 def silent() -> Monitor:

@@ -34,4 +34,4 @@ class Stage(StrEnum):
     FINAL_ADAPTATION = "Adapting the model"
     SCORING_BUNDLED = "Scoring the bundled model"
     SHOWING = "Showing the result"
-    HEADS = "Heads"  # counts the heads of a job, each of which passes all its stages
+    VISITS = "Visits"  # counts the visits of a job, each of which passes all its stages

@@ -17,7 +17,7 @@ Array: TypeAlias = NDArray[Any]
 Box: TypeAlias = tuple[slice, ...]
 
 # The RAS+ axes that a working array's slices, rows and columns run along.
-Frame: TypeAlias = tuple[int, ...]
+AxisOrder: TypeAlias = tuple[int, ...]
 
 MOST_VOXELS = 2**30  # 4 GB as float32
 

@@ -15,7 +15,7 @@ from napari_weenie.methods.base import ANY
 from napari_weenie.methods.contrast.features import TARGETS
 from napari_weenie.methods.contrast.protocol import WEIGHTINGS, Protocol
 from napari_weenie.methods.contrast.variant import ContrastVariant
-from napari_weenie.methods.summary import Report
+from napari_weenie.methods.summary import TrainingSummary
 from napari_weenie.nn.pretrained import pretrained_convnet, pretrained_denoiser
 from napari_weenie.nn.unet import UNet
 
@@ -51,7 +51,7 @@ def synthesis_variant(checkpoint, target, error_weights=(1, 0, 0, 0, 0)):
         scalp=UNet(tuple(scalp), 1),
         protocol=Protocol(WEIGHTINGS[target][1], WHITE_MATTER),
         error_weights=tuple(error_weights),
-        report=Report(REAL_HEADS, 0, 0, None, None, "", ()),
+        report=TrainingSummary(REAL_HEADS, 0, 0, None, None, "", ()),
     )
 
 

@@ -9,7 +9,7 @@ from napari_weenie.imaging.metrics import UNRELATED, local_correlation
 from napari_weenie.imaging.resampling import coarsen, resample
 from napari_weenie.methods.base import Model, source_contrasts
 from napari_weenie.methods.contrast.features import TARGETS
-from napari_weenie.preprocessing.anatomy import CONTRASTS, analyse_head
+from napari_weenie.preprocessing.anatomy import CONTRASTS, analyse_anatomy
 from napari_weenie.volume import Volume
 
 UNLIKELY = 0.15  # a contrast to which the network gives less than this is not the scan's
@@ -40,7 +40,7 @@ def further_source_warnings(first: Volume, other: Volume, contrast: str) -> Iter
     """Sentences about `first`, if `other` is not of its head, or not of this `contrast`."""
     yield from other_head_warnings(first, other, contrast)
     if contrast.upper() in CONTRASTS:
-        likelihoods = analyse_head(other, quick=True).contrasts
+        likelihoods = analyse_anatomy(other, quick=True).contrasts
         if found := other_contrast(other, likelihoods, {contrast.upper()}):
             yield f"has a {contrast} that looks like {IN_WORDS.get(found, found)}. Check the order."
 

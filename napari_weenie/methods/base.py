@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, ClassVar, Self
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.json_values import Document
-from napari_weenie.methods.summary import Report, findings, training_data
+from napari_weenie.methods.summary import TrainingSummary, findings, training_data
 from napari_weenie.methods.training import Trained, TrainingSet
 from napari_weenie.preprocessing.anatomy import Masking
 from napari_weenie.preprocessing.subject import Subject
@@ -29,12 +29,12 @@ class Variant(ABC):
     Attributes:
         kind: Names the method in a model file.
         has_weighting: Whether `Tuning.weighting` changes its results.
-        report: What training found.
+        summary: What training found.
     """
 
     kind: ClassVar[str]
     has_weighting: ClassVar[bool] = False
-    report: Report
+    summary: TrainingSummary
 
     @property
     @abstractmethod
@@ -52,11 +52,13 @@ class Variant(ABC):
 
     @abstractmethod
     def to_document(self) -> Document:
-        """Its stored keys, but for the kind and the report. Renaming code changes none of them."""
+        """Its stored keys, but for the kind and the summary. Renaming code changes none of them."""
 
     @classmethod
     @abstractmethod
-    def from_document(cls, stored: Document, settings: Settings, report: Report) -> Variant:
+    def from_document(
+        cls, stored: Document, settings: Settings, summary: TrainingSummary
+    ) -> Variant:
         """The inverse of `to_document`. Parts that do not fit raise some built-in exception."""
 
     def describe(self) -> str:
@@ -81,10 +83,10 @@ class Variant(ABC):
             "than a sharp scan or two."
         )
 
-    def with_report(self, report: Report) -> Self:
-        """A copy that has this `report`."""
+    def with_summary(self, summary: TrainingSummary) -> Self:
+        """A copy that has this `summary`."""
         other = copy.copy(self)
-        object.__setattr__(other, "report", report)
+        object.__setattr__(other, "report", summary)
         return other
 
 
@@ -133,8 +135,8 @@ def card(model: Model) -> list[str]:
     method = [f"{settings.method} method", *(step for step, used in steps.items() if used)]
     lines = [f"{model.name}: {purpose(model)} ({', '.join(method)})"]
     for variant in model.variants:
-        report = variant.report
-        data = training_data(report.pairs, report.sources, report.targets)
+        summary = variant.summary
+        data = training_data(summary.pairs, summary.sources, summary.targets)
         lines.append(f"  {variant.describe()}, from {data}")
-        lines += [f"    {line}" for line in findings(report)]
+        lines += [f"    {line}" for line in findings(summary)]
     return [*lines, *filter(None, [model.credit])]

@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.augmentation import AugmentationConfig
-from napari_weenie.imaging.axis_order import widest_frame
+from napari_weenie.imaging.axis_order import widest_axes
 from napari_weenie.imaging.bias import white_matter_field
 from napari_weenie.imaging.metrics import Comparison
 from napari_weenie.imaging.registration import apply_transform, refine
@@ -74,7 +74,7 @@ def load_pairs(
     settings = own_settings(data.settings)
 
     def load(pair: ScanPair) -> BrainPair:
-        scans = pair.preprocess(settings, widest_frame(Subject.of(pair.source).reference))
+        scans = pair.preprocess(settings, widest_axes(Subject.of(pair.source).reference))
         with silent():
             source = normalise(scans)
         first = Volume(source.channels[0], source.affine)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from napari_weenie.imaging.axis_order import widest_frame
+from napari_weenie.imaging.axis_order import widest_axes
 from napari_weenie.imaging.guided_filter import local_slope
 from napari_weenie.imaging.resampling import along_axes, blur, cubic_weights, resize
 from napari_weenie.methods.base import Model
@@ -25,12 +25,12 @@ class HeadSynthesis(Synthesis):
     """Works on the grid of `source`. White matter has the intensity `level` in a result."""
 
     def __init__(self, subject: Subject, model: Model, denoiser: Denoiser, level: float) -> None:
-        frame = widest_frame(subject.reference)
-        scans = preprocess(subject, Settings(register=model.settings.register), frame)
+        axis_order = widest_axes(subject.reference)
+        scans = preprocess(subject, Settings(register=model.settings.register), axis_order)
         shape = shape_at_1_mm(scans.sources.reference)
-        super().__init__(model, subject.reference, scans.sources, frame, shape)
+        super().__init__(model, subject.reference, scans.sources, axis_order, shape)
         self.source = source = self._normalised(scans, denoiser)
-        self._frame = frame
+        self._axis_order = axis_order
         self._level = level
         self.sparsity = source.sparsity
         self._to_result = [

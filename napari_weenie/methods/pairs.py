@@ -8,19 +8,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.imaging.axis_order import natural_frame
+from napari_weenie.imaging.axis_order import natural_axes
 from napari_weenie.imaging.masks import head_mask
 from napari_weenie.imaging.metrics import UNRELATED, correlation, local_correlation
 from napari_weenie.imaging.registration import Motion, apply_transform
 from napari_weenie.imaging.resampling import coarsen, resample
 from napari_weenie.imaging.statistics import ScanStatistics, scan_statistics
 from napari_weenie.names import commonest_contrast
-from napari_weenie.preprocessing.anatomy import analyse_head, contrast_of
+from napari_weenie.preprocessing.anatomy import analyse_anatomy, contrast_of
 from napari_weenie.preprocessing.pipeline import preprocess
 from napari_weenie.preprocessing.subject import Scans, Subject, known_contrast
 from napari_weenie.progress import warn
 from napari_weenie.settings import Settings
-from napari_weenie.volume import Array, Frame, Scan, Volume, canonical, load_scan
+from napari_weenie.volume import Array, AxisOrder, Scan, Volume, canonical, load_scan
 
 # Our pairs of one contrast correlate by 0.93 or more, and a T1 with its enhanced T1 by 0.87.
 SAME_CONTRAST_CORRELATION = 0.9
@@ -36,7 +36,7 @@ class PairInfo:
     """
 
     names: tuple[str, ...]
-    frame: Frame
+    axis_order: AxisOrder
     single_slice: bool
     source_spacing: Array
     target_spacing: Array
@@ -60,9 +60,9 @@ def describe_pair(pair: tuple[Scans, Scan], settings: Settings) -> PairInfo:
     """
     subject = Subject.of(pair[0])
     target = load_scan(pair[1])
-    frame = natural_frame(subject.reference)
+    axis_order = natural_axes(subject.reference)
     plain = replace(settings, correct_bias=False, strip_skull=False)
-    scans = preprocess(subject, plain, frame, target=target, downsample=settings.downsample)
+    scans = preprocess(subject, plain, axis_order, target=target, downsample=settings.downsample)
     source = scans.sources.reference
     target = scans.target or target
     small = coarsen(source, 2.0)
@@ -86,10 +86,10 @@ def describe_pair(pair: tuple[Scans, Scan], settings: Settings) -> PairInfo:
                 f"{source.name} and {other.name} look like different heads, or are not aligned. "
                 "Check this pair."
             )
-    looks_like = analyse_head(source, quick=True).contrast
+    looks_like = analyse_anatomy(source, quick=True).contrast
     return PairInfo(
         names=(*(volume.name for volume in subject.volumes), target.name),
-        frame=frame,
+        axis_order=axis_order,
         single_slice=len(source.data) == 1,
         source_spacing=canonical(source).spacing,
         target_spacing=canonical(target).spacing,

@@ -12,7 +12,7 @@ from napari_weenie.names import counted
 
 
 @dataclass(frozen=True)
-class Report:
+class TrainingSummary:
     """What training was given and what it found. `held_out` says what the scores are of.
 
     Without a pair there are no scores. `unpaired_gain` is
@@ -39,42 +39,42 @@ def training_data(pairs: int, sources: int, targets: int) -> str:
     return ", ".join(counted(n, noun) for noun, n in counts.items() if n or noun == "pair")
 
 
-def findings(report: Report) -> list[str]:
-    """The scores and decisions in `report`, as lines of text."""
-    scores = f"On {report.held_out}: {report.score} (interpolation: {report.interpolation})"
-    lines = [scores] if report.score else []
-    if gain := report.unpaired_gain:
-        verdict = "" if report.unpaired_used else ", so the mapping learned from the pairs alone"
+def findings(summary: TrainingSummary) -> list[str]:
+    """The scores and decisions in `summary`, as lines of text."""
+    scores = f"On {summary.held_out}: {summary.score} (interpolation: {summary.interpolation})"
+    lines = [scores] if summary.score else []
+    if gain := summary.unpaired_gain:
+        verdict = "" if summary.unpaired_used else ", so the mapping learned from the pairs alone"
         lines.append(f"Unpaired scans gave {gain.psnr:+.2f} dB, SSIM {gain.ssim:+.3f}{verdict}")
-    return [*lines, *filter(None, [report.note])]
+    return [*lines, *filter(None, [summary.note])]
 
 
-def report_document(report: Report) -> Document:
-    """`report` as a model file stores it."""
+def summary_document(summary: TrainingSummary) -> Document:
+    """`summary` as a model file stores it."""
 
     def score(value: Score | None) -> Document | None:
         return {"psnr": value.psnr, "ssim": value.ssim} if value else None
 
     return {
-        "pairs": report.pairs,
-        "sources": report.sources,
-        "targets": report.targets,
-        "score": score(report.score),
-        "interpolation": score(report.interpolation),
-        "held_out": report.held_out,
-        "objective": report.objective,
+        "pairs": summary.pairs,
+        "sources": summary.sources,
+        "targets": summary.targets,
+        "score": score(summary.score),
+        "interpolation": score(summary.interpolation),
+        "held_out": summary.held_out,
+        "objective": summary.objective,
         "matches": [
             {"source": match.source, "target": match.target, "similarity": match.similarity}
-            for match in report.matches
+            for match in summary.matches
         ],
-        "unpaired_gain": score(report.unpaired_gain),
-        "unpaired_used": report.unpaired_used,
-        "note": report.note,
+        "unpaired_gain": score(summary.unpaired_gain),
+        "unpaired_used": summary.unpaired_used,
+        "note": summary.note,
     }
 
 
-def read_report(stored: Document) -> Report:
-    """The inverse of `report_document`."""
+def read_summary(stored: Document) -> TrainingSummary:
+    """The inverse of `summary_document`."""
 
     def score(value: Document) -> Score:
         return Score(read.number(value["psnr"]), read.number(value["ssim"]))
@@ -86,7 +86,7 @@ def read_report(stored: Document) -> Report:
             read.number(value["similarity"]),
         )
 
-    return Report(
+    return TrainingSummary(
         pairs=read.count(stored["pairs"]),
         sources=read.count(stored["sources"]),
         targets=read.count(stored["targets"]),

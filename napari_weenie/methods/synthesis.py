@@ -21,13 +21,13 @@ from napari_weenie.imaging.resampling import along_axes, columns, gaussian_weigh
 from napari_weenie.methods.advice import further_source_warnings, other_contrast, wrong_contrast
 from napari_weenie.methods.base import Model, Variant, source_contrasts
 from napari_weenie.parallel import serial_blas
-from napari_weenie.preprocessing.anatomy import CONTRASTS, HeadAnalysis, analyse_head, learned_mask
+from napari_weenie.preprocessing.anatomy import CONTRASTS, Anatomy, analyse_anatomy, learned_mask
 from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Tuning
 from napari_weenie.volume import (
     Array,
+    AxisOrder,
     Box,
-    Frame,
     Volume,
     apply_orientation,
     blank,
@@ -66,14 +66,19 @@ class Synthesis(ABC):
     _level: float
 
     def __init__(
-        self, model: Model, scan: Volume, sources: Subject, frame: Frame, shape: tuple[int, ...]
+        self,
+        model: Model,
+        scan: Volume,
+        sources: Subject,
+        axis_order: AxisOrder,
+        shape: tuple[int, ...],
     ) -> None:
         check_size(shape, f"The result for {scan.name}")
         self.model = model
         self.volume, *self.further = sources.volumes
         volume = self.volume
         self._shape = shape
-        self._turn = orientation(scan.affine, frame)
+        self._turn = orientation(scan.affine, axis_order)
         self._affine = rescale_affine(volume.affine, volume.data.shape, shape)
 
     @abstractmethod
@@ -120,10 +125,10 @@ class Synthesis(ABC):
         return other_contrast(self.volume, self.head.contrasts, expected) if expected else None
 
     @cached_property
-    def head(self) -> HeadAnalysis:
+    def head(self) -> Anatomy:
         """Tells the scan's contrast."""
         with serial_blas:
-            return analyse_head(self.volume, self.model.masking.network, quick=True)
+            return analyse_anatomy(self.volume, self.model.masking.network, quick=True)
 
     @cached_property
     def _brain(self) -> Array:

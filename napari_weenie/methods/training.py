@@ -16,7 +16,7 @@ from napari_weenie.preprocessing.pipeline import Preprocessed, preprocess
 from napari_weenie.preprocessing.subject import Scans, Subject
 from napari_weenie.progress import silent, warn
 from napari_weenie.settings import Settings
-from napari_weenie.volume import Array, Frame, Scan, Volume, load_scan
+from napari_weenie.volume import Array, AxisOrder, Scan, Volume, load_scan
 
 if TYPE_CHECKING:
     from napari_weenie.methods.base import Variant
@@ -36,13 +36,13 @@ class ScanPair:
     target: Scan
     motions: tuple[Motion, ...] = (Motion(),)
 
-    def preprocess(self, settings: Settings, frame: Frame) -> Preprocessed:
-        """The scans under these `settings`, with their axes as in `frame`."""
+    def preprocess(self, settings: Settings, axis_order: AxisOrder) -> Preprocessed:
+        """The scans under these `settings`, with their axes as in `axis_order`."""
         with silent():  # `describe_pair` has given the warnings
             return preprocess(
                 Subject.of(self.source),
                 settings,
-                frame,
+                axis_order,
                 target=load_scan(self.target),
                 downsample=settings.downsample,
                 motions=self.motions,

@@ -17,7 +17,7 @@ from napari_weenie.volume import Array
 
 FOLDER = Path(__file__).parent.parent / "models"
 # The last of each is the current one.
-HEAD_NETWORKS = ("head", "head-2")
+ANATOMY_NETWORKS = ("head", "head-2")
 SLICE_NETWORKS = ("slices", "slices-2")
 
 

@@ -14,7 +14,7 @@ from napari_weenie.imaging.masks import bounding_box, head_mask
 from napari_weenie.imaging.morphology import filled
 from napari_weenie.imaging.resampling import blur, resize
 from napari_weenie.nn.inferer import SliceInferer, View, neighbours
-from napari_weenie.nn.pretrained import HEAD_NETWORKS, pretrained_convnet, pretrained_unet
+from napari_weenie.nn.pretrained import ANATOMY_NETWORKS, pretrained_convnet, pretrained_unet
 from napari_weenie.nn.unet import UNet
 from napari_weenie.preprocessing.subject import known_contrast
 from napari_weenie.progress import without_steps
@@ -37,12 +37,12 @@ class Masking:
     With `morphological`, training and synthesis strip the skull by morphology, as format 1 did.
     """
 
-    network: str = HEAD_NETWORKS[-1]
+    network: str = ANATOMY_NETWORKS[-1]
     morphological: bool = False
 
 
 @dataclass(frozen=True, eq=False)
-class HeadAnalysis:
+class Anatomy:
     """The probability of `brain` on a grid of about VOXEL_MM, and that of each of CONTRASTS.
 
     `share` is how much of all that the scan shows is brain.
@@ -78,13 +78,13 @@ def normalise(data: Array) -> Array:
     return np.asarray(np.sqrt(np.clip(data / np.float32(scale or 1), 0, 4)))
 
 
-def analyse_head(
-    volume: Volume, network: str = HEAD_NETWORKS[-1], *, quick: bool = False
-) -> HeadAnalysis:
+def analyse_anatomy(
+    volume: Volume, network: str = ANATOMY_NETWORKS[-1], *, quick: bool = False
+) -> Anatomy:
     """Run the network through a scan's three planes, and average.
 
     Args:
-        volume: A sanitized scan, slices first, with its axes in any frame.
+        volume: A sanitized scan, slices first, with its axes in any order.
         network: Its name.
         quick: Use the first plane alone, if that leaves no doubt. It is enough for the contrast.
 
@@ -96,7 +96,7 @@ def analyse_head(
     head = head_mask(Volume(small, np.diag([*[VOXEL_MM] * 3, 1]), name=volume.name))
     box = bounding_box(head, 4)
     data = normalise(small[box])
-    first = network == HEAD_NETWORKS[0]
+    first = network == ANATOMY_NETWORKS[0]
     # The logits of brain, of each contrast and, but for the first network, of there being a skull.
     sums = np.zeros((*data.shape, 1 + len(CONTRASTS) + (not first)), np.float32)
     axes = [
@@ -136,7 +136,7 @@ def analyse_head(
     if not first:
         logits = (logits + _first_networks_logits(data, weights, axes[0])) / 2
     contrasts = dict(zip(CONTRASTS, special.softmax(logits).tolist(), strict=True))
-    return HeadAnalysis(brain, contrasts, bool(has_skull), share)
+    return Anatomy(brain, contrasts, bool(has_skull), share)
 
 
 def _first_networks_logits(data: Array, weights: Array, axis: int) -> Array:
@@ -144,13 +144,13 @@ def _first_networks_logits(data: Array, weights: Array, axis: int) -> Array:
     data, weights = (np.moveaxis(each, axis, 0) for each in (data, weights))
     used = np.sort(np.argsort(-weights.sum(axis=(1, 2)))[:24:3])
     planes = np.moveaxis(neighbours(data, whole(data.shape), OFFSETS)[used], 1, -1)
-    logits = pretrained_convnet(HEAD_NETWORKS[0])(np.ascontiguousarray(planes))[..., 1:]
+    logits = pretrained_convnet(ANATOMY_NETWORKS[0])(np.ascontiguousarray(planes))[..., 1:]
     return np.tensordot(weights[used] / weights[used].sum(), logits, 3)
 
 
-def learned_mask(volume: Volume, network: str = HEAD_NETWORKS[-1]) -> Array:
+def learned_mask(volume: Volume, network: str = ANATOMY_NETWORKS[-1]) -> Array:
     """The brain in a sanitized `volume`, slices first, or a refusal if it shows none."""
-    head = analyse_head(volume, network)
+    head = analyse_anatomy(volume, network)
     if not (head.brain > 0.5).any():
         raise WeenieError(f"No brain was found in {volume.name}. Turn skull stripping off.")
     return head.brain_mask(volume)
@@ -174,4 +174,4 @@ def _largest_part(probability: Array) -> Array:
 
 def contrast_of(volume: Volume) -> str:
     """That of a sanitized `volume`, slices first: by its header or name, else by its image."""
-    return known_contrast(volume) or analyse_head(volume, quick=True).contrast
+    return known_contrast(volume) or analyse_anatomy(volume, quick=True).contrast

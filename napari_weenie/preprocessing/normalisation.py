@@ -13,7 +13,7 @@ from napari_weenie.imaging.masks import bounding_box, core_mask, head_mask
 from napari_weenie.imaging.morphology import filled
 from napari_weenie.imaging.registration import apply_transform, refine
 from napari_weenie.imaging.resampling import resample, resize, resize_volume
-from napari_weenie.preprocessing.anatomy import HeadAnalysis, Masking, analyse_head
+from napari_weenie.preprocessing.anatomy import Anatomy, Masking, analyse_anatomy
 from napari_weenie.preprocessing.denoising import Denoiser
 from napari_weenie.preprocessing.pipeline import Preprocessed, on_grid
 from napari_weenie.volume import Array, Box, Volume, check_size, crop
@@ -49,7 +49,7 @@ class NormalisedHead:
     shape: tuple[int, ...]
     field: Array
     sparsity: float
-    head: HeadAnalysis
+    head: Anatomy
 
 
 def shape_at_1_mm(volume: Volume, finest: float = 0) -> tuple[int, ...]:
@@ -87,7 +87,7 @@ def normalise_head(
     """
     first, *others = scans.sources.volumes
     shape = shape_at_1_mm(first, FINEST)
-    head = analyse_head(first, masking.network)
+    head = analyse_anatomy(first, masking.network)
     check_size(shape, f"The result for {first.name}")
     own = resize_volume(first, np.minimum(shape, first.data.shape).tolist())
     own_brain = head.brain_mask(own)

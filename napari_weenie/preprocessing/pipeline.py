@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.imaging.axis_order import natural_frame
+from napari_weenie.imaging.axis_order import natural_axes
 from napari_weenie.imaging.bias import bias_field
 from napari_weenie.imaging.brain import brain_mask
 from napari_weenie.imaging.intensity import sanitize
@@ -22,7 +22,7 @@ from napari_weenie.progress import warn
 from napari_weenie.settings import Settings
 from napari_weenie.volume import (
     Array,
-    Frame,
+    AxisOrder,
     Volume,
     canonical,
 )
@@ -57,7 +57,7 @@ def _masked(volume: Volume, grid: Volume, mask: Array | None) -> Volume:
 def preprocess(
     subject: Subject,
     settings: Settings,
-    frame: Frame | Callable[[Volume], Frame] = natural_frame,
+    axis_order: AxisOrder | Callable[[Volume], AxisOrder] = natural_axes,
     *,
     target: Volume | None = None,
     downsample: Sequence[int] = (1, 1, 1),
@@ -69,7 +69,7 @@ def preprocess(
     Args:
         subject: The sources.
         settings: Its `register`, `correct_bias` and `strip_skull` switch those steps on.
-        frame: The order of the axes, or a function that chooses it for the sanitized first source.
+        axis_order: The order of the axes, or a function that chooses it for the first source.
         target: A true scan of the same head, in training and evaluation.
         downsample: Factors that make the sources coarser, in training.
         motions: Those of an earlier call, to spare the registration.
@@ -89,7 +89,7 @@ def preprocess(
             "(in napari, press Geometry; in Slicer, set Voxel size)."
         )
     scans = [without_stripes(sanitize(volume)) for volume in subject.volumes]
-    axes = frame(scans[0]) if callable(frame) else frame
+    axes = axis_order(scans[0]) if callable(axis_order) else axis_order
     scans = [downsample_bicubic(scan, downsample) for scan in scans]
     scans += [without_stripes(sanitize(target))] if target else []
     first, *others = (canonical(scan, axes) for scan in scans)

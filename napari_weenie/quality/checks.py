@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_weenie.imaging.axis_order import natural_frame, slices_first
+from napari_weenie.imaging.axis_order import natural_axes, slices_first
 from napari_weenie.imaging.intensity import sample, sanitize
 from napari_weenie.imaging.interleaving import (
     VISIBLE_MOTION,
@@ -20,7 +20,7 @@ from napari_weenie.imaging.masks import head_mask, tissue_level
 from napari_weenie.imaging.noise import patch_noise_level
 from napari_weenie.imaging.resampling import coarsen, resize
 from napari_weenie.parallel import serial_blas
-from napari_weenie.preprocessing.anatomy import LEAST_SHARE, analyse_head
+from napari_weenie.preprocessing.anatomy import LEAST_SHARE, analyse_anatomy
 from napari_weenie.progress import silent
 from napari_weenie.quality import artefacts
 from napari_weenie.volume import Volume, canonical
@@ -134,12 +134,12 @@ def check_scan(scan: Volume) -> Findings:
     with silent(), serial_blas:  # Whoever uses the scan will warn of its values.
         scan = sanitize(scan)
         scan = canonical(
-            scan, slices_first(scan) if scan.spacing.max() > THICK_MM else natural_frame(scan)
+            scan, slices_first(scan) if scan.spacing.max() > THICK_MM else natural_axes(scan)
         )
         excess = abs(stripes(scan.data)[1])
         scan = without_stripes(scan)
         small = coarsen(scan, 2.5)
-        analysis = analyse_head(small, quick=True)
+        analysis = analyse_anatomy(small, quick=True)
         head = head_mask(small)
         brain = resize(analysis.brain, scan.data.shape) > 0.5
         values = {"no_brain": 1 - analysis.share, "stripes": 1 - float(np.exp(-excess))}

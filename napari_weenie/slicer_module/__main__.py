@@ -24,7 +24,7 @@ from napari_weenie.volume import Volume
 from napari_weenie.workflows.jobs import Job, SharpeningJob, SynthesisJob
 from napari_weenie.workflows.synthesis import with_contrast_of
 
-CONTRASTS = ("source_contrast", "target_contrast")
+CONTRAST_FIELDS = ("source_contrast", "target_contrast")
 
 
 def main(job: str, words: Sequence[str]) -> int:
@@ -116,7 +116,12 @@ def _train(words: Sequence[str]) -> int:
     slots = [(f"source{n}", f"other{n}", f"target{n}") for n in range(1, PAIRS + 1)]
     switches = [name for name in TRAINING_SETTINGS if specs(Settings)[name].kind is bool]
     values = [name for name in (*TRAINING_SETTINGS, "cohort", "start_from") if name not in switches]
-    for name in (*(name for slot in slots for name in slot), "model_file", *CONTRASTS, *values):
+    for name in (
+        *(name for slot in slots for name in slot),
+        "model_file",
+        *CONTRAST_FIELDS,
+        *values,
+    ):
         parser.add_argument(f"--{name}")
     for name in (*switches, "overwrite"):
         parser.add_argument(f"--{name}", action="store_true")
@@ -130,8 +135,8 @@ def _train(words: Sequence[str]) -> int:
             command += [role, *filter(None, (source, other if source and target else None, target))]
     command += [f"{flag(name)}={asked[name]}" for name in values if asked[name]]
     command += [flag(name if asked[name] else f"no_{name}") for name in switches]
-    if any(asked[name] for name in CONTRASTS):
-        command += ["--contrasts", *(asked[name] or name.split("_")[0] for name in CONTRASTS)]
+    if any(asked[name] for name in CONTRAST_FIELDS):
+        command += ["--contrasts", *(asked[name] or name.split("_")[0] for name in CONTRAST_FIELDS)]
     return commands.train(parse(command + ["--overwrite"] * asked["overwrite"]))
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from napari_weenie.io.records import mark
 from napari_weenie.names import ANATOMICAL, KIND_IN_WORDS, MASK, RESULT, kind_of
 from napari_weenie.parallel import in_threads
-from napari_weenie.progress import report, warn
+from napari_weenie.progress import report_progress, warn
 from napari_weenie.quality.checks import Findings, check_scan
 from napari_weenie.stages import Stage
 from napari_weenie.volume import Volume
@@ -37,7 +37,7 @@ def check_inputs(scans: Sequence[Volume], role: str) -> tuple[list[Findings], li
     Returns:
         The findings of each, and the warnings as the record has them.
     """
-    report(Stage.CHECKING)
+    report_progress(Stage.CHECKING)
     found = list(in_threads(check_scan, scans, most=2))
     recorded = []
     for number, (scan, findings) in enumerate(zip(scans, found, strict=True)):

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.imaging.axis_order import natural_frame
+from napari_weenie.imaging.axis_order import natural_axes
 from napari_weenie.imaging.metrics import Comparison, Score, mean_score
 from napari_weenie.imaging.resampling import resample
 from napari_weenie.io.models.file import load_model
@@ -66,7 +66,7 @@ def _both(held: HeldOut, rival: Model, settings: Settings) -> list[tuple[Score, 
     known = np.isfinite(held.truth.data)
     truth = replace(held.truth, data=np.nan_to_num(held.truth.data))
     with silent():
-        scans = held.pair.preprocess(settings, natural_frame(truth))
+        scans = held.pair.preprocess(settings, natural_axes(truth))
         sources = list(map(scans.stripped, scans.sources.volumes))[: rival.variants[0].channels]
         result = prepare_synthesis(
             Subject.of(sources), replace(rival, settings=Settings(register=False))

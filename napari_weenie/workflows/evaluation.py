@@ -7,15 +7,15 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.imaging.axis_order import natural_frame
+from napari_weenie.imaging.axis_order import natural_axes
 from napari_weenie.imaging.metrics import Comparison, Score
 from napari_weenie.imaging.registration import apply_transform
 from napari_weenie.imaging.resampling import blur, resample
 from napari_weenie.parallel import serial_blas
-from napari_weenie.preprocessing.anatomy import analyse_head
+from napari_weenie.preprocessing.anatomy import analyse_anatomy
 from napari_weenie.preprocessing.pipeline import preprocess
 from napari_weenie.preprocessing.subject import Subject, known_contrast
-from napari_weenie.progress import report, warn
+from napari_weenie.progress import report_progress, warn
 from napari_weenie.quality.lesions import (
     FADED,
     INVENTED,
@@ -32,7 +32,7 @@ from napari_weenie.volume import Array, Volume
 
 @dataclass(frozen=True)
 class Evaluation:
-    """On the grid of `truth`, whose array axes run along the patient's axes in `frame`.
+    """On the grid of `truth`, whose array axes run along the patient's axes in `axis_order`.
 
     `unshaded` is the score in the brain, without the true scan's shading, and `detail` the share of
     its fine detail there. `volumes` has the result's millilitres of each tissue, then the truth's.
@@ -40,7 +40,7 @@ class Evaluation:
     """
 
     truth: Volume
-    frame: tuple[int, ...]
+    axis_order: tuple[int, ...]
     result: Comparison
     interpolation: Comparison
     difference: Volume
@@ -91,10 +91,10 @@ def evaluate(
     Returns:
         Both comparisons, and the difference.
     """
-    report("Scoring")
+    report_progress("Scoring")
     with serial_blas:
-        frame = natural_frame(truth)
-        scans = preprocess(Subject.of(scan), Settings(register=align), frame, target=truth)
+        axis_order = natural_axes(truth)
+        scans = preprocess(Subject.of(scan), Settings(register=align), axis_order, target=truth)
         scan = scans.sources.reference
         truth = scans.target or truth
         (motion,) = scans.motions
@@ -108,7 +108,7 @@ def evaluate(
         difference = np.nan_to_num(guess * np.float32(ours.gain) - truth.data)
         made = np.nan_to_num(guess)
         contrast = known_contrast(result) or known_contrast(truth)
-        brain = analyse_head(truth, quick=True).brain_mask(truth) & shared
+        brain = analyse_anatomy(truth, quick=True).brain_mask(truth) & shared
         inner = blur(brain, 1.5 / truth.spacing) > 0.97  # The rim shows the mask, and no anatomy.
         brain, inner = (mask if mask.any() else ours.head for mask in (brain, inner))
         flat = replace(truth, data=unshaded(truth.data, made, inner))
@@ -120,7 +120,7 @@ def evaluate(
         )
         return Evaluation(
             truth=truth,
-            frame=frame,
+            axis_order=axis_order,
             result=ours,
             interpolation=Comparison(plain, truth.data, shared),
             difference=Volume(difference, truth.affine),

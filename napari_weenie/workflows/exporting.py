@@ -7,7 +7,7 @@ from pathlib import Path
 from napari_weenie import names
 from napari_weenie.io.files import check_output, replacing
 from napari_weenie.io.scans.writing import output_format, save_volume
-from napari_weenie.progress import report
+from napari_weenie.progress import report_progress
 from napari_weenie.volume import Volume
 
 
@@ -30,7 +30,7 @@ def export_result(path: Path, result: Volume, error: Volume | None, picture: byt
     for each in paths:
         check_output(each, overwrite=overwrite)
     for done, (each, volume) in enumerate(volumes.items()):
-        report("Saving", done, len(volumes))
+        report_progress("Saving", done, len(volumes))
         save_volume(volume, each, overwrite=overwrite)
     with replacing(paths[-1]) as scratch:
         scratch.write_bytes(picture)

@@ -8,7 +8,7 @@ from napari_weenie.imaging.resampling import resample
 from napari_weenie.methods.pairs import describe_pair
 from napari_weenie.methods.training import ScanPair
 from napari_weenie.parallel import serial_blas
-from napari_weenie.progress import report
+from napari_weenie.progress import report_progress
 from napari_weenie.settings import Settings
 from napari_weenie.volume import Scan, Volume, load_scan
 
@@ -26,10 +26,10 @@ class Inspection:
 
 def inspect_pair(pair: tuple[Scan, Scan], settings: Settings) -> Inspection:
     """What training with these `settings` would make of the (source, target) `pair`."""
-    report("Preparing the pair")
+    report_progress("Preparing the pair")
     with serial_blas:
         info = describe_pair(pair, settings)
-        scans = ScanPair(*pair, info.motions).preprocess(settings, info.frame)
+        scans = ScanPair(*pair, info.motions).preprocess(settings, info.axis_order)
         source = scans.sources.reference
         target = scans.target or load_scan(pair[1])
         registered = replace(source, data=resample(target, source.affine, source.data.shape))

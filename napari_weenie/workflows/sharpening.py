@@ -22,7 +22,7 @@ from napari_weenie.nn.pretrained import SLICE_NETWORKS, pretrained_convnet, pret
 from napari_weenie.parallel import serial_blas
 from napari_weenie.preprocessing.pipeline import preprocess
 from napari_weenie.preprocessing.subject import Subject, of_different_patients
-from napari_weenie.progress import Monitor, preview, report, silent, warn
+from napari_weenie.progress import Monitor, preview, report_progress, silent, warn
 from napari_weenie.quality.scores import anisotropy, quality
 from napari_weenie.settings import Settings, Slicing
 from napari_weenie.stages import Stage
@@ -111,22 +111,24 @@ def _thin_slices(subject: Subject, slicing: Slicing) -> tuple[Volume, Volume, Re
     scan = real_valued(subject.reference)
     thick = scan if thinner_voxel(scan, slicing.voxel) else _thick_slices_in(scan, slicing)
     voxel = thinner_voxel(thick, slicing.voxel) or 1.0
-    frame = slices_first(thick)
-    stack = Stack.of(canonical(thick, frame), voxel, slicing.thickness if thick is scan else None)
+    axis_order = slices_first(thick)
+    stack = Stack.of(
+        canonical(thick, axis_order), voxel, slicing.thickness if thick is scan else None
+    )
     check_size((stack.length, *stack.slices.data.shape[1:]), f"The result for {scan.name}")
     guides = [other for other in subject.volumes[1:] if _is_same_patient(other, scan)]
     findings, _ = check_inputs([scan, *guides], "Guide")
-    report(Stage.PREPARING_STACK)
+    report_progress(Stage.PREPARING_STACK)
     repaired = repair(stack, pretrained_denoiser(), slicing.noise)
     clean, *others = preprocess(
-        Subject.of([repaired.stack.slices, *guides]), Settings(), frame
+        Subject.of([repaired.stack.slices, *guides]), Settings(), axis_order
     ).sources.volumes
     path = ThroughPlane(repaired.stack, others, clean)
     network = pretrained_convnet(SLICE_NETWORKS[-1])
 
     def as_given(data: Array) -> Volume:
         thin = apply_orientation(
-            stack.on_thin_grid(data), invert_orientation(orientation(thick.affine, frame))
+            stack.on_thin_grid(data), invert_orientation(orientation(thick.affine, axis_order))
         )
         if thick is scan:
             return thin

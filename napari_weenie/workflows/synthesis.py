@@ -13,7 +13,7 @@ from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.names import counted
 from napari_weenie.parallel import serial_blas
 from napari_weenie.preprocessing.subject import Scans, Subject
-from napari_weenie.progress import report, warn
+from napari_weenie.progress import report_progress, warn
 from napari_weenie.quality.scores import quality
 from napari_weenie.settings import Tuning
 from napari_weenie.stages import Stage
@@ -132,7 +132,7 @@ def prepare_synthesis(subject: Subject, model: Model) -> Synthesis:
             f"The model {model.name} takes {counted(len(needed), 'scan')} ({model.contrasts[0]}), "
             f"not {given}. Leave the others out, or choose a model that takes any (--to)."
         )
-    report(Stage.PREPARING)
+    report_progress(Stage.PREPARING)
     with serial_blas:
         return model.variants[0].prepare(subject, model)
 

@@ -69,15 +69,15 @@ def train(
         data = TrainingSet(real, infos, list(sources), list(targets), contrasts, settings, executor)
         trained = start_from.variants[0].adapt(data) if start_from else learn_patches(data)
         comparison = compare_with_bundled(trained, contrasts)
-    report = trained.variant.report
+    summary = trained.variant.summary
     started = f"Adapted from the model {start_from.name}" if start_from else ""
-    report = replace(
-        report, note=". ".join(filter(None, [contrasts.guess, started, report.note, comparison]))
+    summary = replace(
+        summary, note=". ".join(filter(None, [contrasts.guess, started, summary.note, comparison]))
     )
     name = "-to-".join(contrasts.names).replace("+", "-and-" if channels > 1 else "+").lower()
     credit = start_from.credit if start_from else ""
     return Model(
-        name, contrasts.names, trained.settings, (trained.variant.with_report(report),), credit
+        name, contrasts.names, trained.settings, (trained.variant.with_summary(summary),), credit
     )
 
 

@@ -166,7 +166,7 @@ def test_one_bad_scan_stops_no_other_and_the_worst_come_first(apply, table, scan
 def test_training_leaves_a_bad_row_out(weenie, table):
     printed = weenie("train", "--cohort", table, "--output", "m.weenie", *TINY_FLAGS, code=1)
     assert "bad.nii" in printed
-    assert load_model("m.weenie").variants[0].report.pairs == 2
+    assert load_model("m.weenie").variants[0].summary.pairs == 2
 
 
 def test_bids_in_gives_derivatives_out(weenie, apply, scans, model_file):

@@ -13,7 +13,7 @@ def test_one_bar_spans_stages_and_heads(monkeypatch):
     progress, shares = Progress({"a": 1, "b": 3}), []
     assert "estimating" in str(progress)
     for head in range(2):
-        progress.follow(Step(Stage.HEADS, head, 2))
+        progress.follow(Step(Stage.VISITS, head, 2))
         for step in (Step("a", 0, 1), Step("b", 0, 3), Step("unknown", 5, 9), Step("b", 1, 3)):
             now[0] += 10
             progress.follow(step)

@@ -40,7 +40,7 @@ def test_both_methods_beat_interpolation(method, target, factors):
 
 def test_the_held_out_score_foretells_a_new_head(model):
     scan, truth = pair(3)
-    report = model.variants[0].report
+    report = model.variants[0].summary
     assert (
         report.interpolation.psnr + 5 < report.score.psnr < psnr(synthesize(scan, model), truth) + 1
     )
@@ -59,7 +59,7 @@ def test_the_card_names_the_better_of_this_and_the_bundled_model(
     pairs = [pair(n, target=c, shape=(48, 56, 12)) for n, c in ((1, learned), (2, target))]
     with heard_warnings():
         model = train(pairs, settings=tiny(method="paper", contrasts=("T1", target)))
-    (scan, truth), note = pairs[-1], model.variants[0].report.note
+    (scan, truth), note = pairs[-1], model.variants[0].summary.note
     ours, theirs = (
         psnr(resample(synthesize(scan, each), truth.affine, truth.data.shape), truth)
         for each in (model, load_model(rival))
@@ -83,7 +83,7 @@ def test_one_seed_gives_one_result_even_with_two_jobs_at_once():
 def test_unpaired_scans_are_matched_and_weighed(method):
     sources, targets = [pair(n)[0] for n in (3, 4)], [pair(n)[1] for n in (4, 3)]
     model = train([pair(1)], sources, targets, tiny(method=method))
-    report = model.variants[0].report
+    report = model.variants[0].summary
     assert [(match.source, match.target) for match in report.matches] == [(0, 1), (1, 0)]
     assert f"{report.unpaired_gain.psnr:+.2f} dB" in str(model)
     assert fingerprint(model) != fingerprint(train([pair(1)], settings=tiny(method=method)))
@@ -91,7 +91,7 @@ def test_unpaired_scans_are_matched_and_weighed(method):
 
 def test_unpaired_targets_that_mislead_are_left_out():
     wrong = [pair(n, target="T1")[1] for n in (3, 4)]
-    report = train([pair(1), pair(2)], [], wrong, tiny(effort=0.04)).variants[0].report
+    report = train([pair(1), pair(2)], [], wrong, tiny(effort=0.04)).variants[0].summary
     assert report.unpaired_gain.psnr < 0
     assert not report.unpaired_used
 

@@ -79,7 +79,7 @@ def test_train(run):
     assert done.returncode == 0, done.stderr
     model = load_model("m.weenie")
     assert model.contrasts == ("PD", "FLAIR")
-    assert (model.settings.register, model.variants[0].report.sources) == (False, 1)
+    assert (model.settings.register, model.variants[0].summary.sources) == (False, 1)
 
 
 def test_sharpen(run):

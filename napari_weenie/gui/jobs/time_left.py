@@ -11,7 +11,7 @@ from napari_weenie.stages import Stage
 Stages = Mapping[str, float]
 
 
-# In order, with about the percentage of the time that each takes for 1 mm heads on two cores.
+# In order, with about the percentage of the time that each takes for 1 mm visits on two cores.
 SYNTHESIS: Stages = {
     Stage.PREPARING: 22,
     Stage.CHECKING: 10,
@@ -73,17 +73,17 @@ class Progress:
         self._stages = stages
         self._start = time.monotonic()
         self._done: dict[str, float] = {}
-        self._head = 0
-        self._heads = 1
+        self._visit = 0
+        self._visits = 1
         self._left: float | None = None
         self.stage = "Starting"
         self.share = 0.0
 
     def follow(self, step: Step) -> None:
         within = step.done / max(step.total, 1)
-        if step.stage == Stage.HEADS:
-            self._head = step.done
-            self._heads = step.total
+        if step.stage == Stage.VISITS:
+            self._visit = step.done
+            self._visits = step.total
             self._done = {}
             return
         if self._stages is None:
@@ -93,14 +93,14 @@ class Progress:
             self.share = within
         elif step.stage in self._stages:
             share = (
-                self._head + self._share_of_head(self._stages, step.stage, within)
-            ) / self._heads
+                self._visit + self._share_of_visit(self._stages, step.stage, within)
+            ) / self._visits
             self.share = max(self.share, share)
         self.stage = step.stage
         if self.share > 0.02:
             self._left = (time.monotonic() - self._start) * (1 - self.share) / self.share
 
-    def _share_of_head(self, stages: Stages, stage: str, within: float) -> float:
+    def _share_of_visit(self, stages: Stages, stage: str, within: float) -> float:
         """A stage that was skipped counts for nothing."""
         self._done = {name: stages[name] for name in self._done} | {stage: within * stages[stage]}
         ahead = list(stages.values())[list(stages).index(stage) :]

@@ -141,6 +141,6 @@ def region_findings(
 
 def slice_scores(evaluation: Evaluation, patient_axis: int) -> Array:
     """Rows: the result's PSNR and SSIM, then interpolation's. Slices count as the viewer's do."""
-    axis = evaluation.frame.index(patient_axis)
+    axis = evaluation.axis_order.index(patient_axis)
     rows = [*evaluation.result.per_slice(axis), *evaluation.interpolation.per_slice(axis)]
     return np.array(rows)[:, ::-1]

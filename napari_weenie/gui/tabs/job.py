@@ -14,13 +14,13 @@ from napari_weenie.gui.layers import LayerData
 from napari_weenie.gui.session import Session
 from napari_weenie.gui.state import Reading, View
 from napari_weenie.gui.state.scans import StudyScan, partner
-from napari_weenie.gui.tabs.results import Head, distinct_name
+from napari_weenie.gui.tabs.results import JobInput, distinct_name
 from napari_weenie.gui.tabs.scan_list import ScanList
 from napari_weenie.gui.widgets.controls import main_button, set_text, text_label
 from napari_weenie.gui.widgets.status import Status
 from napari_weenie.io.records import mark
 from napari_weenie.names import counted
-from napari_weenie.progress import report, warn
+from napari_weenie.progress import report_progress, warn
 from napari_weenie.stages import Stage
 from napari_weenie.studies.pairing import patient_warning
 from napari_weenie.workflows.jobs import Job, SynthesisJob
@@ -41,7 +41,7 @@ class JobPanel:
         self.note = text_label()
         self.run_button = main_button(title, self._press)
         self._pressed = False
-        self._heads = list[Head]()
+        self._visits = list[JobInput]()
         self._refresh_soon = session.deferred(self.refresh)
         session.watch([session.state.reading_changed], self.worker.forget)
         session.watch([session.state.scans_changed, self.worker.changed], self._changed)
@@ -107,29 +107,29 @@ class JobPanel:
         like: Sequence[StudyScan] = (),
     ) -> None:
         """Run `job` on each head's scans, of which the first gives the result its place."""
-        heads = list[Head]()
+        visits = list[JobInput]()
         readers = [scan.reader() for scan in like]
-        self._heads = heads
+        self._visits = visits
         for scans in inputs:
             unused = [
                 s for s in self.session.state.scans if all(s.key != used.key for used in scans)
             ]
             contrast = job.contrast or scans[0].info.contrast
-            heads.append(Head(scans, *partner(scans[0], contrast, unused)))
+            visits.append(JobInput(scans, *partner(scans[0], contrast, unused)))
 
-        def work() -> tuple[list[LayerData], Head, int]:
+        def work() -> tuple[list[LayerData], JobInput, int]:
             made = []
             done = []
             matched = job
             if isinstance(job, SynthesisJob):
                 matched = replace(job, model=with_contrast_of(readers, job.model))
-            for number, head in enumerate(heads):
-                report(Stage.HEADS, number, len(heads))
+            for number, visit in enumerate(visits):
+                report_progress(Stage.VISITS, number, len(visits))
                 try:
-                    made += head.run(matched)
-                    done.append(head)
+                    made += visit.run(matched)
+                    done.append(visit)
                 except WeenieError as fault:
-                    if len(heads) == 1:
+                    if len(visits) == 1:
                         raise
                     warn(f"{fault} It was left out.")
             if not done:
@@ -138,7 +138,9 @@ class JobPanel:
 
         self.worker.start(work, lambda outcome: self._show(*outcome), stages)
 
-    def _show(self, made: list[LayerData], head: Head, count: int) -> Generator[None, None, str]:
+    def _show(
+        self, made: list[LayerData], visit: JobInput, count: int
+    ) -> Generator[None, None, str]:
         session = self.session
         for layer in made:
             yield
@@ -149,16 +151,16 @@ class JobPanel:
             )
             result = session.add(layers.restyled(layer, name=name, visible=False))
         truth = next(
-            (s.layer for s in session.state.scans if head.truth and s.key == head.truth.key), None
+            (s.layer for s in session.state.scans if visit.truth and s.key == visit.truth.key), None
         )
         record = layers.record_of(result)
-        if not session.state.is_current(head.info):  # The user has moved on, and stays there.
+        if not session.state.is_current(visit.info):  # The user has moved on, and stays there.
             return f"{result.name} is ready, in the list."
-        source = head.layer if session.state.scan_of(head.layer) else None
+        source = visit.layer if session.state.scan_of(visit.layer) else None
         session.state.read(Reading(source, result, truth=truth))
         session.state.show(View())
         self._made(record)
-        lines = [f"Made {counted(count, f'{mark(record).lower()} scan')}.", head.note]
+        lines = [f"Made {counted(count, f'{mark(record).lower()} scan')}.", visit.note]
         if "anisotropy" in record:
             lines.append(sharpening_note(record))
         return " ".join(filter(None, lines))

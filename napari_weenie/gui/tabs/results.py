@@ -14,7 +14,7 @@ from napari_weenie.gui.state.scans import StudyScan
 from napari_weenie.gui.viewer.error_overlay import overlay_style
 from napari_weenie.imaging.window import reading_window
 from napari_weenie.io.records import bare_record, mark
-from napari_weenie.progress import Monitor, report, warn
+from napari_weenie.progress import Monitor, report_progress, warn
 from napari_weenie.settings import Tuning, specs
 from napari_weenie.stages import Stage
 from napari_weenie.studies.pairing import patient_warning
@@ -24,7 +24,7 @@ from napari_weenie.workflows.jobs import Job
 TELLING = ("model", "sources", *specs(Tuning), "thickness", "voxel")
 
 
-class Head:
+class JobInput:
     """One input with its other scans, as they are when the job starts."""
 
     def __init__(self, scans: Sequence[StudyScan], truth: StudyScan | None, note: str) -> None:
@@ -43,7 +43,7 @@ class Head:
         with Monitor(on_warning=warnings.append):
             scan = source()
             result, error = job.run([scan, *(read() for read in self._others)], error_map=True)
-        report(Stage.SHOWING)
+        report_progress(Stage.SHOWING)
         facts = {
             layers.MADE_FROM: self.layer.unique_id,
             layers.WHOSE: self.info,

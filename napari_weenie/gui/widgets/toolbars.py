@@ -22,7 +22,7 @@ from napari_weenie.gui.widgets.geometry_dialog import ask_for_geometry
 from napari_weenie.gui.widgets.status import Status
 from napari_weenie.gui.widgets.workspace import reopen, store
 from napari_weenie.io.workspace import WORKSPACE_SUFFIX
-from napari_weenie.progress import report
+from napari_weenie.progress import report_progress
 
 
 class OpenBar:
@@ -84,7 +84,7 @@ def _measure(session: Session, shape: str) -> None:
     """The first Shapes layer ever makes napari compile for many seconds, so a thread makes one."""
 
     def compile_shapes() -> None:
-        report("Preparing the tool")
+        report_progress("Preparing the tool")
         Shapes()
 
     if session.loader.busy:  # A new job would cancel its loading.

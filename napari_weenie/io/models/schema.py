@@ -12,9 +12,9 @@ from napari_weenie.methods.contrast.variant import ContrastVariant
 from napari_weenie.methods.legacy.formats import migrate
 from napari_weenie.methods.legacy.variant import ConvVariant
 from napari_weenie.methods.patches.variant import PatchVariant
-from napari_weenie.methods.summary import read_report, report_document
+from napari_weenie.methods.summary import read_summary, summary_document
 from napari_weenie.methods.superres.variant import SharpeningVariant
-from napari_weenie.nn.pretrained import HEAD_NETWORKS
+from napari_weenie.nn.pretrained import ANATOMY_NETWORKS
 from napari_weenie.preprocessing.anatomy import Masking
 from napari_weenie.settings import Settings
 
@@ -40,7 +40,7 @@ def to_document(model: Model) -> Document:
         "morphological_mask": model.masking.morphological,
         "head_network": model.masking.network,
         "variants": [
-            {"kind": each.kind, **each.to_document(), "report": report_document(each.report)}
+            {"kind": each.kind, **each.to_document(), "report": summary_document(each.summary)}
             for each in model.variants
         ],
     }
@@ -54,11 +54,11 @@ def from_document(document: Document, version: int) -> Model:
     settings = Settings(**{key: document["settings"][key] for key in SETTINGS})
 
     def variant(stored: Document) -> Variant:
-        return KINDS[stored["kind"]].from_document(stored, settings, read_report(stored["report"]))
+        return KINDS[stored["kind"]].from_document(stored, settings, read_summary(stored["report"]))
 
     variants = read.each(variant, document["variants"])
     require(len({(each.kind, each.channels) for each in variants}) == 1, "variants")
-    require(document["head_network"] in HEAD_NETWORKS, "networks")
+    require(document["head_network"] in ANATOMY_NETWORKS, "networks")
     return Model(
         name=read.text(document["name"]),
         contrasts=(source, target),

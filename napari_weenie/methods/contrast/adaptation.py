@@ -24,7 +24,7 @@ from napari_weenie.methods.contrast import features
 from napari_weenie.methods.contrast.features import OFFSETS
 from napari_weenie.methods.contrast.predict import BASIS, SQUARES, ContrastPredictor, views_of
 from napari_weenie.methods.contrast.protocol import WEIGHTINGS, Protocol, read_head, sample_tissues
-from napari_weenie.methods.summary import Report
+from napari_weenie.methods.summary import TrainingSummary
 from napari_weenie.methods.training import Trained, TrainingSet, fullest_slice
 from napari_weenie.nn.fit import Batch
 from napari_weenie.nn.inferer import View
@@ -69,7 +69,7 @@ def adapt_to_site(variant: ContrastVariant, data: TrainingSet) -> Trained:
         matched = _aligned(matched, data.sources[:MOST_SOURCES])
     elif data.sources:
         warn("The unpaired sources are left out: they count only beside unpaired targets.")
-    report = Report(
+    summary = TrainingSummary(
         0,
         len(data.sources),
         len(data.targets),
@@ -81,7 +81,7 @@ def adapt_to_site(variant: ContrastVariant, data: TrainingSet) -> Trained:
     )
     if not data.pairs:
         note = "It took the contrast of the unpaired scans. Without a pair, it cannot be scored"
-        return Trained(matched.with_report(replace(report, note=note)), settings)
+        return Trained(matched.with_summary(replace(summary, note=note)), settings)
     *others, last = load_pairs(
         data, lambda s: normalise_head(s, start.denoiser, Masking(), place_finely)
     )
@@ -92,8 +92,8 @@ def adapt_to_site(variant: ContrastVariant, data: TrainingSet) -> Trained:
     )
     learner.fit([*others, kept], Stage.FIRST_ADAPTATION, partial(learner.sample, kept, held))
     made, variance = learner.predict(learner.at(kept), held)
-    report = replace(
-        report,
+    summary = replace(
+        summary,
         pairs=len(others) + 1,
         score=held.compare(made).score(),
         interpolation=held.compare(np.nan_to_num(held.source.channels[0])).score(),
@@ -103,11 +103,11 @@ def adapt_to_site(variant: ContrastVariant, data: TrainingSet) -> Trained:
     )
     if held.compare(made).score().psnr < unpaired.psnr:
         note = (
-            f"{report.note}. Learning from the pairs scored lower, so the network stays as it was"
+            f"{summary.note}. Learning from the pairs scored lower, so the network stays as it was"
         )
         made = learner.predict(matched, held)[0]
         adapted = matched
-        report = replace(report, score=unpaired, note=note)
+        summary = replace(summary, score=unpaired, note=note)
     else:
         learner.fit([*others, last], Stage.FINAL_ADAPTATION)
         scale = held.error_scale(made, variance)
@@ -116,7 +116,7 @@ def adapt_to_site(variant: ContrastVariant, data: TrainingSet) -> Trained:
             protocol=learner.site_protocol([*others, last], matched if data.targets else None),
             error_weights=tuple(scale * weight for weight in matched.error_weights),
         )
-    return Trained(adapted.with_report(report), settings, [held.held_out(made)])
+    return Trained(adapted.with_summary(summary), settings, [held.held_out(made)])
 
 
 def _with_contrasts(variant: ContrastVariant, names: tuple[str, str]) -> ContrastVariant:

@@ -15,7 +15,7 @@ from scipy import special
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging import tissues
-from napari_weenie.imaging.axis_order import widest_frame
+from napari_weenie.imaging.axis_order import widest_axes
 from napari_weenie.imaging.resampling import blur
 from napari_weenie.imaging.tissues import pure_tissues, tissue_contrast
 from napari_weenie.methods.advice import IN_WORDS, other_contrast
@@ -151,5 +151,5 @@ def _measure(scan: Volume, variant: ContrastVariant) -> tuple[Array, float]:
 def read_head(scan: Volume, denoiser: Denoiser) -> NormalisedHead:
     """One `scan` as the networks read it."""
     return normalise_head(
-        preprocess(Subject.of(scan), Settings(), widest_frame(scan)), denoiser, Masking()
+        preprocess(Subject.of(scan), Settings(), widest_axes(scan)), denoiser, Masking()
     )

@@ -16,7 +16,7 @@ from napari_weenie.methods.contrast.adaptation import adapt_to_site
 from napari_weenie.methods.contrast.protocol import Protocol, measure_protocol
 from napari_weenie.methods.contrast.synthesis import ContrastSynthesis
 from napari_weenie.methods.stored_networks import read_unet, unet_document
-from napari_weenie.methods.summary import Report
+from napari_weenie.methods.summary import TrainingSummary
 from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.methods.training import Trained, TrainingSet
 from napari_weenie.nn.unet import UNet
@@ -42,7 +42,7 @@ class ContrastVariant(Variant):
         scalp: Makes the rest of the head.
         protocol: The tissue contrast and the intensity of a result.
         error_weights: Of the `ContrastPredictor.error_terms`.
-        report: What training found.
+        summary: What training found.
     """
 
     kind: ClassVar[str] = "contrast"
@@ -54,7 +54,7 @@ class ContrastVariant(Variant):
     scalp: UNet
     protocol: Protocol
     error_weights: tuple[float, ...]
-    report: Report
+    summary: TrainingSummary
 
     @property
     def same_contrast(self) -> bool:
@@ -94,7 +94,9 @@ class ContrastVariant(Variant):
         }
 
     @classmethod
-    def from_document(cls, stored: Document, settings: Settings, report: Report) -> Variant:
+    def from_document(
+        cls, stored: Document, settings: Settings, summary: TrainingSummary
+    ) -> Variant:
         sources = read.each(read.text, stored["sources"])
         target = read.text(stored["target"])
         require(set(sources) <= set(features.SOURCES) and target in features.TARGETS, "contrasts")
@@ -117,5 +119,5 @@ class ContrastVariant(Variant):
             scalp,
             protocol,
             weights,
-            report,
+            summary,
         )

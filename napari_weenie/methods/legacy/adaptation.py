@@ -18,7 +18,7 @@ from napari_weenie.methods.brain_pairs import (
     own_settings,
 )
 from napari_weenie.methods.legacy.predict import SlicePredictor
-from napari_weenie.methods.summary import Report
+from napari_weenie.methods.summary import TrainingSummary
 from napari_weenie.methods.superres.in_plane import OFFSETS, slice_inputs, slice_loss
 from napari_weenie.methods.training import Trained, TrainingSet
 from napari_weenie.nn.fit import Batch
@@ -59,7 +59,7 @@ def adapt_to_pairs(variant: ConvVariant, data: TrainingSet) -> Trained:
     fit([*others, kept], Stage.FIRST_ADAPTATION)
     after = predicted()
     fit([*others, last], Stage.FINAL_ADAPTATION)
-    report = Report(
+    summary = TrainingSummary(
         pairs=len(others) + 1,
         sources=0,
         targets=0,
@@ -74,7 +74,7 @@ def adapt_to_pairs(variant: ConvVariant, data: TrainingSet) -> Trained:
         # The site's own protocol is known now, so the contrast adds no error.
         error_weights=(held.error_scale(after.image, after.variance), variant.error_weights[1], 0),
         target_scale=float(np.median([pair.scale for pair in (*others, last)])),
-        report=report,
+        summary=summary,
     )
     return Trained(adapted, own_settings(data.settings), [held.held_out(after.image)])
 

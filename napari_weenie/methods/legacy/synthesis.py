@@ -31,7 +31,9 @@ class ConvSynthesis(HeadSynthesis):
     def __init__(self, subject: Subject, model: Model, variant: ConvVariant) -> None:
         super().__init__(subject, model, variant.denoiser, variant.target_scale)
         self.variant = variant
-        self._across = (self._frame.index(0) or 2,) * ("mirror_alternate_slices" in variant.steps)
+        self._across = (self._axis_order.index(0) or 2,) * (
+            "mirror_alternate_slices" in variant.steps
+        )
         self._predictor: SlicePredictor | None = None
 
     def _predict(self, box: Box, tuning: Tuning) -> Array:

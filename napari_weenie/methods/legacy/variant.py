@@ -11,7 +11,7 @@ from napari_weenie.methods.base import Model, Variant
 from napari_weenie.methods.legacy.adaptation import adapt_to_pairs
 from napari_weenie.methods.legacy.synthesis import ConvSynthesis
 from napari_weenie.methods.stored_networks import convnet_document, read_convnet
-from napari_weenie.methods.summary import Report
+from napari_weenie.methods.summary import TrainingSummary
 from napari_weenie.methods.superres.in_plane import OFFSETS
 from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.methods.training import Trained, TrainingSet
@@ -35,7 +35,7 @@ class ConvVariant(Variant):
             squared contrast against white matter.
         target_scale: White matter's intensity in a result.
         steps: Those of STEPS that it takes.
-        report: What training found.
+        summary: What training found.
     """
 
     kind: ClassVar[str] = "convolutional"
@@ -45,7 +45,7 @@ class ConvVariant(Variant):
     error_weights: tuple[float, ...]
     target_scale: float
     steps: tuple[str, ...]
-    report: Report
+    summary: TrainingSummary
 
     @property
     def same_contrast(self) -> bool:
@@ -72,7 +72,9 @@ class ConvVariant(Variant):
         }
 
     @classmethod
-    def from_document(cls, stored: Document, settings: Settings, report: Report) -> Variant:
+    def from_document(
+        cls, stored: Document, settings: Settings, summary: TrainingSummary
+    ) -> Variant:
         sources = max(len(stored["network"]["layers"][0]) // 36 // len(OFFSETS), 1)
         inputs = 1 + sources * len(OFFSETS)
         steps = read.each(read.text, stored["steps"])
@@ -81,4 +83,4 @@ class ConvVariant(Variant):
         scale = read.number(stored["target_scale"])
         require(len(weights) == 3 and min(weights) >= 0 and scale > 0, "levels")
         require(set(steps) <= set(STEPS), "steps")
-        return cls(Denoiser.from_document(stored), network, scalp, weights, scale, steps, report)
+        return cls(Denoiser.from_document(stored), network, scalp, weights, scale, steps, summary)

@@ -19,7 +19,7 @@ from napari_weenie.nn.losses import huber
 from napari_weenie.nn.mlp import MLP
 from napari_weenie.nn.patches import Window
 from napari_weenie.parallel import in_threads
-from napari_weenie.progress import preview, report
+from napari_weenie.progress import preview, report_progress
 from napari_weenie.volume import Array
 
 HIDDEN = (160, 160, 160)  # what a laptop trains in about a minute
@@ -100,14 +100,14 @@ class EnsembleTrainer:
 
             for step, _ in enumerate(learn(member.network, batch, steps, decay), 1):
                 if step % 25 == 0 and number == 0:
-                    report(stage, step, steps)
+                    report_progress(stage, step, steps)
                 if sample and number == 0 and step % (steps // 5) == 0:
                     preview(partial(sample, member))
             return member
 
-        report(stage, 0, steps)
+        report_progress(stage, 0, steps)
         members = tuple(in_threads(trained, range(len(self._augmentations))))
-        report(stage, steps, steps)
+        report_progress(stage, steps, steps)
         return members
 
     def _untrained(self, draw: _Batches, number: int) -> EnsembleMember:

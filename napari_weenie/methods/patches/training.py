@@ -21,7 +21,7 @@ from napari_weenie.methods.patches.ensemble import EnsembleTrainer, Samples
 from napari_weenie.methods.patches.predict import TiledPredictor
 from napari_weenie.methods.patches.regressors import BACK_PROJECTIONS, EnsembleMember, Regressor
 from napari_weenie.methods.patches.variant import PatchVariant
-from napari_weenie.methods.summary import Report
+from napari_weenie.methods.summary import TrainingSummary
 from napari_weenie.methods.training import Trained, TrainingSet, fullest_slice
 from napari_weenie.methods.weenie.dataset import RealPair, TrainingContext
 from napari_weenie.methods.weenie.grid import MOST_SUBVOXELS, Grid
@@ -78,9 +78,9 @@ def learn_patches(scans: TrainingSet, start: Regressor | None = None) -> Trained
 
 
 def _common_grid(infos: Sequence[PairInfo]) -> Grid:
-    """The median voxel sizes and the commonest frame of the pairs in `infos`."""
-    frames = [each.frame for each in infos]
-    axes = max(frames, key=frames.count)
+    """The median voxel sizes and the commonest axis order of the pairs in `infos`."""
+    axis_orders = [each.axis_order for each in infos]
+    axes = max(axis_orders, key=axis_orders.count)
     sources, targets = (
         np.median([getattr(each, side) for each in infos], axis=0)[list(axes)].round(4).tolist()
         for side in ("source_spacing", "target_spacing")
@@ -132,7 +132,7 @@ def _learn_variant(data: TrainingData, scans: TrainingSet) -> Trained:
         noise=float(np.median([each.noise for each in measured])),
         target_scale=float(np.median([each.target_scale for each in measured])),
         looks_like=tuple(sorted({info.looks_like for info in infos})),
-        report=Report(
+        summary=TrainingSummary(
             pairs=len(pairs),
             sources=len(sources),
             targets=len(targets),

@@ -9,14 +9,14 @@ import numpy as np
 
 from napari_weenie import json_values as read
 from napari_weenie.errors import WeenieError
-from napari_weenie.imaging.axis_order import FRAMES
+from napari_weenie.imaging.axis_order import AXIS_ORDERS
 from napari_weenie.imaging.statistics import ScanStatistics
 from napari_weenie.json_values import Document, require
 from napari_weenie.methods.base import Model, Variant
 from napari_weenie.methods.patches.features import Stencil
 from napari_weenie.methods.patches.regressors import BACK_PROJECTIONS, EnsembleMember, Regressor
 from napari_weenie.methods.stored_networks import mlp_document, read_mlp
-from napari_weenie.methods.summary import Report
+from napari_weenie.methods.summary import TrainingSummary
 from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.methods.training import Trained, TrainingSet
 from napari_weenie.methods.weenie.grid import MOST_SUBVOXELS, Grid, voxel_sizes
@@ -43,7 +43,7 @@ class PatchVariant(Variant):
     statistics: ScanStatistics
     noise: float
     target_scale: float
-    report: Report
+    summary: TrainingSummary
     looks_like: tuple[str, ...] = ()
 
     @property
@@ -116,7 +116,9 @@ class PatchVariant(Variant):
         }
 
     @classmethod
-    def from_document(cls, stored: Document, settings: Settings, report: Report) -> PatchVariant:
+    def from_document(
+        cls, stored: Document, settings: Settings, summary: TrainingSummary
+    ) -> PatchVariant:
         regressor = _read_regressor(stored, settings)
         errors = stored["uncertainty"]
         grid = regressor.grid
@@ -138,7 +140,7 @@ class PatchVariant(Variant):
             ),
             noise=read.number(stored["noise"]),
             target_scale=scale,
-            report=report,
+            summary=summary,
             looks_like=read.each(read.text, stored["looks_like"]),
         )
 
@@ -152,7 +154,7 @@ def _read_grid(stored: Document) -> Grid:
     )
     sizes = np.array([grid.source_spacing, grid.target_spacing])
     sane = sizes.shape == (2, 3) and bool(((sizes > 1e-4) & (sizes < 1e4)).all())
-    require(sane and grid.axes in FRAMES and np.prod(grid.factors) <= MOST_SUBVOXELS, "grids")
+    require(sane and grid.axes in AXIS_ORDERS and np.prod(grid.factors) <= MOST_SUBVOXELS, "grids")
     return grid
 
 

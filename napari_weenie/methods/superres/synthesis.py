@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from napari_weenie.imaging.axis_order import natural_frame
+from napari_weenie.imaging.axis_order import natural_axes
 from napari_weenie.imaging.masks import core_mask, head_mask, tissue_level
 from napari_weenie.imaging.resampling import resize
 from napari_weenie.methods.base import Model
@@ -33,10 +33,10 @@ class SharpeningSynthesis(Synthesis):
     variant: SharpeningVariant
 
     def __init__(self, subject: Subject, model: Model, variant: SharpeningVariant) -> None:
-        frame = natural_frame(subject.reference)
-        sources = preprocess(subject, Settings(), frame).sources
+        axis_order = natural_axes(subject.reference)
+        sources = preprocess(subject, Settings(), axis_order).sources
         volume = sources.reference
-        super().__init__(model, subject.reference, sources, frame, shape_at_1_mm(volume))
+        super().__init__(model, subject.reference, sources, axis_order, shape_at_1_mm(volume))
         head = head_mask(volume)
         self.variant = variant
         self._level = tissue_level(volume.data, core_mask(head, volume.spacing))

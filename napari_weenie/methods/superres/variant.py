@@ -9,7 +9,7 @@ from napari_weenie import json_values as read
 from napari_weenie.json_values import Document, require
 from napari_weenie.methods.base import Model, Variant
 from napari_weenie.methods.stored_networks import convnet_document, read_convnet
-from napari_weenie.methods.summary import Report
+from napari_weenie.methods.summary import TrainingSummary
 from napari_weenie.methods.superres.in_plane import OFFSETS
 from napari_weenie.methods.superres.synthesis import SharpeningSynthesis
 from napari_weenie.methods.synthesis import Synthesis
@@ -29,7 +29,7 @@ class SharpeningVariant(Variant):
         network: Gives what interpolation lacks in-plane.
         error_weight: Of that network's variance.
         slice_network: The name of the network that works across the slices.
-        report: What training found.
+        summary: What training found.
     """
 
     kind: ClassVar[str] = "sharpening"
@@ -37,7 +37,7 @@ class SharpeningVariant(Variant):
     network: ConvNet
     error_weight: float
     slice_network: str
-    report: Report
+    summary: TrainingSummary
 
     @property
     def same_contrast(self) -> bool:
@@ -59,9 +59,11 @@ class SharpeningVariant(Variant):
         }
 
     @classmethod
-    def from_document(cls, stored: Document, settings: Settings, report: Report) -> Variant:
+    def from_document(
+        cls, stored: Document, settings: Settings, summary: TrainingSummary
+    ) -> Variant:
         weight = read.number(stored["error_weight"])
         name = read.text(stored["slice_network"])
         require(weight >= 0 and name in SLICE_NETWORKS, "settings")
         network = read_convnet(stored["network"], 1 + len(OFFSETS), 2)
-        return cls(Denoiser.from_document(stored), network, weight, name, report)
+        return cls(Denoiser.from_document(stored), network, weight, name, summary)

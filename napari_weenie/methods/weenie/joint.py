@@ -17,7 +17,7 @@ from scipy import linalg
 from napari_weenie.csc.admm import Coder, choose_penalty
 from napari_weenie.csc.learning import SparseMaps, initial_filters, update_codes, update_filters
 from napari_weenie.preprocessing.denoising import DETAIL_RMS
-from napari_weenie.progress import checkpoint, report
+from napari_weenie.progress import checkpoint, report_progress
 from napari_weenie.settings import Settings
 from napari_weenie.stages import Stage
 from napari_weenie.volume import Array
@@ -49,7 +49,7 @@ def learn_jointly(
     """The three updates in turn. Also returns the objective after each round, per voxel."""
     stage = Stage.LEARNING_FILTERS
     rounds = settings.iterations
-    report(stage, 0, rounds)
+    report_progress(stage, 0, rounds)
     source, target = _initial_sides(tiles, support, settings)
     mapping = np.eye(settings.filters, dtype=np.float32)
     history = []
@@ -69,7 +69,7 @@ def learn_jointly(
         dictionary = Dictionary(source.filters, target.filters, mapping)
         total = objective(tiles, dictionary, source.codes, target.codes, settings)
         history.append(total / float(tiles.weights.sum() * tiles.source[0].size))
-        report(stage, done, rounds, history[-1])
+        report_progress(stage, done, rounds, history[-1])
     return dictionary, history
 
 

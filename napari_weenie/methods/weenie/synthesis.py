@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from napari_weenie.imaging.axis_order import FRAMES, natural_frame
+from napari_weenie.imaging.axis_order import AXIS_ORDERS, natural_axes
 from napari_weenie.imaging.noise import noise_level
 from napari_weenie.imaging.resampling import cubic_weights
 from napari_weenie.imaging.resolution import measured_share
@@ -23,7 +23,7 @@ from napari_weenie.preprocessing.denoising import sparsity_for
 from napari_weenie.preprocessing.pipeline import preprocess
 from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Settings, Tuning
-from napari_weenie.volume import Array, Box, Frame, Volume, canonical, millimetres
+from napari_weenie.volume import Array, AxisOrder, Box, Volume, canonical, millimetres
 
 if TYPE_CHECKING:
     from napari_weenie.methods.patches.variant import PatchVariant
@@ -33,10 +33,10 @@ FAR = np.log(1.7)  # under a factor of 2, so that a halved matrix draws the warn
 
 @dataclass(frozen=True)
 class VariantChoice:
-    """How well a variant suits a scan that is sliced along `frame`. Lower `cost` is better."""
+    """How well a variant suits a scan that is sliced along `axis_order`. Lower `cost` is better."""
 
     variant: PatchVariant
-    frame: tuple[int, ...]
+    axis_order: tuple[int, ...]
     mismatch: Array
     wrong_skull: bool
     cost: float
@@ -50,14 +50,14 @@ def choose_variant(
     for variant in variants:
         sliced = variant.grid.single_slice or 1 in scan.data.shape
         wrong_skull = statistics.skull != variant.statistics.skull and not settings.strip_skull
-        for frame in [natural_frame(scan)] if sliced else FRAMES:
-            mismatch = variant.grid.mismatch(canonical(scan, frame))
+        for axis_order in [natural_axes(scan)] if sliced else AXIS_ORDERS:
+            mismatch = variant.grid.mismatch(canonical(scan, axis_order))
             # Sharpening is much the same along any axis; a change of contrast knows anatomy.
-            turning = (frame != variant.grid.axes) * (0.05 if variant.same_contrast else 1.5)
+            turning = (axis_order != variant.grid.axes) * (0.05 if variant.same_contrast else 1.5)
             cost = (
                 np.abs(mismatch).sum() + turning + wrong_skull * (2 if variant.same_contrast else 9)
             )
-            fits.append(VariantChoice(variant, frame, mismatch, wrong_skull, float(cost)))
+            fits.append(VariantChoice(variant, axis_order, mismatch, wrong_skull, float(cost)))
     return min(fits, key=lambda fit: fit.cost)
 
 
@@ -67,17 +67,21 @@ class PatchSynthesis(Synthesis):
     variant: PatchVariant
 
     def __init__(self, subject: Subject, model: Model, variants: Sequence[PatchVariant]) -> None:
-        def choose_frame(sanitized: Volume) -> Frame:
-            self.statistics = scan_statistics(canonical(sanitized, natural_frame(sanitized)))
+        def choose_axes(sanitized: Volume) -> AxisOrder:
+            self.statistics = scan_statistics(canonical(sanitized, natural_axes(sanitized)))
             self.choice = choose_variant(sanitized, self.statistics, variants, model.settings)
-            return self.choice.frame
+            return self.choice.axis_order
 
-        scans = preprocess(subject, model.settings, choose_frame, masking=model.masking)
+        scans = preprocess(subject, model.settings, choose_axes, masking=model.masking)
         self.variant = self.choice.variant
         grid = self.choice.variant.grid
         volume = scans.sources.reference
         super().__init__(
-            model, subject.reference, scans.sources, self.choice.frame, grid.result_shape(volume)
+            model,
+            subject.reference,
+            scans.sources,
+            self.choice.axis_order,
+            grid.result_shape(volume),
         )
         self._source = source = as_source(scans, grid)
         self._predictor = TiledPredictor(source, self.variant.regressor)

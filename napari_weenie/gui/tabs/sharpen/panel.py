@@ -92,12 +92,14 @@ class SharpenPanel(JobPanel):
 
     def _show_draft(self, early: Volume) -> Iterator[None]:
         """The first result, until the adapted network has made the final one."""
-        if len(self._heads) == 1 and self.session.state.is_current((head := self._heads[0]).info):
-            content = layers.restyled(head.draft(early), visible=False)
+        if len(self._visits) == 1 and self.session.state.is_current(
+            (visit := self._visits[0]).info
+        ):
+            content = layers.restyled(visit.draft(early), visible=False)
             yield
             layer = self.draft.show(content)
             yield
-            yield from show_only(self.session.viewer, [head.layer, layer], side_by_side=True)
+            yield from show_only(self.session.viewer, [visit.layer, layer], side_by_side=True)
 
     def _end_draft(self) -> None:
         self._drafting.run(None)

@@ -21,7 +21,7 @@ from napari_weenie.io.models.library import SUFFIX, bundled_models, is_bundled, 
 from napari_weenie.methods.base import Model, card
 from napari_weenie.workflows.model_fit import takes
 
-CONTRASTS = ("T1", "T2", "FLAIR", "PD")
+TARGET_CONTRASTS = ("T1", "T2", "FLAIR", "PD")
 MOST_WANTED = ("T2", "T1", "FLAIR")
 BUNDLED = ""
 
@@ -44,7 +44,9 @@ class ModelChoice:
         self.model: Model | None = None
         self._suited: object = None
         self._files: list[Path] = []
-        self.contrast = RadioButtons(label="Make", choices=CONTRASTS, orientation="horizontal")
+        self.contrast = RadioButtons(
+            label="Make", choices=TARGET_CONTRASTS, orientation="horizontal"
+        )
         self.contrast.value = MOST_WANTED[0]
         self.contrast.native.layout().setContentsMargins(0, 0, 0, 0)
         self.menu = menu(
@@ -115,6 +117,6 @@ class ModelChoice:
             show_error(str(error))
             return
         self.card.setHtml(_as_html(card(self.model)))
-        if (target := self.model.contrasts[1].upper()) in CONTRASTS:
+        if (target := self.model.contrasts[1].upper()) in TARGET_CONTRASTS:
             with self.contrast.changed.blocked():
                 self.contrast.value = target

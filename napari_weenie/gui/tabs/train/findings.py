@@ -84,6 +84,6 @@ class Findings:
         self.filters.setPixmap(picture)
         lines = [
             f"{sources[found.source]} ↔ {targets[found.target]} (kernel {found.similarity:.2f})"
-            for found in variant.report.matches
+            for found in variant.summary.matches
         ]
         self.matches.setPlainText("\n".join(lines) or "No unpaired scans were matched.")

@@ -189,7 +189,7 @@ class TrainPanel:
             self.findings.show(model, *offered)
             model_saved.emit(path)
             self.start_from.reset_choices()
-            report = model.variants[0].report  # Its note is long, and ends with the verdict.
+            report = model.variants[0].summary  # Its note is long, and ends with the verdict.
             lines = findings(replace(report, note=report.note.rpartition(". ")[2]))
             return "\n".join([f"Saved as {model.name}. Its card says more.", *lines])
 

@@ -20,7 +20,7 @@ from pydicom.datadict import tag_for_keyword
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.scans.dicom.contrast import Lookup, stated_contrast, stated_kind
 from napari_weenie.names import ANATOMICAL
-from napari_weenie.progress import report, warn
+from napari_weenie.progress import report_progress, warn
 from napari_weenie.volume import Array
 
 MOST_FILES = 1_000_000  # a large cohort; more is likely a whole disk, chosen by mistake
@@ -113,7 +113,7 @@ def find_frames(path: Path) -> list[Frame]:
     seen: dict[object, Shared | None] = {}
     for done, file in enumerate(files):
         if done % 64 == 0:
-            report("Reading headers", done, len(files))
+            report_progress("Reading headers", done, len(files))
         try:
             for frame in _frames(file, seen):
                 image = (frame.instance_uid, frame.series_uid, frame.order, frame.position)
@@ -122,7 +122,7 @@ def find_frames(path: Path) -> list[Frame]:
             if root.is_file():
                 raise
             warn(f"{file} is left out: it cannot be read ({type(error).__name__}).")
-    report("Reading headers", len(files), len(files))
+    report_progress("Reading headers", len(files), len(files))
     return list(frames.values())
 
 
