@@ -86,7 +86,7 @@ class Variant(ABC):
     def with_summary(self, summary: TrainingSummary) -> Self:
         """A copy that has this `summary`."""
         other = copy.copy(self)
-        object.__setattr__(other, "report", summary)
+        object.__setattr__(other, "summary", summary)
         return other
 
 

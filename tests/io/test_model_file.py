@@ -136,7 +136,7 @@ def test_a_tampered_document_is_refused_or_still_runs(tmp_path_factory, source, 
 def test_bundled_models_state_scores_and_credit(name):
     model = load_model(name)
     assert "Lesjak" in str(model)
-    assert all(v.report.score.psnr > v.report.interpolation.psnr for v in model.variants)
+    assert all(v.summary.score.psnr > v.summary.interpolation.psnr for v in model.variants)
 
 
 def test_a_new_model_takes_no_other_models_name(model):
