@@ -11,11 +11,12 @@ from page import cell, main
 from sharpening import sliced
 
 from napari_weenie import load_model, load_volume, sharpen, synthesize, synthesize_with_error, train
+from napari_weenie.contrasts import CONTRASTS
 from napari_weenie.imaging.axis_order import AXIAL
 from napari_weenie.imaging.intensity import sanitize
 from napari_weenie.imaging.metrics import Comparison
 from napari_weenie.imaging.resampling import resample
-from napari_weenie.preprocessing.anatomy import CONTRASTS, analyse_anatomy
+from napari_weenie.preprocessing.anatomy import analyse_anatomy
 from napari_weenie.progress import silent
 from napari_weenie.volume import canonical
 

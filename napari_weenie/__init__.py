@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from napari_weenie.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from napari_weenie import csc
     from napari_weenie.errors import Cancelled, WeenieError, WeenieWarning
@@ -18,7 +20,6 @@ if TYPE_CHECKING:
     from napari_weenie.workflows.synthesis import synthesize, synthesize_with_error
     from napari_weenie.workflows.training import train
 
-__version__ = "0.1.0"
 __all__ = [
     "Cancelled",
     "Model",

@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from napari_weenie.errors import WeenieError
+from napari_weenie.method_index import method_named, trainable_methods
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class Settings:
     method: str = _setting(
         "default", "Method",
         "default maps the codes through a small network; paper is the published linear method.",
-        str, choices=("default", "paper"))
+        str, choices=tuple(trainable_methods()))
     contrasts: tuple[str, str] | None = _setting(
         None, "Contrasts",
         "Of source and target, such as T1 and T2, or T2+T1 and FLAIR. Left out, they are guessed.",
@@ -140,7 +141,7 @@ class Settings:
     @property
     def l1_weight(self) -> float:
         """λ: `sparsity`, or the method's own."""
-        return self.sparsity or (0.05 if self.method == "paper" else 0.02)
+        return self.sparsity or method_named(self.method).sparsity
 
 
 @dataclass(frozen=True, kw_only=True)

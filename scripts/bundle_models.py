@@ -9,15 +9,16 @@ import numpy as np
 from checkpoints import FOLDER
 
 from napari_weenie import Model, Settings, save_model
+from napari_weenie.contrasts import ANY, TARGETS
 from napari_weenie.io.models.library import BUNDLED
 from napari_weenie.methods.advice import NAMED
-from napari_weenie.methods.base import ANY
-from napari_weenie.methods.contrast.features import TARGETS
-from napari_weenie.methods.contrast.protocol import WEIGHTINGS, Protocol
+from napari_weenie.methods.contrast.protocol import WEIGHTINGS
 from napari_weenie.methods.contrast.variant import ContrastVariant
+from napari_weenie.methods.contrast.weights import Protocol
 from napari_weenie.methods.summary import TrainingSummary
-from napari_weenie.nn.pretrained import pretrained_convnet, pretrained_denoiser
+from napari_weenie.nn.pretrained import pretrained_convnet
 from napari_weenie.nn.unet import UNet
+from napari_weenie.preprocessing.denoising import pretrained_denoiser
 
 WHITE_MATTER = 250.0  # a result's intensity there: about that of clinical scans
 CREDIT = (

@@ -1,15 +1,27 @@
-"""Long training that can be stopped and started again."""
+"""Long work keeps checkpoints, so that it can be stopped and started again."""
 
+import os
 import time
 from pathlib import Path
 
 import numpy as np
 
-from napari_weenie.nn.convnet import ConvNet
 from napari_weenie.nn.fit import learn
 from napari_weenie.parallel import serial_blas
 
 FOLDER = Path("checkpoints")
+
+
+def cached(name, make, *arguments):
+    """Return the arrays of `make(*arguments)`, which are kept under `name` for the next run."""
+    path = FOLDER / f"{name}.npz"
+    if not path.exists():
+        FOLDER.mkdir(exist_ok=True)
+        scratch = path.with_suffix(f".{os.getpid()}.npz")
+        np.savez_compressed(scratch, *make(*arguments))
+        scratch.replace(path)
+    with np.load(path) as stored:
+        return list(stored.values())
 
 
 def train(name, network, batch, steps, rate):
@@ -40,10 +52,3 @@ def train(name, network, batch, steps, rate):
                     f"{name}: {done + step} of {steps}, {time.monotonic() - start:.0f} s",
                     flush=True,
                 )
-
-
-def load(name):
-    """The network in the checkpoint `name`."""
-    with np.load(FOLDER / f"{name}.npz") as stored:
-        dilations = tuple(stored["dilations"].tolist())
-        return ConvNet(tuple(stored[f"arr_{n}"] for n in range(len(dilations) + 2)), dilations)

@@ -15,7 +15,7 @@ from checkpoints import FOLDER
 from scipy import ndimage, optimize
 
 from napari_weenie import Model, Settings, load_volume
-from napari_weenie.methods.base import ANY
+from napari_weenie.contrasts import ANY
 from napari_weenie.methods.contrast.variant import ERROR_TERMS
 from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.progress import silent

@@ -1,25 +1,20 @@
-"""Prepare the heads that train the networks: python scripts/studies.py DATA [PART PARTS]
+"""The real heads that train the networks are registered and normalised once.
 
-Each becomes a folder of arrays (z, x, y) on a 1 mm grid, finely registered, in checkpoints/.
-It takes about 8 minutes on one core. PART of PARTS, such as 0 2, does a share of the heads.
+Each becomes a folder of arrays (z, x, y) on a 1 mm grid, in checkpoints/studies/.
 """
 
 import json
-import sys
 import zlib
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
-from pathlib import Path
 
 import numpy as np
-import pathology
-import tissues
 from checkpoints import FOLDER
-from heads import drawn_head, texture
 from nibabel.affines import apply_affine
 from scipy import ndimage
 
 from napari_weenie import Volume, load_volume
+from napari_weenie.contrasts import CONTRASTS, TARGETS
 from napari_weenie.imaging.axis_order import AXIAL
 from napari_weenie.imaging.bias import white_matter_field
 from napari_weenie.imaging.intensity import sanitize
@@ -28,7 +23,6 @@ from napari_weenie.imaging.morphology import filled
 from napari_weenie.imaging.registration import apply_transform, refine, register
 from napari_weenie.imaging.resampling import blur, resample, resize, resize_volume
 from napari_weenie.imaging.tissues import WHITE, pure_tissues, tissue_contrast
-from napari_weenie.methods.contrast.features import SOURCES, TARGETS
 from napari_weenie.parallel import serial_blas
 from napari_weenie.preprocessing.anatomy import learned_mask
 from napari_weenie.volume import canonical, crop
@@ -53,7 +47,7 @@ LESION = 4  # among the labels of `pure_tissues`
 
 @dataclass
 class Study:
-    """`sources` are normalised as in use; `targets` have their white matter at 1 everywhere."""
+    """A study has `sources` that are normalised as in use, and `targets` without shading."""
 
     name: str
     hospital: str
@@ -68,21 +62,20 @@ class Study:
     known: np.ndarray  # where all its scans cover the head
 
 
-def load_studies(*, whole_heads=False, hospitals=(*TRAINING, "drawn")):
-    """Those that were prepared: the `whole_heads` alone, or else all, cut to the brain."""
+def load_studies(*, whole_heads=False, hospitals=tuple(TRAINING)):
+    """Yield the prepared studies of these `hospitals`, or only those with a skull."""
     for path in sorted(STUDIES.glob("*/facts.json")):
         facts = json.loads(path.read_text())
         if facts["hospital"] not in hospitals or (whole_heads and not facts["skull"]):
             continue
-        box = () if whole_heads else bounding_box(np.load(path.with_name("brain.npy")), 6)
-        arrays = {file.stem: np.load(file)[box].copy() for file in path.parent.glob("*.npy")}
-        sources = {c: arrays.pop(f"source-{c}") for c in SOURCES if f"source-{c}" in arrays}
+        arrays = {file.stem: np.load(file, mmap_mode="r") for file in path.parent.glob("*.npy")}
+        sources = {c: arrays.pop(f"source-{c}") for c in CONTRASTS if f"source-{c}" in arrays}
         targets = {c: arrays.pop(f"target-{c}") for c in TARGETS if f"target-{c}" in arrays}
         yield Study(**facts, sources=sources, targets=targets, **arrays)
 
 
 def sharpness(scan, region):
-    """Along each axis: the mean step between neighbours, over that after a blur of 2 mm."""
+    """Measure the mean step between neighbours along each axis, over that after a blur."""
     pairs = (
         (np.gradient(data, axis=axis)[region] for data in (scan, blur(scan, 2 * np.eye(3)[axis])))
         for axis in range(3)
@@ -91,7 +84,7 @@ def sharpness(scan, region):
 
 
 def shading(scan, white):
-    """The quadratic that best fits the log of `scan` in its `white` matter."""
+    """Fit a quadratic to the log of `scan` in its `white` matter, and return the field."""
     places = np.argwhere(white & (scan > 0))[::11]
     centre = places.mean(axis=0)
     shape = -(-np.array(scan.shape) // 4)
@@ -108,7 +101,7 @@ def shading(scan, white):
 
 
 def simulated_pd(t2, flair, random):
-    """No real PD may train. A mix of T2 and FLAIR, compressed, has about its tissue contrast."""
+    """Mix a T2 and a FLAIR into about the contrast of a PD, since no real PD may train."""
     share = random.uniform(0.22, 0.5)
     mixed = blur(share * t2 + (1 - share) * flair, [0.4] * 3).clip(0)
     # The compression stands for the short echo, which leaves bone and air dark all the same.
@@ -118,7 +111,7 @@ def simulated_pd(t2, flair, random):
 
 
 def save(name, hospital, scans, brain, known, lesions, skull):
-    """Normalise `scans`, measure them and write them. Returns the labels of their tissues."""
+    """Normalise the `scans` of one study, measure them and write them."""
     random = np.random.default_rng(zlib.crc32(name.encode()))
     inside = brain & known
 
@@ -152,7 +145,7 @@ def save(name, hospital, scans, brain, known, lesions, skull):
 
 
 def on_grid(scan, grid):
-    """By splines, which blur less than cubic convolution. NaN where it does not reach."""
+    """Resample `scan` by splines, which blur little. It is NaN where it does not reach."""
     matrix = np.linalg.solve(scan.affine, grid.affine)
     plain = resample(scan, grid.affine, grid.data.shape, np.nan)
     if scan.spacing.min() < 0.85:
@@ -165,7 +158,7 @@ def prepare_real(name, hospital, folder):
     def read(kind):
         return canonical(load_volume(folder / f"{kind}.nii.gz"), AXIAL)
 
-    scans = {c: read(c) for c in SOURCES if (folder / f"{c}.nii.gz").exists()}
+    scans = {c: read(c) for c in CONTRASTS if (folder / f"{c}.nii.gz").exists()}
     skull = name.split("/")[0] in ("ms_clinical", "ms_visits", "heads")
     scans = {c: sanitize(replace(s, data=s.data.clip(0))) for c, s in scans.items()}
     # The sharpest scan lends its grid, so that it is not resampled.
@@ -195,12 +188,6 @@ def prepare_real(name, hospital, folder):
     for mask in map(read, masks):
         lesions = resample(replace(mask, data=mask.data > 0.5), grid.affine, brain.shape) > 0.5
     save(name, hospital, images, brain, known, lesions, skull)
-    if hospital in ("site18", "upenn"):  # once more with plaques, which few real heads have
-        white = np.load(STUDIES / name.replace("/", "-") / "labels.npy") == WHITE
-        random = np.random.default_rng(zlib.crc32(name.encode()))
-        plaques = pathology.draw_plaques(images, white, random)
-        lesions = None if lesions is None else lesions | plaques
-        save(f"{name}+plaques", hospital, images, brain, known, lesions, skull)
 
 
 def _cut_to(grid, brain, scan):
@@ -208,36 +195,11 @@ def _cut_to(grid, brain, scan):
     return crop(grid, box), scan, brain[box]
 
 
-def prepare_drawn(data, number):
-    labels, brain = drawn_head(data, number)
-    random = np.random.default_rng([number, 1])
-    shared = random.uniform(0.01, 0.035) * texture(labels.shape, random.uniform(3, 8), random)
-    shared *= np.where(brain, 1, 4)
-    scans = {}
-    width = random.uniform(0.55, 0.75)
-    for contrast, sign in zip(SOURCES, (-1, -1, 1.5, 1, 0.7), strict=True):
-        image = blur(tissues.random_signal(contrast, random)[labels], [width] * 3)
-        scans[contrast] = (image * (1 + sign * shared)).clip(0)
-    lesions = labels == tissues.LESION
-    if number % 2:
-        lesions |= pathology.draw_plaques(scans, labels == tissues.WHITE, random)
-    save(f"drawn/{number:02}", "drawn", scans, brain, np.ones_like(brain), lesions, True)
-
-
-def main(data, part=0, parts=1):
-    real = [
-        (str(folder.relative_to(data)), hospital, folder)
-        for hospital, patterns in TRAINING.items()
-        for pattern in patterns
-        for folder in sorted(data.glob(pattern))
-    ]
-    jobs = [(name, prepare_real, (name, hospital, folder)) for name, hospital, folder in real]
-    jobs += [(f"drawn/{n:02}", prepare_drawn, (data, n)) for n in range(1, 21)]
-    for name, prepare, arguments in jobs[part::parts]:
-        if not (STUDIES / name.replace("/", "-") / "facts.json").exists():
-            with serial_blas:
-                prepare(*arguments)
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]), *map(int, sys.argv[2:]))
+def prepare_studies(data):
+    """Prepare each head of the folder `data` that may train, unless an earlier run has."""
+    for hospital, patterns in TRAINING.items():
+        for folder in sorted(found for pattern in patterns for found in data.glob(pattern)):
+            name = folder.relative_to(data).as_posix()
+            if not (STUDIES / name.replace("/", "-") / "facts.json").exists():
+                with serial_blas:
+                    prepare_real(name, hospital, folder)

@@ -1,18 +1,19 @@
-"""The label maps' tissues, and their signal under a pulse sequence."""
+"""The label maps' tissues give these signals under each pulse sequence."""
 
 from pathlib import Path
 
 import nibabel as nib
 import numpy as np
 
-AIR, WHITE, GREY, FLUID, DEEP, PALLIDUM, VENTRICLE, LESION, PLEXUS = range(9)
-FIRST_OUTSIDE = 9
+AIR, WHITE, GREY, FLUID, STRIATUM, THALAMUS, PALLIDUM, VENTRICLE, LESION, PLEXUS = range(10)
+FIRST_OUTSIDE = 10
 # FreeSurfer's numbers. Those from 502 on are unnamed tissues outside the brain.
 LABELS = {
     WHITE: (2, 41, 7, 46, 16, 28, 60, 85),
     GREY: (3, 42, 8, 47, 17, 53, 18, 54),
     FLUID: (24,),
-    DEEP: (10, 49, 11, 50, 12, 51, 26, 58),
+    STRIATUM: (11, 50, 12, 51, 26, 58),
+    THALAMUS: (10, 49),
     PALLIDUM: (13, 52),
     VENTRICLE: (4, 43, 5, 44, 14, 15, 72),
     LESION: (25, 57),
@@ -24,6 +25,8 @@ COUNT = FIRST_OUTSIDE + len(OUTSIDE)
 ARTERY, EYE, SOFT, MUSCLE, MUCOSA, SKIN, CORD, VEIN, BONE, MARROW, NERVE = range(
     FIRST_OUTSIDE, COUNT
 )
+# The classes of Colin 27, by its numbers. Dura is as dark as a vein.
+COLIN27 = (AIR, FLUID, GREY, WHITE, SOFT, MUSCLE, SKIN, BONE, AIR, SOFT, VEIN, MARROW, ARTERY)
 # Their signal against white matter, as we read it off the clinical scans. Soft tissue is fat here.
 OUTSIDE_SIGNAL = {
     "T1": (0.5, 0.25, 2.0, 0.6, 0.65, 1.0, 0.95, 0.45, 0.12, 1.0, 0.9),
@@ -33,20 +36,29 @@ OUTSIDE_SIGNAL = {
 }
 # The same for the brain's classes: the middle of what scanners give.
 TYPICAL = {
-    "T1": (1, 0.7, 0.3, 0.83, 0.95, 0.24, 0.66, 0.55),
-    "T2": (1, 1.38, 2.9, 1.17, 0.82, 3.5, 1.9, 2.0),
-    "FLAIR": (1, 1.27, 0.42, 1.12, 0.85, 0.27, 1.7, 1.1),
+    "T1": (1, 0.7, 0.3, 0.78, 0.86, 0.96, 0.24, 0.66, 0.55),
+    "T2": (1, 1.38, 3.1, 1.22, 1.14, 0.78, 3.5, 1.9, 2.0),
+    "FLAIR": (1, 1.27, 0.38, 1.14, 1.06, 0.82, 0.27, 1.7, 1.1),
 }
 
 
 def load_tissues(path: Path) -> np.ndarray:
-    """A label map as the classes above, in RAS order, cut to the head."""
+    """Read a label map as the classes above, in RAS order, cut to the head."""
     labels = np.asarray(nib.as_closest_canonical(nib.load(path)).dataobj).astype(int)
     table = np.zeros(max(labels.max(), *OUTSIDE) + 1, np.uint8)
     for tissue, numbers in LABELS.items():
         table[list(numbers)] = tissue
     table[list(OUTSIDE)] = range(FIRST_OUTSIDE, COUNT)
-    tissues = table[labels]
+    return _cut_to_head(table[labels])
+
+
+def load_colin27(path: Path) -> np.ndarray:
+    """Read the twelve tissues of Colin 27 as the classes above, at 1 mm and in RAS order."""
+    labels = np.rint(nib.as_closest_canonical(nib.load(path)).dataobj[::2, ::2, ::2]).astype(int)
+    return _cut_to_head(np.array(COLIN27, np.uint8)[labels])
+
+
+def _cut_to_head(tissues: np.ndarray) -> np.ndarray:
     used = np.argwhere(tissues[::2, ::2, ::2]) * 2
     return tissues[tuple(map(slice, used.min(axis=0), used.max(axis=0) + 2))].copy()
 
@@ -56,7 +68,8 @@ RELAXATION = {
     WHITE: (0.70, 750, 70),
     GREY: (0.82, 1250, 92),
     FLUID: (0.97, 3300, 700),
-    DEEP: (0.80, 1080, 78),
+    STRIATUM: (0.82, 1150, 80),
+    THALAMUS: (0.78, 1000, 78),
     PALLIDUM: (0.75, 880, 58),
     VENTRICLE: (1.0, 4000, 1500),
     LESION: (0.85, 1350, 170),
@@ -65,7 +78,7 @@ RELAXATION = {
 
 
 def signal(contrast: str, tissues: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """For rows of (proton density, T1, T2), under random timing. Row 0 sets the unit."""
+    """Compute the signal of rows of (proton density, T1, T2), relative to the first row."""
     density, t1, t2 = tissues.T
     if contrast == "T1" and random.random() < 0.4:  # spin echo
         values = (1 - np.exp(-random.uniform(400, 700) / t1)) * np.exp(-random.uniform(6, 14) / t2)
@@ -86,9 +99,9 @@ def signal(contrast: str, tissues: np.ndarray, random: np.random.Generator) -> n
 
 
 def random_signal(contrast: str, random: np.random.Generator) -> np.ndarray:
-    """Each class's intensity, with white matter at 1, under random relaxation times and timing."""
+    """Draw each class's intensity under random relaxation and timing. White matter is 1."""
     plain = contrast.removesuffix("GD")
-    relaxation = np.array(list(RELAXATION.values())) * random.lognormal(0, 0.035, (8, 3))
+    relaxation = np.array(list(RELAXATION.values())) * random.lognormal(0, 0.035, (9, 3))
     brain = signal(plain, relaxation, random)
     brain = np.hypot(np.minimum(brain, random.uniform(3, 4.5)), random.uniform(0, 0.3))
     if plain in TYPICAL:  # The equations leave out much, such as magnetisation transfer.
@@ -97,6 +110,10 @@ def random_signal(contrast: str, random: np.random.Generator) -> np.ndarray:
         OUTSIDE_SIGNAL[plain] * random.lognormal(0, 0.25, len(OUTSIDE)) * random.lognormal(0, 0.2)
     )
     values = np.array([0, *(brain / brain[0]), *outside], np.float32)
+    values[EYE] = values[VENTRICLE] * random.uniform(0.9, 1.15)
+    values[CORD] = random.uniform(0.92, 1.08)
+    if contrast == "T1" and random.random() < 0.45:  # Blood that flows into a slab is bright.
+        values[ARTERY] = random.uniform(0.9, 2.2)
     if contrast == "T1GD":
         values[[ARTERY, VEIN, MUCOSA, PLEXUS]] = random.uniform(1.3, 2.6, 4)
     return values

@@ -16,11 +16,12 @@ from scipy.spatial.transform import Rotation
 from studies import UNIT, load_studies
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
 
+from napari_weenie.contrasts import CONTRASTS
 from napari_weenie.imaging.augmentation import Gamma, Noise, random_acquisition
 from napari_weenie.imaging.axis_order import AXIAL
 from napari_weenie.imaging.phantom import TISSUES, phantom
 from napari_weenie.imaging.resampling import along_axes, blur, cubic_weights, resize
-from napari_weenie.preprocessing.anatomy import CONTRASTS, OFFSETS, VOXEL_MM, normalise
+from napari_weenie.preprocessing.anatomy import OFFSETS, VOXEL_MM, normalise
 
 PLANE = 72
 PLANES_PER_STEP = 12

@@ -12,7 +12,7 @@ import numpy as np
 import tissues
 import torch
 import unet
-from slabs import blurs
+from samples import blurs
 from studies import UNIT, load_studies
 from torch.nn.functional import huber_loss
 

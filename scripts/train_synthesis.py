@@ -1,36 +1,32 @@
-"""Train a synthesis network: python scripts/train_synthesis.py STAGE [MINUTES]
-
-    brain              makes the brain from the brain alone
-    scalp              makes the rest of the head
-    without-HOSPITAL   a short run of the brain's, whose errors at that hospital fit the error map
-
-Run studies.py first. Minutes are those of one core with bfloat16; STAGES has the shipped ones.
-"""
-
-import sys
+"""Two networks make any contrast from any others: one the brain, and one the rest of the head."""
 
 import numpy as np
 import torch
 import unet
-from slabs import SIDE, blurs, sample
-from studies import LESION, load_studies
+from drawn import drawn_heads
+from samples import RealHead, SimulatedHead, sample
+from slabs import SIDE
+from studies import load_studies
 from torch.nn.functional import binary_cross_entropy_with_logits, softplus
 
+from napari_weenie.contrasts import TARGETS
 from napari_weenie.imaging.resampling import gaussian_weights
 from napari_weenie.methods.contrast import features
-from napari_weenie.methods.contrast.features import CENTRE, PEAK, STEP, TARGETS
-from napari_weenie.nn.pretrained import pretrained_denoiser
+from napari_weenie.methods.contrast.features import CENTRE, PEAK, STEP
+from napari_weenie.preprocessing.denoising import pretrained_denoiser
 
-# The widths, the convolutions on each side of a level, and the minutes.
-STAGES = {"brain": ((64, 96, 128), 2, 125), "scalp": ((48, 64, 96), 1, 26)}
-SHORT_RUN = (STAGES["brain"][0], 2, 3)
+# By stage: the widths of the levels, and the learning rate.
+STAGES = {"brain": ((64, 96, 128), 1.2e-3), "scalp": ((48, 64, 96, 128), 2e-3)}
+DEPTH = 2  # convolutions on each side of a level
 BATCH = 10
-HOSPITAL_SHARES = {"africa": 0.24, "site18": 0.2, "upenn": 0.17, "ljubljana": 0.2}
-HOSPITAL_SHARES |= {"catania": 0.03, "healthy": 0.01, "drawn": 0.15}
+# The share of the samples that each hospital gives. The drawn heads give the rest.
+HOSPITAL_SHARES = {"africa": 0.2, "site18": 0.19, "upenn": 0.16, "ljubljana": 0.19}
+HOSPITAL_SHARES |= {"catania": 0.03, "healthy": 0.01}
+DRAWN_SHARES = {"brain": 0.22, "scalp": 0.17}
 
 
 def blurred(images, sigmas):
-    """Each (sample, target) under its own σ along rows and columns."""
+    """Blur each (sample, target) of `images` by its own σ along rows and columns."""
     rows, columns = (
         torch.from_numpy(np.array([[_gaussian(s) for s in row] for row in sigmas[..., axis]]))
         for axis in (0, 1)
@@ -48,7 +44,7 @@ def smooth(images, sigma):
 
 
 def as_scanned(made, truth, weight):
-    """`made`, under most of the shift and shading of `truth`, which no source can tell."""
+    """Give `made` most of the shift and shading of `truth`, which no source can tell."""
     with torch.no_grad():
         slopes = torch.stack(torch.gradient(made, dim=(2, 3)), dim=2).flatten(3)
         weighted = slopes * weight.flatten(2)[:, :, None]
@@ -102,47 +98,37 @@ def loss(outputs, batch, strip):
     return ((each * weight).sum() + 0.04 * abnormal.sum()) / (BATCH * SIDE**2)
 
 
-def places(study, strip):
-    """Where slabs are centred. Lesions count more, and so do the eyes and the skull base."""
-    every = (slice(None, None, 3),) * 3
-    brain = study.brain[every]
-    known = study.known[every]
-    if strip:
-        found = np.argwhere(brain & known)
-        more = np.argwhere(study.labels[every] == LESION)
-    else:
-        found = np.argwhere((study.sources["T1"][every] > 1000) & ~brain & known)
-        middle = np.argwhere(brain).mean(axis=0)
-        more = found[(found[:, 2] > middle[2] + 15) & (np.abs(found[:, 0] - middle[0] + 10) < 8)]
-    if len(more):
-        found = np.vstack([found, np.resize(more, (len(found) // (8 if strip else 2), 3))])
-    return 3 * found
-
-
-def main(stage, minutes=None):
-    widths, depth, usual = STAGES.get(stage, SHORT_RUN)
-    strip = stage != "scalp"
-    studies = [s for s in load_studies(whole_heads=not strip) if f"without-{s.hospital}" != stage]
+def heads_and_shares(data, stage):
+    """List the heads that train a `stage`, and the chance of each to give a sample."""
+    strip = stage == "brain"
+    studies = list(load_studies(whole_heads=not strip))
     hospitals = [study.hospital for study in studies]
-    shares = np.array([HOSPITAL_SHARES[name] / hospitals.count(name) for name in hospitals])
-    shares *= [2.5 if study.name.startswith("ms/") else 1 for study in studies]
-    shares *= [0.35 if study.hospital == "drawn" and not strip else 1 for study in studies]
-    centres = [places(study, strip) for study in studies]
-    sigmas = list(map(blurs, studies))
+    shares = [HOSPITAL_SHARES[name] / hospitals.count(name) for name in hospitals]
+    # These two have the only sharp FLAIR scans with labelled plaques.
+    shares = [
+        n * (2.5 if s.name.startswith("ms/") else 1) for n, s in zip(shares, studies, strict=True)
+    ]
+    drawn = drawn_heads(data)
+    shares += [DRAWN_SHARES[stage] / len(drawn)] * len(drawn)
+    heads = [RealHead(study, strip) for study in studies]
+    heads += [SimulatedHead(head, strip) for head in drawn]
+    return heads, np.array(shares) / sum(shares)
+
+
+def train_stage(stage, start, data, steps, seed):
+    """Train the network of a `stage` on from the U-Net `start`, and return its layers."""
+    widths, rate = STAGES[stage]
+    strip = stage == "brain"
+    heads, shares = heads_and_shares(data, stage)
     filters = pretrained_denoiser().filters
 
     def batch(random):
-        samples = [
-            sample(studies[n], centres[n], sigmas[n], filters, random, strip=strip)
-            for n in random.choice(len(studies), BATCH, p=shares / shares.sum())
-        ]
+        chosen = random.choice(len(heads), BATCH, p=shares)
+        samples = [sample(heads[n], filters, random, strip=strip) for n in chosen]
         stacked = {key: np.array([s[key] for s in samples], np.float32) for key in samples[0]}
         return stacked.pop("inputs"), lambda outputs: loss(outputs, stacked, strip)
 
-    torch.manual_seed(0)
-    network = unet.UNet(features.INPUTS, widths, features.OUTPUTS, depth)
-    unet.train(stage, network, batch, float(minutes or usual), 5e-3 if stage == "brain" else 8e-3)
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])
+    torch.manual_seed(seed)
+    network = unet.UNet(features.INPUTS, widths, features.OUTPUTS, DEPTH)
+    unet.start_from(network, start)
+    return unet.train(stage, network, batch, steps, rate, seed)

@@ -1,9 +1,4 @@
-"""`napari_weenie.nn.unet.UNet` in PyTorch, and the loop that trains any of our networks there.
-
-In bfloat16, PyTorch trains 2.6 times as fast as our own kernels. Users do not need it.
-"""
-
-import time
+"""The networks of `napari_weenie.nn` are trained here in PyTorch, which users do not need."""
 
 import numpy as np
 import torch
@@ -15,7 +10,7 @@ from napari_weenie.parallel import serial_blas
 
 
 def fold(images):
-    """Space to depth, in the channel order of `napari_weenie.nn`: (row, column, channel)."""
+    """Move space to depth, in the channel order (row, column, channel) of `napari_weenie.nn`."""
     batch, channels, rows, columns = images.shape
     blocks = images.permute(0, 2, 3, 1).reshape(batch, rows // 2, 2, columns // 2, 2 * channels)
     return blocks.transpose(2, 3).reshape(batch, rows // 2, columns // 2, -1).permute(0, 3, 1, 2)
@@ -35,7 +30,7 @@ def convolution(inputs, outputs, width, gain, dilation=1):
 
 
 class UNet(nn.Module):
-    """`layers` are in the order in which they run, as in the stored network."""
+    """This is `napari_weenie.nn.unet.UNet`, with its `layers` in the order in which they run."""
 
     def __init__(self, inputs, widths, outputs, depth=2):
         super().__init__()
@@ -70,16 +65,14 @@ class UNet(nn.Module):
 
 
 class ConvNet(nn.Module):
-    """`napari_weenie.nn.convnet.ConvNet`, from the weights of one."""
+    """This is `napari_weenie.nn.convnet.ConvNet`, starting from the weights of one."""
 
     def __init__(self, network):
         super().__init__()
         self.layers = nn.ModuleList()
         for matrix, dilation in zip(network.layers, (1, *network.dilations, 1), strict=True):
             layer = convolution((len(matrix) - 1) // 9, matrix.shape[1], 3, 1, dilation)
-            weights = torch.tensor(matrix[:-1]).reshape(3, 3, -1, matrix.shape[1])
-            layer.weight.data = weights.permute(3, 2, 0, 1).contiguous()
-            layer.bias.data = torch.tensor(matrix[-1])
+            _set_weights(layer, matrix)
             self.layers.append(layer)
 
     def forward(self, images):
@@ -92,17 +85,49 @@ class ConvNet(nn.Module):
 
 
 def matrices(network):
-    """Each layer as (taps × input channels + 1, output channels), with the bias last."""
+    """List each layer as (taps × input channels + 1, output channels), with the bias last."""
     return [
         torch.vstack([layer.weight.permute(2, 3, 1, 0).flatten(0, 2), layer.bias]).detach().numpy()
         for layer in network.layers
     ]
 
 
+def start_from(network, stored):
+    """Make the U-Net `network` compute what the `stored` one does, though it may be larger.
+
+    Further blocks and levels start with outputs of zero, so they change nothing yet.
+    """
+    depth = network.depth
+    for level in range(network.levels):
+        ours = _level_layers(list(network.layers), depth, level)
+        theirs = (
+            _level_layers(stored.layers, stored.depth, level) if level < stored.levels else None
+        )
+        for side, layers in enumerate(ours):
+            given = theirs[side] if theirs else []
+            for layer, matrix in zip(layers, given, strict=False):
+                _set_weights(layer, matrix)
+            is_joint = level == stored.levels and side == 1
+            for layer in layers[len(given) :] if theirs else layers[:1] if is_joint else []:
+                nn.init.zeros_(layer.weight)
+
+
+def _level_layers(layers, depth, level):
+    """List a level's layers on the way down and up, each with its 1 × 1 convolution first."""
+    first = level * (depth + 1)
+    return layers[first : first + depth + 1], layers[::-1][first : first + depth + 1]
+
+
+def _set_weights(layer, matrix):
+    weights = torch.tensor(matrix[:-1]).reshape(*layer.kernel_size, -1, matrix.shape[1])
+    layer.weight.data = weights.permute(3, 2, 0, 1).contiguous()
+    layer.bias.data = torch.tensor(matrix[-1])
+
+
 def orthogonalised(matrix):
-    """Muon's five steps of Newton-Schulz iteration (Jordan et al., 2024)."""
+    """Orthogonalise `matrix` by Muon's five Newton-Schulz steps (Jordan et al., 2024)."""
     tall = matrix.shape[0] > matrix.shape[1]
-    matrix = ((matrix.T if tall else matrix) / (matrix.norm() + 1e-12)).bfloat16()
+    matrix = (matrix.T if tall else matrix) / (matrix.norm() + 1e-12)
     for _ in range(5):
         gram = matrix @ matrix.T
         polynomial = torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315)
@@ -110,11 +135,14 @@ def orthogonalised(matrix):
     return matrix.T if tall else matrix
 
 
-def train(name, network, batch, minutes, rate):
-    """Train for `minutes` on one core, with Muon, and go on from the checkpoint if there is one.
+def train(name, network, batch, steps, rate, seed):
+    """Train `network` with Muon on one core, from its checkpoint if it has one.
 
     `batch(random)` gives inputs as (batch, rows, columns, channels), and a function from the
     outputs, as (batch, channels, rows, columns), to the loss.
+
+    Returns:
+        The trained `matrices`.
     """
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
@@ -123,26 +151,22 @@ def train(name, network, batch, minutes, rate):
     others = [p for p in network.parameters() if not any(p is weights for weights in hidden)]
     adam = torch.optim.Adam(others, betas=(0.9, 0.99))
     momenta = [torch.zeros_like(weights) for weights in hidden]
+    FOLDER.mkdir(exist_ok=True)
     path = FOLDER / f"{name}.pt"
-    step = 0
-    spent = 0.0
+    done = 0
     losses = []
     if path.exists():
-        weights, state, step, spent = torch.load(path)
+        weights, state, momenta, done = torch.load(path)
         network.load_state_dict(weights)
         adam.load_state_dict(state)
-    random = np.random.default_rng([step, *name.encode()])
-    start = time.process_time() - spent
-    while spent < 60 * minutes:
-        step += 1
-        now = rate * min(step / 100, 1, (1 - spent / (60 * minutes)) / 0.7)
+    for step in range(done + 1, steps + 1):
+        now = rate * min(step / 100, 1, (1 - (step - 1) / steps) / 0.7)
         with serial_blas:
-            inputs, loss_of = batch(random)
-        with torch.autocast("cpu", torch.bfloat16):
-            outputs = network(torch.from_numpy(inputs).bfloat16().permute(0, 3, 1, 2))
-        loss = loss_of(outputs)
+            inputs, loss_of = batch(np.random.default_rng([seed, step, *name.encode()]))
+        loss = loss_of(network(torch.from_numpy(inputs).permute(0, 3, 1, 2)))
         network.zero_grad()
         loss.backward()
+        nn.utils.clip_grad_norm_(network.parameters(), 1, error_if_nonfinite=True)
         losses.append(loss.item())
         adam.param_groups[0]["lr"] = 0.3 * now
         adam.step()
@@ -152,14 +176,10 @@ def train(name, network, batch, minutes, rate):
                 change = weights.grad.lerp(momentum, 0.95).permute(0, 2, 3, 1)
                 change = orthogonalised(change.flatten(1)).reshape(change.shape)
                 weights.mul_(1 - 0.05 * now).sub_(change.permute(0, 3, 1, 2), alpha=now)
-        spent = time.process_time() - start
-        if step % 250 == 0 or spent >= 60 * minutes:
-            scratch = FOLDER / f"{name}.new.npz"
-            torch.save((network.state_dict(), adam.state_dict(), step, spent), scratch)
+        if step % 100 == 0 or step == steps:
+            scratch = path.with_suffix(".new")
+            torch.save((network.state_dict(), adam.state_dict(), momenta, step), scratch)
             scratch.replace(path)
-            np.savez(scratch, *matrices(network))
-            scratch.replace(FOLDER / f"{name}.npz")
-            print(
-                f"{name}: step {step}, {spent / 60:.1f} min, loss {np.mean(losses):.4f}", flush=True
-            )
+            print(f"{name}: step {step} of {steps}, loss {np.mean(losses):.4f}", flush=True)
             losses.clear()
+    return matrices(network)

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from napari_weenie import __version__
+from napari_weenie.contrasts import TARGETS
 from napari_weenie.settings import Settings, Slicing, Spec, Tuning, specs
+from napari_weenie.version import __version__
 
 PATHS = {
     "scans",
@@ -22,7 +23,6 @@ PATHS = {
     "lesions",
     "study",
 }
-TARGET_CONTRASTS = ("T1", "T2", "FLAIR", "PD")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -122,7 +122,7 @@ def parser() -> argparse.ArgumentParser:
         action="extend",
         nargs="+",
         type=str.upper,
-        choices=TARGET_CONTRASTS,
+        choices=TARGETS,
         help="The contrasts that each visit should have. Default: T1 T2 FLAIR.",
     )
     complete.add_argument("--output", type=Path, metavar="DIR", help="Where the results go.")
@@ -156,7 +156,7 @@ def parser() -> argparse.ArgumentParser:
         choice.add_argument(
             "--to",
             type=str.upper,
-            choices=TARGET_CONTRASTS,
+            choices=TARGETS,
             help="The contrast to make, from scans of any others. --to T2 is --model any-to-t2.",
         )
         choice.add_argument(

@@ -10,13 +10,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from napari_weenie import __version__
 from napari_weenie.io.models.file import earlier_fingerprints, fingerprint
 from napari_weenie.methods.base import Model
 from napari_weenie.names import stem
 from napari_weenie.nn.pretrained import SLICE_NETWORKS, pretrained_convnet
 from napari_weenie.preprocessing.subject import known_contrast
 from napari_weenie.settings import Slicing, Tuning
+from napari_weenie.version import __version__
 from napari_weenie.volume import Volume
 
 Record: TypeAlias = dict[str, Any]
@@ -135,10 +135,11 @@ def is_done(stored: Mapping[str, Any] | None, wanted: Record, model: Model | Non
     """
     if stored is None or _differences(stored, wanted) - {"model_hash"}:
         return False
-    release = 2 if "version" in stored else 1
-    return stored.get("model_hash") == wanted["model_hash"] or bool(
-        model and stored.get("model_hash") == earlier_fingerprints(model)[release]
-    )
+    if stored.get("model_hash") == wanted["model_hash"]:
+        return True
+    formats = (2, 3) if "version" in stored else (1,)
+    earlier = earlier_fingerprints(model) if model else {}
+    return any(stored.get("model_hash") == earlier[n] for n in formats if earlier)
 
 
 def is_outdated(stored: Mapping[str, Any] | None, wanted: Record) -> bool:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from napari_weenie.contrasts import CONTRASTS, TARGETS
 from napari_weenie.imaging.masks import head_mask
 from napari_weenie.imaging.metrics import UNRELATED, local_correlation
 from napari_weenie.imaging.resampling import coarsen, resample
-from napari_weenie.methods.base import Model, source_contrasts
-from napari_weenie.methods.contrast.features import TARGETS
-from napari_weenie.preprocessing.anatomy import CONTRASTS, analyse_anatomy
+from napari_weenie.methods.model_info import ModelInfo
+from napari_weenie.preprocessing.anatomy import analyse_anatomy
 from napari_weenie.volume import Volume
 
 UNLIKELY = 0.15  # a contrast to which the network gives less than this is not the scan's
@@ -45,9 +45,9 @@ def further_source_warnings(first: Volume, other: Volume, contrast: str) -> Iter
             yield f"has a {contrast} that looks like {IN_WORDS.get(found, found)}. Check the order."
 
 
-def wrong_contrast(model: Model, found: str) -> str:
+def wrong_contrast(model: ModelInfo, found: str) -> str:
     """A sentence about a scan that was given to `model`, but has the contrast `found`."""
-    name = source_contrasts(model)[0]
+    name = model.sources[0]
     return (
         f"does not look like {name if name != 'source' else 'its training sources'}, which the "
         f"model {model.name} expects, but like {IN_WORDS.get(found, found)}. "
@@ -55,14 +55,15 @@ def wrong_contrast(model: Model, found: str) -> str:
     )
 
 
-def suggestion(contrast: str, model: Model) -> str:
+def suggestion(contrast: str, model: ModelInfo) -> str:
     """A sentence that names a bundled model for a scan of this `contrast`, in place of `model`."""
     source = contrast.upper()
-    expected, target = (name.upper() for name in model.contrasts)
+    expected = "+".join(model.sources).upper()
+    target = model.target.upper()
     names = [f"{source}-to-{c}" for c in (target, expected, "T2", "T1") if (source, c) in NAMED]
     if source in CONTRASTS and target in TARGETS and source != target:
         names.insert((source, target) in NAMED, f"any-to-{target}")
-    if model.variants[0].same_contrast:
+    if model.same_contrast:
         names = [f"{source}-sharpen"] * (source in SHARPENED)
     return (
         f"The model {names[0].lower()} fits it."

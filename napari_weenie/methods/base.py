@@ -6,21 +6,19 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import ClassVar, Self
 
+from napari_weenie.contrasts import ANY
 from napari_weenie.errors import WeenieError
 from napari_weenie.json_values import Document
+from napari_weenie.methods.model_info import ModelInfo
 from napari_weenie.methods.summary import TrainingSummary, findings, training_data
+from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.methods.training import Trained, TrainingSet
 from napari_weenie.preprocessing.anatomy import Masking
 from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Settings
 from napari_weenie.volume import Array, Scan
-
-if TYPE_CHECKING:
-    from napari_weenie.methods.synthesis import Synthesis
-
-ANY = "ANY"  # stands as the source's contrast in a model that takes any
 
 
 class Variant(ABC):
@@ -63,7 +61,7 @@ class Variant(ABC):
 
     def describe(self) -> str:
         """For the card: which scans it serves."""
-        return "any voxel size, with or without skull"
+        return Synthesis.description
 
     def filter_banks(self) -> tuple[Array, ...]:
         """The filters that its own training learned, if any: the source's, then the target's."""
@@ -76,7 +74,12 @@ class Variant(ABC):
             "bundled model such as any-to-t2."
         )
 
-    def adapt(self, data: TrainingSet) -> Trained:
+    @classmethod
+    def train(cls, data: TrainingSet) -> Trained[Variant]:
+        """Learn from the scans in `data` alone. A method that has a `METHOD` name offers this."""
+        raise NotImplementedError
+
+    def adapt(self, data: TrainingSet) -> Trained[Variant]:
         """Go on learning from a site's own scans."""
         raise WeenieError(
             "A sharpening model cannot be adapted. Train from scratch: sharpening needs no more "
@@ -119,6 +122,18 @@ def source_contrasts(model: Model) -> tuple[str, ...]:
     count = model.variants[0].channels or 1
     named = model.contrasts[0].split("+", count - 1)
     return (*named, *["source"] * (count - len(named)))
+
+
+def model_info(model: Model) -> ModelInfo:
+    """Describe `model` for a synthesis."""
+    return ModelInfo(
+        name=model.name,
+        sources=source_contrasts(model),
+        target=model.contrasts[1],
+        same_contrast=model.variants[0].same_contrast,
+        settings=model.settings,
+        masking=model.masking,
+    )
 
 
 def purpose(model: Model) -> str:

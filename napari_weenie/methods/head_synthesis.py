@@ -9,7 +9,7 @@ import numpy as np
 from napari_weenie.imaging.axis_order import widest_axes
 from napari_weenie.imaging.guided_filter import local_slope
 from napari_weenie.imaging.resampling import along_axes, blur, cubic_weights, resize
-from napari_weenie.methods.base import Model
+from napari_weenie.methods.model_info import ModelInfo
 from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.preprocessing.denoising import Denoiser
 from napari_weenie.preprocessing.normalisation import NormalisedHead, normalise_head, shape_at_1_mm
@@ -24,7 +24,9 @@ BRIGHTEST = 2.8  # times white matter: fluid in a T2, and well above a lesion in
 class HeadSynthesis(Synthesis):
     """Works on the grid of `source`. White matter has the intensity `level` in a result."""
 
-    def __init__(self, subject: Subject, model: Model, denoiser: Denoiser, level: float) -> None:
+    def __init__(
+        self, subject: Subject, model: ModelInfo, denoiser: Denoiser, level: float
+    ) -> None:
         axis_order = widest_axes(subject.reference)
         scans = preprocess(subject, Settings(register=model.settings.register), axis_order)
         shape = shape_at_1_mm(scans.sources.reference)

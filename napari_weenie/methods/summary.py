@@ -7,8 +7,16 @@ from dataclasses import dataclass
 from napari_weenie import json_values as read
 from napari_weenie.imaging.metrics import Score
 from napari_weenie.json_values import Document
-from napari_weenie.methods.weenie.alignment import Match
 from napari_weenie.names import counted
+
+
+@dataclass(frozen=True)
+class Match:
+    """A virtual pair, by position among the sources and targets. `similarity` is Eq. 3, 0 to 1."""
+
+    source: int
+    target: int
+    similarity: float
 
 
 @dataclass(frozen=True)

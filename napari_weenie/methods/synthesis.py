@@ -11,17 +11,19 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
+from napari_weenie.contrasts import CONTRASTS
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.intensity import sample
 from napari_weenie.imaging.noise import Grain
 from napari_weenie.imaging.resampling import along_axes, columns, gaussian_weights, resize, span
 from napari_weenie.methods.advice import further_source_warnings, other_contrast, wrong_contrast
-from napari_weenie.methods.base import Model, Variant, source_contrasts
+from napari_weenie.methods.model_info import ModelInfo
 from napari_weenie.parallel import serial_blas
-from napari_weenie.preprocessing.anatomy import CONTRASTS, Anatomy, analyse_anatomy, learned_mask
+from napari_weenie.preprocessing.anatomy import Anatomy, analyse_anatomy, learned_mask
 from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Tuning
 from napari_weenie.volume import (
@@ -49,7 +51,8 @@ class Synthesis(ABC):
 
     Attributes:
         model: The model.
-        variant: The part of the model that serves this head.
+        has_weighting: Whether `Tuning.weighting` changes its results.
+        description: Which scans the weights that serve this head are for.
         volume: Its first scan, preprocessed.
         further: The other sources, in register with it.
         sparsity: The λ that suits the scan's noise.
@@ -57,7 +60,8 @@ class Synthesis(ABC):
         brightest: About the top of the result's window, known before any of it is made.
     """
 
-    variant: Variant
+    has_weighting: ClassVar[bool] = False
+    description = "any voxel size, with or without skull"
     sparsity: float
     stripped: bool
     brightest: float
@@ -67,7 +71,7 @@ class Synthesis(ABC):
 
     def __init__(
         self,
-        model: Model,
+        model: ModelInfo,
         scan: Volume,
         sources: Subject,
         axis_order: AxisOrder,
@@ -118,7 +122,7 @@ class Synthesis(ABC):
     @property
     def contrasts(self) -> Sequence[str]:
         """What each source is taken for."""
-        return source_contrasts(self.model)
+        return self.model.sources
 
     def _unexpected_contrast(self) -> str | None:
         expected = {self.contrasts[0].upper()} & set(CONTRASTS)
@@ -181,7 +185,7 @@ class Synthesis(ABC):
         self, box: Box, tuning: Tuning, draft_axis: int | None = None
     ) -> tuple[Volume, Array]:
         """Also returns the working voxels that were predicted for it."""
-        if tuning.weighting and not self.variant.has_weighting:
+        if tuning.weighting and not self.has_weighting:
             raise WeenieError(
                 f"The model {self.model.name} has one fixed contrast. Leave the weighting at 0, "
                 "or use a bundled model such as any-to-t2."

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -18,8 +18,7 @@ from napari_weenie.progress import silent, warn
 from napari_weenie.settings import Settings
 from napari_weenie.volume import Array, AxisOrder, Scan, Volume, load_scan
 
-if TYPE_CHECKING:
-    from napari_weenie.methods.base import Variant
+V_co = TypeVar("V_co", covariant=True)
 
 
 NO_PAIRS = (
@@ -84,10 +83,10 @@ class HeldOut:
 
 
 @dataclass(frozen=True)
-class Trained:
+class Trained(Generic[V_co]):
     """The `variant`, the `settings` that it ended up with, and what its score was measured on."""
 
-    variant: Variant
+    variant: V_co
     settings: Settings
     held_out: Sequence[HeldOut] = ()
 

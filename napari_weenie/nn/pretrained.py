@@ -12,7 +12,6 @@ import numpy as np
 
 from napari_weenie.nn.convnet import ConvNet
 from napari_weenie.nn.unet import UNet
-from napari_weenie.preprocessing.denoising import Denoiser
 from napari_weenie.volume import Array
 
 FOLDER = Path(__file__).parent.parent / "models"
@@ -42,6 +41,6 @@ def pretrained_unet(name: str) -> UNet:
     return UNet(layers, int(rest["depth"]))
 
 
-def pretrained_denoiser() -> Denoiser:
-    """The filters that all bundled models code with, and the λ that costs a clean scan nothing."""
-    return Denoiser(_arrays("filters")[0][0], sparsity=0.001, noise=0.04)
+def pretrained_filters() -> Array:
+    """Load the filters that all bundled networks code a noisy scan with."""
+    return _arrays("filters")[0][0]

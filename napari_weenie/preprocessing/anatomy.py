@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 from scipy import ndimage, special
 
+from napari_weenie.contrasts import CONTRASTS
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.intensity import sample
 from napari_weenie.imaging.masks import bounding_box, head_mask
@@ -20,7 +21,6 @@ from napari_weenie.preprocessing.subject import known_contrast
 from napari_weenie.progress import without_steps
 from napari_weenie.volume import Array, Box, Volume, whole
 
-CONTRASTS = ("T1", "T1GD", "T2", "FLAIR", "PD")
 VOXEL_MM = 2.5  # the mask is interpolated from soft values, so its edge is finer than this
 OFFSETS = (0, -1, 1, -3, 3)  # the planes that are read for one
 FEWEST_PIXELS = (32, 14)  # across a plane, for the first network and for one that learned slabs

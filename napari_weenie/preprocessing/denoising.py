@@ -14,6 +14,7 @@ from napari_weenie.imaging.noise import noise_level, patch_noise_level, wiener_f
 from napari_weenie.imaging.resampling import blur
 from napari_weenie.json_values import Document, require
 from napari_weenie.nn.patches import cut
+from napari_weenie.nn.pretrained import pretrained_filters
 from napari_weenie.parallel import in_threads
 from napari_weenie.progress import track
 from napari_weenie.stages import Stage
@@ -108,3 +109,8 @@ class Denoiser:
         require(filters.ndim == 5 and filters.shape[1:3] == (1, 1) and filters.size > 0, "filters")
         require(0 < sparsity <= 1 and estimator in NOISE_ESTIMATORS, "settings")
         return cls(filters, sparsity, noise, estimator)
+
+
+def pretrained_denoiser() -> Denoiser:
+    """The filters that all bundled models code with, and the λ that costs a clean scan nothing."""
+    return Denoiser(pretrained_filters(), sparsity=0.001, noise=0.04)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from napari_weenie import __version__
 from napari_weenie.settings import Settings, Slicing, Tuning, specs
+from napari_weenie.version import __version__
 
 HARDEN = "Harden any parent transform of an input first: Slicer passes volumes without it."
 VOXEL_SIZE_HELP = "Only if the input's is wrong: the true one in mm, such as 0.9x0.9x3."

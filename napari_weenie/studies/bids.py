@@ -12,11 +12,11 @@ from typing import Any
 from urllib.parse import urlparse
 from urllib.request import url2pathname
 
-from napari_weenie import __version__
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.files import write_text
 from napari_weenie.io.records import mark
 from napari_weenie.names import bids_root, guess_contrast, stem
+from napari_weenie.version import __version__
 
 SUFFIXES = {"T1": "T1w", "T2": "T2w", "PD": "PDw", "T1GD": "T1w"}
 DESCRIPTION = "dataset_description.json"

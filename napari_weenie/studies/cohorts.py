@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
+from napari_weenie.contrasts import ANY
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.scans.reading import ScanFile, pinned
-from napari_weenie.methods.base import ANY
 from napari_weenie.methods.superres.stacks import thinner_voxel
 from napari_weenie.progress import warn
 from napari_weenie.settings import Slicing
@@ -20,7 +20,7 @@ from napari_weenie.studies.visits import (
     Cohort,
     LeftOut,
     Visit,
-    in_words,
+    _described,
     joined,
     read_visits,
 )
@@ -87,7 +87,7 @@ def read_cohort(path: Path, contrasts: tuple[str, str], *, self_pairs: bool = Fa
         )
         return visit.account(
             found or [visit.case([], target) for target in targets],
-            lambda scan: f"is {in_words(scan)} that this job does not use{lacking}",
+            lambda scan: f"is {_described(scan)} that this job does not use{lacking}",
         )
 
     cohort = joined(map(cases, read_visits(path)))

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
+from napari_weenie.contrasts import CONTRASTS
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.scans.reading import ScanFile
 from napari_weenie.methods.advice import IN_WORDS
 from napari_weenie.names import KIND_IN_WORDS, MASK, UNREADABLE, guess_contrast, stem
-from napari_weenie.preprocessing.anatomy import CONTRASTS
 from napari_weenie.studies import bids
 from napari_weenie.studies.catalogue import ListedScan, list_folder, list_location
 from napari_weenie.studies.cohort_table import Entry, read_table
@@ -205,7 +205,7 @@ def joined(cohorts: Iterable[Cohort]) -> Cohort:
     )
 
 
-def in_words(scan: ListedScan) -> str:
+def _described(scan: ListedScan) -> str:
     """What an anatomical `scan` is: 'a T2'."""
     contrast = scan.info.contrast
     return IN_WORDS.get(contrast, f"a {contrast}") if contrast else "a scan of no known contrast"

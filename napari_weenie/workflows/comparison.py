@@ -12,7 +12,7 @@ from napari_weenie.imaging.metrics import Comparison, Score, mean_score
 from napari_weenie.imaging.resampling import resample
 from napari_weenie.io.models.file import load_model
 from napari_weenie.io.models.library import bundled_models
-from napari_weenie.methods.base import Model
+from napari_weenie.methods.base import Model, Variant
 from napari_weenie.methods.pairs import Contrasts
 from napari_weenie.methods.training import HeldOut, Trained
 from napari_weenie.preprocessing.subject import Subject
@@ -27,7 +27,7 @@ SAME_SPOTS = 0.05  # of the bright spots' contrast
 FEWEST_SPOTS = 3
 
 
-def compare_with_bundled(trained: Trained, contrasts: Contrasts) -> str:
+def compare_with_bundled(trained: Trained[Variant], contrasts: Contrasts) -> str:
     """A sentence that says which is better; empty if no bundled model makes these `contrasts`."""
     name = f"{contrasts.names[1]}-sharpen" if contrasts.same else f"any-to-{contrasts.names[1]}"
     if not trained.held_out or (path := bundled_models().get(name.lower())) is None:

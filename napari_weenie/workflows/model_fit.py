@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from napari_weenie.contrasts import CONTRASTS
 from napari_weenie.imaging.axis_order import natural_axes
 from napari_weenie.imaging.intensity import sanitize
 from napari_weenie.methods.base import Model, source_contrasts
 from napari_weenie.parallel import serial_blas
-from napari_weenie.preprocessing.anatomy import CONTRASTS, analyse_anatomy
+from napari_weenie.preprocessing.anatomy import analyse_anatomy
 from napari_weenie.volume import Volume, canonical
 
 

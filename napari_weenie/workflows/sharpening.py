@@ -18,8 +18,9 @@ from napari_weenie.methods.superres.repair import repair
 from napari_weenie.methods.superres.resampled import SOFT, find_resampling, recover_slices
 from napari_weenie.methods.superres.stacks import LEAST_FACTOR, Stack, thinner_voxel
 from napari_weenie.methods.superres.through_plane import ThroughPlane
-from napari_weenie.nn.pretrained import SLICE_NETWORKS, pretrained_convnet, pretrained_denoiser
+from napari_weenie.nn.pretrained import SLICE_NETWORKS, pretrained_convnet
 from napari_weenie.parallel import serial_blas
+from napari_weenie.preprocessing.denoising import pretrained_denoiser
 from napari_weenie.preprocessing.pipeline import preprocess
 from napari_weenie.preprocessing.subject import Subject, of_different_patients
 from napari_weenie.progress import Monitor, preview, report_progress, silent, warn

@@ -8,7 +8,7 @@ from dataclasses import replace
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.records import labelled, model_record, with_inputs
 from napari_weenie.methods.advice import suggestion
-from napari_weenie.methods.base import Model, source_contrasts
+from napari_weenie.methods.base import Model, model_info, source_contrasts
 from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.names import counted
 from napari_weenie.parallel import serial_blas
@@ -125,7 +125,7 @@ def prepare_synthesis(subject: Subject, model: Model) -> Synthesis:
     if given < len(needed):
         raise WeenieError(
             f"The model {model.name} needs a {' and a '.join(needed[given:])} of this head too. "
-            f"Add that (--with), or do without it. {suggestion(needed[0], model)}"
+            f"Add that (--with), or do without it. {suggestion(needed[0], model_info(model))}"
         )
     if given > (model.variants[0].channels or given):
         raise WeenieError(
@@ -151,7 +151,7 @@ def _synthesize(
             warnings.append(f"The input {message}")
     record = {
         **with_inputs(model_record(model, tuning), subject.volumes),
-        "variant": synthesis.variant.describe(),
+        "variant": synthesis.description,
         "sources": list(synthesis.contrasts),
         "sparsity": round(float(tuning.noise or synthesis.sparsity), 4),
         "skull_stripped": synthesis.stripped or tuning.strip_skull,

@@ -7,14 +7,15 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 
+from napari_weenie.contrasts import ANY, CONTRASTS
 from napari_weenie.errors import WeenieError
-from napari_weenie.methods.base import ANY, Model, purpose, source_contrasts
+from napari_weenie.method_index import method_named
+from napari_weenie.methods.base import Model, purpose, source_contrasts
 from napari_weenie.methods.pairs import PairInfo, describe_pair, settle_contrasts
-from napari_weenie.methods.patches.training import learn_patches
+from napari_weenie.methods.registry import variant_for_training
 from napari_weenie.methods.training import NO_PAIRS, ScanPair, TrainingSet
 from napari_weenie.names import counted
 from napari_weenie.parallel import per_scan, serial_blas
-from napari_weenie.preprocessing.anatomy import CONTRASTS
 from napari_weenie.preprocessing.subject import Scans, as_tuple
 from napari_weenie.progress import track
 from napari_weenie.settings import Settings
@@ -67,7 +68,10 @@ def train(
         list(track(per_scan(_check, checked, executor), Stage.CHECKING, len(checked)))
         real = [ScanPair(*pair, info.motions) for pair, info in zip(pairs, infos, strict=True)]
         data = TrainingSet(real, infos, list(sources), list(targets), contrasts, settings, executor)
-        trained = start_from.variants[0].adapt(data) if start_from else learn_patches(data)
+        if start_from:
+            trained = start_from.variants[0].adapt(data)
+        else:
+            trained = variant_for_training(settings.method).train(data)
         comparison = compare_with_bundled(trained, contrasts)
     summary = trained.variant.summary
     started = f"Adapted from the model {start_from.name}" if start_from else ""
@@ -115,8 +119,7 @@ def _count_sources(pairs: list[tuple[Scans, Scan]], settings: Settings, start: M
             f"Some pairs have {counted(count, 'source')} and some {others[-1]}. "
             "Give every pair the same contrasts, in the same order."
         )
-    if count > 1 and settings.method == "paper":
-        raise WeenieError("The paper's method takes one source. Use the default method.")
+
     if count > 1 and settings.contrasts and settings.contrasts[0].count("+") != count - 1:
         raise WeenieError(
             f"Each pair has {count} sources, but their contrasts are {settings.contrasts[0]}. "
@@ -133,5 +136,7 @@ def _check_start(model: Model, channels: int, settings: Settings) -> None:
             f"The model {model.name} takes {counted(needed, 'source')} "
             f"({model.contrasts[0]}), but each pair has {channels}. Start from another model."
         )
-    if settings.method == "paper":
-        raise WeenieError("The paper's method has no network to adapt. Train it from scratch.")
+    if not method_named(settings.method).adapts:
+        raise WeenieError(
+            f"The {settings.method} method has no network to adapt. Train it from scratch."
+        )

@@ -6,14 +6,9 @@ from napari_weenie import Settings
 from napari_weenie.csc.admm import Coder, choose_penalty
 from napari_weenie.imaging.axis_order import AXIAL
 from napari_weenie.methods.weenie import alignment
-from napari_weenie.methods.weenie.joint import (
-    Dictionary,
-    Tiles,
-    discrepancy,
-    fit_mapping,
-    learn_jointly,
-)
+from napari_weenie.methods.weenie.joint import Tiles, discrepancy, fit_mapping, learn_jointly
 from napari_weenie.methods.weenie.refit import refit
+from napari_weenie.methods.weenie.weights import Dictionary
 from napari_weenie.volume import canonical
 
 

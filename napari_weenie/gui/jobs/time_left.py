@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Mapping
 
+from napari_weenie.method_index import method_named
 from napari_weenie.progress import Step
 from napari_weenie.stages import Stage
 
@@ -28,18 +29,6 @@ SHARPENING: Stages = {
     Stage.SHARPENING: 78,
     Stage.SHOWING: 2,
 }
-TRAINING: Stages = {
-    Stage.CHECKING_PAIRS: 5,
-    Stage.LEARNING_FILTERS: 9,
-    Stage.SAMPLING: 11,
-    Stage.FIRST_FIT: 19,
-    Stage.VALIDATING: 6,
-    Stage.REVERSE_FIT: 30,
-    Stage.UNPAIRED_FIT: 30,
-    Stage.FINAL_FIT: 39,
-    Stage.MEASURING_ERRORS: 5,
-    Stage.LEARNING_ERROR: 6,
-}
 UNPAIRED = (Stage.REVERSE_FIT, Stage.UNPAIRED_FIT)
 ADAPTATION: Stages = {
     Stage.MEASURING_PROTOCOL: 8,
@@ -47,22 +36,12 @@ ADAPTATION: Stages = {
     Stage.FIRST_ADAPTATION: 47,
     Stage.FINAL_ADAPTATION: 43,
 }
-PAPER: Stages = {
-    Stage.CHECKING_PAIRS: 8,
-    Stage.CUTTING_TILES: 9,
-    Stage.LEARNING_FILTERS: 27,
-    Stage.REFITTING: 24,
-    Stage.VALIDATING: 6,
-    Stage.MEASURING_ERRORS: 9,
-    Stage.LEARNING_ERROR: 17,
-}
 
 
 def training(method: str, *, adapting: bool, unpaired: bool) -> Stages:
     """The stages of a training. A user's own model is adapted by those of the default method."""
-    if method == "paper":
-        return PAPER
-    stages = {name: share for name, share in TRAINING.items() if unpaired or name not in UNPAIRED}
+    own = method_named(method).stages
+    stages = {name: share for name, share in own.items() if unpaired or name not in UNPAIRED}
     return {**stages, **ADAPTATION} if adapting else stages
 
 

@@ -18,7 +18,7 @@ from napari_weenie.io.models.library import bundled_models, is_bundled, locate
 from napari_weenie.io.models.schema import FORMAT, from_document, to_document
 from napari_weenie.json_values import Document
 from napari_weenie.methods.base import Model
-from napari_weenie.methods.legacy.formats import as_format_2
+from napari_weenie.methods.legacy.formats import as_format_2, as_format_3
 from napari_weenie.volume import Array
 
 DOCUMENT = "model.json"
@@ -49,9 +49,13 @@ def fingerprint(model: Model) -> str:
 
 
 def earlier_fingerprints(model: Model) -> dict[int, str]:
-    """By format, the hash of `model` that its records hold. That of format 1 is of arrays alone."""
-    document = to_document(model)
-    return {1: _digest(*_serialise(document)[1].values()), 2: _hash(as_format_2(document))}
+    """List the hash that each earlier format gave `model`. That of format 1 is of arrays alone."""
+    document = as_format_3(to_document(model))
+    return {
+        1: _digest(*_serialise(document)[1].values()),
+        2: _hash(as_format_2(document)),
+        3: _hash(document),
+    }
 
 
 def _hash(document: Document) -> str:

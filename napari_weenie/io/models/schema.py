@@ -8,21 +8,14 @@ from __future__ import annotations
 from napari_weenie import json_values as read
 from napari_weenie.json_values import Document, require
 from napari_weenie.methods.base import Model, Variant
-from napari_weenie.methods.contrast.variant import ContrastVariant
 from napari_weenie.methods.legacy.formats import migrate
-from napari_weenie.methods.legacy.variant import ConvVariant
-from napari_weenie.methods.patches.variant import PatchVariant
+from napari_weenie.methods.registry import variant_of_kind
 from napari_weenie.methods.summary import read_summary, summary_document
-from napari_weenie.methods.superres.variant import SharpeningVariant
 from napari_weenie.nn.pretrained import ANATOMY_NETWORKS
 from napari_weenie.preprocessing.anatomy import Masking
 from napari_weenie.settings import Settings
 
-FORMAT = 3
-KINDS: dict[str, type[Variant]] = {
-    method.kind: method
-    for method in (ContrastVariant, SharpeningVariant, PatchVariant, ConvVariant)
-}
+FORMAT = 4
 SETTINGS = (
     *("method", "contrasts", "downsample", "register", "correct_bias", "strip_skull", "filters"),
     *("filter_size", "sparsity", "coupling", "ridge", "mmd", "kernel_width", "iterations"),
@@ -54,7 +47,8 @@ def from_document(document: Document, version: int) -> Model:
     settings = Settings(**{key: document["settings"][key] for key in SETTINGS})
 
     def variant(stored: Document) -> Variant:
-        return KINDS[stored["kind"]].from_document(stored, settings, read_summary(stored["report"]))
+        method = variant_of_kind(stored["kind"])
+        return method.from_document(stored, settings, read_summary(stored["report"]))
 
     variants = read.each(variant, document["variants"])
     require(len({(each.kind, each.channels) for each in variants}) == 1, "variants")

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import Generic
 
 import numpy as np
 
+from napari_weenie.contrasts import CONTRASTS, TARGETS
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.augmentation import Gamma
 from napari_weenie.imaging.resampling import blur, span
@@ -23,7 +24,13 @@ from napari_weenie.methods.brain_pairs import (
 from napari_weenie.methods.contrast import features
 from napari_weenie.methods.contrast.features import OFFSETS
 from napari_weenie.methods.contrast.predict import BASIS, SQUARES, ContrastPredictor, views_of
-from napari_weenie.methods.contrast.protocol import WEIGHTINGS, Protocol, read_head, sample_tissues
+from napari_weenie.methods.contrast.protocol import (
+    WEIGHTINGS,
+    matched_to,
+    read_head,
+    sample_tissues,
+)
+from napari_weenie.methods.contrast.weights import Protocol, Weights
 from napari_weenie.methods.summary import TrainingSummary
 from napari_weenie.methods.training import Trained, TrainingSet, fullest_slice
 from napari_weenie.nn.fit import Batch
@@ -39,9 +46,6 @@ from napari_weenie.settings import Tuning
 from napari_weenie.stages import Stage
 from napari_weenie.volume import Array, Scan, load_scan
 
-if TYPE_CHECKING:
-    from napari_weenie.methods.contrast.variant import ContrastVariant
-
 BLOCK = np.array([2 * max(OFFSETS) + 1, 80, 80])
 STEPS = 240  # for each of two fits: about a minute in all, on two cores
 LEARNING_RATE = 4e-4
@@ -55,7 +59,7 @@ ALIGNED_SHARE = 0.5
 KEPT_CHANGE = 0.75
 
 
-def adapt_to_site(variant: ContrastVariant, data: TrainingSet) -> Trained:
+def adapt_to_site(variant: Weights, data: TrainingSet) -> Trained[Weights]:
     """Take the contrast of the site's targets, and go on training the brain's network on pairs."""
     if not (data.pairs or data.targets):
         raise WeenieError(
@@ -64,7 +68,7 @@ def adapt_to_site(variant: ContrastVariant, data: TrainingSet) -> Trained:
         )
     start = _with_contrasts(variant, data.contrasts.names)
     settings = own_settings(data.settings)
-    matched = start.like(data.targets) if data.targets else start
+    matched = matched_to(data.targets, start) if data.targets else start
     if data.targets and data.sources:
         matched = _aligned(matched, data.sources[:MOST_SOURCES])
     elif data.sources:
@@ -81,7 +85,7 @@ def adapt_to_site(variant: ContrastVariant, data: TrainingSet) -> Trained:
     )
     if not data.pairs:
         note = "It took the contrast of the unpaired scans. Without a pair, it cannot be scored"
-        return Trained(matched.with_summary(replace(summary, note=note)), settings)
+        return Trained(replace(matched, summary=replace(summary, note=note)), settings)
     *others, last = load_pairs(
         data, lambda s: normalise_head(s, start.denoiser, Masking(), place_finely)
     )
@@ -116,16 +120,16 @@ def adapt_to_site(variant: ContrastVariant, data: TrainingSet) -> Trained:
             protocol=learner.site_protocol([*others, last], matched if data.targets else None),
             error_weights=tuple(scale * weight for weight in matched.error_weights),
         )
-    return Trained(adapted.with_summary(summary), settings, [held.held_out(made)])
+    return Trained(replace(adapted, summary=summary), settings, [held.held_out(made)])
 
 
-def _with_contrasts(variant: ContrastVariant, names: tuple[str, str]) -> ContrastVariant:
+def _with_contrasts(variant: Weights, names: tuple[str, str]) -> Weights:
     """Set to these contrasts, as far as the network knows them."""
     sources = tuple(names[0].upper().split("+"))
     target = names[1].upper()
-    if len(set(sources) & set(features.SOURCES)) == len(sources):
+    if len(set(sources) & set(CONTRASTS)) == len(sources):
         variant = replace(variant, sources=sources)
-    if target in features.TARGETS and target != variant.target:
+    if target in TARGETS and target != variant.target:
         variant = replace(
             variant,
             target=target,
@@ -134,7 +138,7 @@ def _with_contrasts(variant: ContrastVariant, names: tuple[str, str]) -> Contras
     return variant
 
 
-def _aligned(variant: ContrastVariant, sources: Sequence[Scan]) -> ContrastVariant:
+def _aligned(variant: Weights, sources: Sequence[Scan]) -> Weights:
     """Lessen the MMD, under a linear kernel, between the tissues of results and of targets."""
     target = variant.target
     means = []
@@ -155,10 +159,10 @@ def _aligned(variant: ContrastVariant, sources: Sequence[Scan]) -> ContrastVaria
     return replace(variant, protocol=replace(variant.protocol, contrast=aligned))
 
 
-class _Learner:
+class _Learner(Generic[Weights]):
     """Trains a copy of a variant's network. Each pair is learned under its own tissue contrast."""
 
-    def __init__(self, start: ContrastVariant, data: TrainingSet) -> None:
+    def __init__(self, start: Weights, data: TrainingSet) -> None:
         self._start = start
         self._settings = data.settings
         self._network = UNet(tuple(map(np.copy, start.network.layers)), start.network.depth)
@@ -169,13 +173,13 @@ class _Learner:
         }
 
     @property
-    def variant(self) -> ContrastVariant:
+    def variant(self) -> Weights:
         """What has been learned so far."""
         pairs = zip(self._start.network.layers, self._network.layers, strict=True)
         layers = tuple(old + np.float32(KEPT_CHANGE) * (new - old) for old, new in pairs)
         return replace(self._start, network=UNet(layers, self._network.depth))
 
-    def predict(self, variant: ContrastVariant, pair: BrainPair) -> tuple[Array, Array]:
+    def predict(self, variant: Weights, pair: BrainPair) -> tuple[Array, Array]:
         """The brain that `variant` makes of `pair`, and its expected squared error."""
         predictor, maps = self._maps(variant, pair)
         terms = zip(variant.error_weights, predictor.error_terms(maps), strict=True)
@@ -184,7 +188,7 @@ class _Learner:
             sum(weight * term for weight, term in terms)
         )
 
-    def _maps(self, variant: ContrastVariant, pair: BrainPair) -> tuple[ContrastPredictor, Array]:
+    def _maps(self, variant: Weights, pair: BrainPair) -> tuple[ContrastPredictor, Array]:
         """Of the slices in which the target is known."""
         source = pair.source
         slices = span(np.isfinite(pair.target).any(axis=(1, 2)))
@@ -213,16 +217,14 @@ class _Learner:
             self._contrasts[pair.source] = np.array(found)
         return self._contrasts[pair.source]
 
-    def at(self, pair: BrainPair) -> ContrastVariant:
+    def at(self, pair: BrainPair) -> Weights:
         """The variant so far, under the contrast of `pair`."""
         return replace(
             self.variant,
             protocol=replace(self._start.protocol, contrast=tuple(self.contrast(pair).tolist())),
         )
 
-    def site_protocol(
-        self, pairs: Sequence[BrainPair], matched: ContrastVariant | None
-    ) -> Protocol:
+    def site_protocol(self, pairs: Sequence[BrainPair], matched: Weights | None) -> Protocol:
         """The mean of the `pairs` and of the unpaired scans that `matched` was matched to."""
         found = [(self.contrast(pair), pair.scale) for pair in pairs]
         if matched:

@@ -9,13 +9,12 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from napari_weenie.contrasts import CONTRASTS, TARGETS
 from napari_weenie.volume import Array
 
-SOURCES = ("T1", "T1GD", "T2", "FLAIR", "PD")
-TARGETS = ("T1", "T2", "FLAIR", "PD")
 OFFSETS = (0, -1, 1, -3, 3)  # mm: the slices that are read for one
 PER_SOURCE = 1 + len(OFFSETS)
-INPUTS = 1 + len(SOURCES) * PER_SOURCE
+INPUTS = 1 + len(CONTRASTS) * PER_SOURCE
 
 # For each target: the image under a protocol of (0, 0); its change with the protocol's grey matter
 # and fluid; the log of its squared error; and what thick slices would change, for training alone.
@@ -47,12 +46,12 @@ def mixture(target: str, contrast: Sequence[float] | Array) -> Array:
 
 def inputs_of(sources: Iterable[str]) -> list[int]:
     """The input channels that are not zero, with these `sources` alone."""
-    firsts = (1 + SOURCES.index(contrast) * PER_SOURCE for contrast in dict.fromkeys(sources))
+    firsts = (1 + CONTRASTS.index(contrast) * PER_SOURCE for contrast in dict.fromkeys(sources))
     return [0, *(first + n for first in firsts for n in range(PER_SOURCE))]
 
 
 def network_inputs(
-    stacks: Mapping[str, Array], brain: Array, *, strip: bool, sources: Sequence[str] = SOURCES
+    stacks: Mapping[str, Array], brain: Array, *, strip: bool, sources: Sequence[str] = CONTRASTS
 ) -> Array:
     """Stack a network's input for one slice.
 

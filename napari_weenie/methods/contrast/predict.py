@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import ndimage, special
@@ -12,13 +11,11 @@ from napari_weenie.imaging.masks import bounding_box
 from napari_weenie.imaging.resampling import blur
 from napari_weenie.methods.contrast import features
 from napari_weenie.methods.contrast.features import OFFSETS
+from napari_weenie.methods.contrast.weights import ContrastWeights
 from napari_weenie.nn.inferer import SliceInferer, View, neighbours
 from napari_weenie.preprocessing.normalisation import NormalisedHead
 from napari_weenie.stages import Stage
 from napari_weenie.volume import Array, Box, whole
-
-if TYPE_CHECKING:
-    from napari_weenie.methods.contrast.variant import ContrastVariant
 
 MARGIN = 4  # voxels of air around what a network reads
 FEWEST_VOXELS = 32  # A plane that is narrower shows too little anatomy.
@@ -66,7 +63,7 @@ class ContrastPredictor:
     """For one head, whose sources have these `contrasts`."""
 
     def __init__(
-        self, source: NormalisedHead, contrasts: Sequence[str], variant: ContrastVariant
+        self, source: NormalisedHead, contrasts: Sequence[str], variant: ContrastWeights
     ) -> None:
         self._source = source
         self._contrasts = contrasts

@@ -7,8 +7,7 @@ measured tissue by tissue in healthy tissue, so that no tumour and no ventricle'
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -21,6 +20,7 @@ from napari_weenie.imaging.tissues import pure_tissues, tissue_contrast
 from napari_weenie.methods.advice import IN_WORDS, other_contrast
 from napari_weenie.methods.contrast import features
 from napari_weenie.methods.contrast.predict import MARGIN, reader
+from napari_weenie.methods.contrast.weights import ContrastWeights, Protocol, Weights
 from napari_weenie.nn.inferer import SliceInferer, View
 from napari_weenie.preprocessing.anatomy import Masking
 from napari_weenie.preprocessing.denoising import Denoiser
@@ -32,9 +32,6 @@ from napari_weenie.settings import Settings
 from napari_weenie.stages import Stage
 from napari_weenie.volume import Array, Box, Scan, Volume, load_scan
 
-if TYPE_CHECKING:
-    from napari_weenie.methods.contrast.variant import ContrastVariant
-
 # Grey matter and fluid at a weighting of −1, 0 and 1: the range of the scans that trained the
 # network. The typical T1 is an MPRAGE, though flatter spin echoes are more common among them.
 WEIGHTINGS = {
@@ -43,20 +40,10 @@ WEIGHTINGS = {
     "FLAIR": ((1.08, 0.58), (1.21, 0.38), (1.42, 0.15)),
     "PD": ((1.06, 0.95), (1.18, 1.2), (1.24, 1.6)),
 }
+# The share of the protocol's terms of the error that is left once a user's scans have told it.
+KNOWN_PROTOCOL = np.array([1, 1, 0.4, 0.4, 1])
 SAMPLED_SLICES = 24  # of one scan: more change its contrast by under 1%
 FEWEST_HEALTHY = 2000  # voxels
-
-
-@dataclass(frozen=True)
-class Protocol:
-    """`contrast` has grey matter and fluid over white matter, whose intensity is `level`.
-
-    `scans` is the number of a user's scans that it was measured on.
-    """
-
-    contrast: tuple[float, ...]
-    level: float
-    scans: int = 0
 
 
 def weighted(target: str, contrast: Sequence[float], weighting: float) -> Array:
@@ -78,7 +65,7 @@ class TissueSample:
 
 
 def sample_tissues(
-    source: NormalisedHead, contrasts: Sequence[str], variant: ContrastVariant
+    source: NormalisedHead, contrasts: Sequence[str], variant: ContrastWeights
 ) -> TissueSample | None:
     """Label some slices of `source`, by the T1 and T2 made of it; None if too little is healthy."""
     names = ("T1", "T2", variant.target)
@@ -116,7 +103,14 @@ def sample_tissues(
     return TissueSample(labels, found[:, 2], found[:, 3:]) if len(np.unique(labels)) == 4 else None
 
 
-def measure_protocol(scans: Sequence[Scan], variant: ContrastVariant) -> Protocol:
+def matched_to(scans: Sequence[Scan], variant: Weights) -> Weights:
+    """Copy `variant`, so that its results take the contrast of these unpaired `scans`."""
+    weights = variant.error_weights * (1 if variant.protocol.scans else KNOWN_PROTOCOL)
+    protocol = measure_protocol(scans, variant)
+    return replace(variant, protocol=protocol, error_weights=tuple(map(float, weights)))
+
+
+def measure_protocol(scans: Sequence[Scan], variant: ContrastWeights) -> Protocol:
     """The mean contrast of unpaired `scans` of the variant's target, and their median level."""
     measured = [
         _measure(load_scan(scan), variant)
@@ -128,7 +122,7 @@ def measure_protocol(scans: Sequence[Scan], variant: ContrastVariant) -> Protoco
     )
 
 
-def _measure(scan: Volume, variant: ContrastVariant) -> tuple[Array, float]:
+def _measure(scan: Volume, variant: ContrastWeights) -> tuple[Array, float]:
     target = variant.target
     with without_steps():
         source = read_head(scan, variant.denoiser)

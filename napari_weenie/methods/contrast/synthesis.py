@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from napari_weenie.imaging.resampling import blur
 from napari_weenie.methods.advice import other_contrast, other_head_warnings
-from napari_weenie.methods.base import Model
 from napari_weenie.methods.contrast import features
 from napari_weenie.methods.contrast.predict import BASIS, ContrastPredictor, views_of
 from napari_weenie.methods.contrast.protocol import weighted
+from napari_weenie.methods.contrast.weights import ContrastWeights
 from napari_weenie.methods.head_synthesis import HeadSynthesis
+from napari_weenie.methods.model_info import ModelInfo
 from napari_weenie.methods.synthesis import DRAFT_ITERATIONS
 from napari_weenie.preprocessing.anatomy import contrast_of
 from napari_weenie.preprocessing.denoising import Denoiser
@@ -25,9 +25,6 @@ from napari_weenie.preprocessing.subject import Subject, known_contrast
 from napari_weenie.settings import Tuning
 from napari_weenie.volume import Array, Box
 
-if TYPE_CHECKING:
-    from napari_weenie.methods.contrast.variant import ContrastVariant
-
 DARKEST = 1e-3  # Inside the head nothing is 0, so that a stripped result still shows its mask.
 PLAIN_OR_ENHANCED = {"T1", "T1GD"}
 
@@ -35,9 +32,9 @@ PLAIN_OR_ENHANCED = {"T1", "T1GD"}
 class ContrastSynthesis(HeadSynthesis):
     """The brain is made from the brain alone, so it does not depend on the skull."""
 
-    variant: ContrastVariant
+    has_weighting = True
 
-    def __init__(self, subject: Subject, model: Model, variant: ContrastVariant) -> None:
+    def __init__(self, subject: Subject, model: ModelInfo, variant: ContrastWeights) -> None:
         super().__init__(subject, model, variant.denoiser, variant.protocol.level)
         self.variant = variant
         source = self.source

@@ -3,58 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
-
 from napari_weenie import json_values as read
+from napari_weenie.contrasts import CONTRASTS, TARGETS
 from napari_weenie.json_values import Document, require
-from napari_weenie.methods.base import Model, Variant
+from napari_weenie.methods.base import Model, Variant, model_info
 from napari_weenie.methods.contrast import features
 from napari_weenie.methods.contrast.adaptation import adapt_to_site
-from napari_weenie.methods.contrast.protocol import Protocol, measure_protocol
+from napari_weenie.methods.contrast.protocol import matched_to
 from napari_weenie.methods.contrast.synthesis import ContrastSynthesis
+from napari_weenie.methods.contrast.weights import ContrastWeights, Protocol
 from napari_weenie.methods.stored_networks import read_unet, unet_document
 from napari_weenie.methods.summary import TrainingSummary
 from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.methods.training import Trained, TrainingSet
-from napari_weenie.nn.unet import UNet
 from napari_weenie.preprocessing.denoising import Denoiser
 from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Settings
 from napari_weenie.volume import Scan
 
 ERROR_TERMS = 5
-# The share of the protocol's terms of the error that is left once a user's scans have told it.
-KNOWN_PROTOCOL = np.array([1, 1, 0.4, 0.4, 1])
 
 
 @dataclass(frozen=True, eq=False)
-class ContrastVariant(Variant):
-    """Two networks that make any contrast from any others, set to one target.
-
-    Attributes:
-        sources: The contrast of each scan that it takes; empty if it takes any.
-        target: The contrast that it makes.
-        denoiser: Codes a noisy source first.
-        network: Makes the brain.
-        scalp: Makes the rest of the head.
-        protocol: The tissue contrast and the intensity of a result.
-        error_weights: Of the `ContrastPredictor.error_terms`.
-        summary: What training found.
-    """
+class ContrastVariant(ContrastWeights, Variant):
+    """This ties the synthesis networks to the interface of a method."""
 
     kind: ClassVar[str] = "contrast"
     has_weighting: ClassVar[bool] = True
-    sources: tuple[str, ...]
-    target: str
-    denoiser: Denoiser
-    network: UNet
-    scalp: UNet
-    protocol: Protocol
-    error_weights: tuple[float, ...]
-    summary: TrainingSummary
 
     @property
     def same_contrast(self) -> bool:
@@ -65,15 +43,12 @@ class ContrastVariant(Variant):
         return len(self.sources) or None
 
     def prepare(self, subject: Subject, model: Model) -> Synthesis:
-        return ContrastSynthesis(subject, model, self)
+        return ContrastSynthesis(subject, model_info(model), self)
 
     def like(self, scans: Sequence[Scan]) -> ContrastVariant:
-        weights = self.error_weights * (1 if self.protocol.scans else KNOWN_PROTOCOL)
-        return replace(
-            self, protocol=measure_protocol(scans, self), error_weights=tuple(map(float, weights))
-        )
+        return matched_to(scans, self)
 
-    def adapt(self, data: TrainingSet) -> Trained:
+    def adapt(self, data: TrainingSet) -> Trained[Variant]:
         return adapt_to_site(self, data)
 
     def to_document(self) -> Document:
@@ -99,7 +74,7 @@ class ContrastVariant(Variant):
     ) -> Variant:
         sources = read.each(read.text, stored["sources"])
         target = read.text(stored["target"])
-        require(set(sources) <= set(features.SOURCES) and target in features.TARGETS, "contrasts")
+        require(set(sources) <= set(CONTRASTS) and target in TARGETS, "contrasts")
         network, scalp = (
             read_unet(stored[key], features.INPUTS, features.OUTPUTS)
             for key in ("network", "scalp")

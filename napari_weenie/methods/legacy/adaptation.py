@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from napari_weenie.methods.brain_pairs import (
     own_settings,
 )
 from napari_weenie.methods.legacy.predict import SlicePredictor
+from napari_weenie.methods.legacy.weights import ConvWeights
 from napari_weenie.methods.summary import TrainingSummary
 from napari_weenie.methods.superres.in_plane import OFFSETS, slice_inputs, slice_loss
 from napari_weenie.methods.training import Trained, TrainingSet
@@ -29,15 +30,14 @@ from napari_weenie.settings import Tuning
 from napari_weenie.stages import Stage
 from napari_weenie.volume import Array
 
-if TYPE_CHECKING:
-    from napari_weenie.methods.legacy.variant import ConvVariant
+Weights = TypeVar("Weights", bound=ConvWeights)
 
 BLOCK = np.array([2 * max(OFFSETS) + 1, 72, 72])
 STEPS = 200  # for each of two fits: about a minute in all, on two cores
 LEARNING_RATE = 8e-4
 
 
-def adapt_to_pairs(variant: ConvVariant, data: TrainingSet) -> Trained:
+def adapt_to_pairs(variant: Weights, data: TrainingSet) -> Trained[Weights]:
     """Go on training the brain's network. A first fit leaves out the slices that give the score."""
     *others, last = load_pairs(
         data, lambda scans: normalise_head(scans, variant.denoiser, Masking())

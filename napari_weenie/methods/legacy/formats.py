@@ -1,4 +1,4 @@
-"""The documents of formats 1 and 2: their migration, and the hashes that records hold of them."""
+"""Documents of earlier formats are migrated here, and turned back for the hashes of records."""
 
 from __future__ import annotations
 
@@ -10,11 +10,13 @@ from napari_weenie.methods.legacy.variant import STEPS
 HEAD_NETWORK = "head"
 SLICE_NETWORK = "slices"
 NOISE_ESTIMATOR = "second_difference"
+# Up to format 3, a model of the paper's method was one on patches that had these keys.
+NO_NETWORKS = {"channels": 1, "ensemble": [], "back_project": "", "average_mirrored": False}
 
 
 def migrate(document: Document, version: int) -> Document:
     """A model's `document` of format `version`, in the current one."""
-    for step in (_migrate_format_1, _migrate_format_2)[version - 1 :]:
+    for step in (_migrate_format_1, _migrate_format_2, _migrate_format_3)[version - 1 :]:
         document = step(document)
     return document
 
@@ -56,6 +58,27 @@ def _migrate_format_2(old: Document) -> Document:
         return {**new, "kind": "sharpening", "error_weight": weight, "slice_network": SLICE_NETWORK}
 
     return {**old, "head_network": HEAD_NETWORK, "variants": list(map(variant, old["variants"]))}
+
+
+def _migrate_format_3(old: Document) -> Document:
+    def variant(old: Document) -> Document:
+        is_paper = old["kind"] == "patches" and old["ensemble"] == []
+        return {**old, "kind": "weenie"} if is_paper else old
+
+    return {**old, "variants": list(map(variant, old["variants"]))}
+
+
+def as_format_3(document: Document) -> Document:
+    """Undo the migration of `document`, key by key in their order, for the hash of format 3."""
+
+    def variant(new: Document) -> Document:
+        if new["kind"] != "weenie":
+            return new
+        keys = list(new.items())
+        cut = list(new).index("sparsity") + 1
+        return {**dict(keys[:cut]), **NO_NETWORKS, **dict(keys[cut:]), "kind": "patches"}
+
+    return {**document, "variants": list(map(variant, document["variants"]))}
 
 
 def as_format_2(document: Document) -> Document:

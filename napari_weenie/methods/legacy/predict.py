@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from napari_weenie.imaging.guided_filter import without_streaks
 from napari_weenie.imaging.masks import bounding_box
+from napari_weenie.methods.legacy.weights import ConvWeights
 from napari_weenie.methods.superres.in_plane import OFFSETS, image_and_variance, slice_inputs
 from napari_weenie.nn.convnet import ConvNet
 from napari_weenie.nn.inferer import SliceInferer, View, neighbours
@@ -18,9 +18,6 @@ from napari_weenie.preprocessing.normalisation import NormalisedHead
 from napari_weenie.progress import track
 from napari_weenie.stages import Stage
 from napari_weenie.volume import Array, Box
-
-if TYPE_CHECKING:
-    from napari_weenie.methods.legacy.variant import ConvVariant
 
 MARGIN = 4  # voxels of air around what a network reads
 DARKEST = 1e-3  # Inside the head nothing is 0, so that a stripped result still shows its mask.
@@ -36,7 +33,7 @@ class SlicePredictor:
     def __init__(
         self,
         source: NormalisedHead,
-        variant: ConvVariant,
+        variant: ConvWeights,
         sparsity: float,
         iterations: int,
         across: tuple[int, ...] = (),

@@ -3,32 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import ndimage
 
 from napari_weenie.imaging.intensity import sample
 from napari_weenie.imaging.resampling import blur
-from napari_weenie.methods.base import Model
 from napari_weenie.methods.head_synthesis import HeadSynthesis
 from napari_weenie.methods.legacy.predict import SlicePredictor
+from napari_weenie.methods.legacy.weights import ConvWeights
+from napari_weenie.methods.model_info import ModelInfo
 from napari_weenie.methods.superres.in_plane import OFFSETS
 from napari_weenie.methods.synthesis import DRAFT_ITERATIONS
 from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Tuning
 from napari_weenie.volume import Array, Box
 
-if TYPE_CHECKING:
-    from napari_weenie.methods.legacy.variant import ConvVariant
-
 
 class ConvSynthesis(HeadSynthesis):
     """The brain is made from the brain alone, so it does not depend on the skull."""
 
-    variant: ConvVariant
-
-    def __init__(self, subject: Subject, model: Model, variant: ConvVariant) -> None:
+    def __init__(self, subject: Subject, model: ModelInfo, variant: ConvWeights) -> None:
         super().__init__(subject, model, variant.denoiser, variant.target_scale)
         self.variant = variant
         self._across = (self._axis_order.index(0) or 2,) * (

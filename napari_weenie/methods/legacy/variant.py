@@ -7,15 +7,15 @@ from typing import ClassVar
 
 from napari_weenie import json_values as read
 from napari_weenie.json_values import Document, require
-from napari_weenie.methods.base import Model, Variant
+from napari_weenie.methods.base import Model, Variant, model_info
 from napari_weenie.methods.legacy.adaptation import adapt_to_pairs
 from napari_weenie.methods.legacy.synthesis import ConvSynthesis
+from napari_weenie.methods.legacy.weights import ConvWeights
 from napari_weenie.methods.stored_networks import convnet_document, read_convnet
 from napari_weenie.methods.summary import TrainingSummary
 from napari_weenie.methods.superres.in_plane import OFFSETS
 from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.methods.training import Trained, TrainingSet
-from napari_weenie.nn.convnet import ConvNet
 from napari_weenie.preprocessing.denoising import Denoiser
 from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Settings
@@ -24,28 +24,10 @@ STEPS = ("mirror_alternate_slices", "remove_streaks", "carry_finer_detail", "fla
 
 
 @dataclass(frozen=True, eq=False)
-class ConvVariant(Variant):
-    """Two convolutional networks for one change of contrast, at any voxel size.
-
-    Attributes:
-        denoiser: The networks read the reconstruction from its codes.
-        network: Makes the brain.
-        scalp: Makes the rest of the head.
-        error_weights: Of the network's variance, its disagreement with its mirror image, and the
-            squared contrast against white matter.
-        target_scale: White matter's intensity in a result.
-        steps: Those of STEPS that it takes.
-        summary: What training found.
-    """
+class ConvVariant(ConvWeights, Variant):
+    """This ties format 2's synthesis networks to the interface of a method."""
 
     kind: ClassVar[str] = "convolutional"
-    denoiser: Denoiser
-    network: ConvNet
-    scalp: ConvNet
-    error_weights: tuple[float, ...]
-    target_scale: float
-    steps: tuple[str, ...]
-    summary: TrainingSummary
 
     @property
     def same_contrast(self) -> bool:
@@ -56,9 +38,9 @@ class ConvVariant(Variant):
         return (self.network.input_channels - 1) // len(OFFSETS)
 
     def prepare(self, subject: Subject, model: Model) -> Synthesis:
-        return ConvSynthesis(subject, model, self)
+        return ConvSynthesis(subject, model_info(model), self)
 
-    def adapt(self, data: TrainingSet) -> Trained:
+    def adapt(self, data: TrainingSet) -> Trained[Variant]:
         return adapt_to_pairs(self, data.paired_only("of format 2"))
 
     def to_document(self) -> Document:

@@ -9,8 +9,9 @@ import numpy as np
 
 from napari_weenie.imaging.metrics import Score
 from napari_weenie.methods.patches.ensemble import EnsembleTrainer, Samples
-from napari_weenie.methods.patches.predict import TiledPredictor
-from napari_weenie.methods.patches.regressors import Regressor
+from napari_weenie.methods.patches.predict import PatchPredictor
+from napari_weenie.methods.patches.sampling import draw_samples
+from napari_weenie.methods.patches.weights import PatchRegressor
 from napari_weenie.methods.weenie.dataset import (
     Pair,
     PairLoader,
@@ -36,7 +37,7 @@ class TranslatedPair:
     """What `regressor` makes of an unpaired `scan` is the input, and the scan is the answer."""
 
     scan: Scan
-    regressor: Regressor
+    regressor: PatchRegressor
     is_source: bool
 
     def load(self, context: TrainingContext) -> Pair:
@@ -46,7 +47,7 @@ class TranslatedPair:
             grid = self.regressor.grid
             source = as_source(Preprocessed(Subject.of(real)), grid)
             affine, shape = source.fine_grid(grid.factors)
-            predictor = TiledPredictor(source, self.regressor)
+            predictor = PatchPredictor(source, self.regressor)
             made = Volume(predictor.predict(whole(shape), self.regressor.sparsity), affine)
         return make_pair(Preprocessed(Subject.of(replace(made, name=real.name))), real, context)
 
@@ -61,7 +62,7 @@ def back_translate(
     pairs: Sequence[RealPair],
     sources: Sequence[Scan],
     targets: Sequence[Scan],
-    forward: Regressor,
+    forward: PatchRegressor,
     budget: float,
 ) -> Samples:
     """Train a reverse model, and let it make sources for unpaired targets.
@@ -80,14 +81,17 @@ def back_translate(
     back = data.reversed()
     dictionary = forward.dictionary
     kinds: list[Sequence[PairLoader]] = [[replace(pair, backwards=True) for pair in pairs]]
-    kinds += [[TranslatedPair(scan, forward, is_source=True) for scan in sources]] * bool(sources)
-    groups = [(back.samples(loaders, dictionary, 0.3), 1.0) for loaders in kinds]
+    if sources:
+        kinds.append([TranslatedPair(scan, forward, is_source=True) for scan in sources])
+    groups = [(draw_samples(back, loaders, dictionary, 0.3), 1.0) for loaders in kinds]
     trainer = EnsembleTrainer(back.context)
     members = trainer.fit(Stage.REVERSE_FIT, groups, budget * len(groups))
     del groups
-    reverse = replace(back.context.regressor(dictionary, forward.curve), members=members)
+    reverse = PatchRegressor(
+        back.context.grid, dictionary, forward.curve, forward.sparsity, members=members
+    )
     made = [TranslatedPair(scan, reverse, is_source=False) for scan in targets]
-    return data.samples(made, dictionary, 0.35)
+    return draw_samples(data, made, dictionary, 0.35)
 
 
 def is_worth_it(gain: Score, paired: int, unpaired: int) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from napari_weenie.compiled import kernel
 from napari_weenie.imaging.augmentation import AugmentationConfig
 from napari_weenie.methods.patches.features import FeatureLayout, Stencil
-from napari_weenie.methods.patches.regressors import EnsembleMember, sqrt_features
+from napari_weenie.methods.patches.weights import EnsembleMember, sqrt_features
 from napari_weenie.methods.weenie.dataset import TrainingContext
 from napari_weenie.nn.fit import Batch, learn
 from napari_weenie.nn.losses import huber

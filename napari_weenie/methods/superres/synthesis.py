@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from napari_weenie.imaging.axis_order import natural_axes
 from napari_weenie.imaging.masks import core_mask, head_mask, tissue_level
 from napari_weenie.imaging.resampling import resize
-from napari_weenie.methods.base import Model
+from napari_weenie.methods.model_info import ModelInfo
 from napari_weenie.methods.superres.in_plane import as_measured, sharpen_in_plane
 from napari_weenie.methods.superres.stacks import LEAST_FACTOR, Stack
 from napari_weenie.methods.superres.through_plane import ThroughPlane
+from napari_weenie.methods.superres.weights import SharpeningWeights
 from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.nn.pretrained import pretrained_convnet
 from napari_weenie.preprocessing.normalisation import shape_at_1_mm
@@ -23,16 +23,11 @@ from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Settings, Tuning
 from napari_weenie.volume import Array, Box
 
-if TYPE_CHECKING:
-    from napari_weenie.methods.superres.variant import SharpeningVariant
-
 
 class SharpeningSynthesis(Synthesis):
     """Works on the result's grid. The whole result is made at once, and kept for previews."""
 
-    variant: SharpeningVariant
-
-    def __init__(self, subject: Subject, model: Model, variant: SharpeningVariant) -> None:
+    def __init__(self, subject: Subject, model: ModelInfo, variant: SharpeningWeights) -> None:
         axis_order = natural_axes(subject.reference)
         sources = preprocess(subject, Settings(), axis_order).sources
         volume = sources.reference

@@ -7,13 +7,13 @@ from typing import ClassVar
 
 from napari_weenie import json_values as read
 from napari_weenie.json_values import Document, require
-from napari_weenie.methods.base import Model, Variant
+from napari_weenie.methods.base import Model, Variant, model_info
 from napari_weenie.methods.stored_networks import convnet_document, read_convnet
 from napari_weenie.methods.summary import TrainingSummary
 from napari_weenie.methods.superres.in_plane import OFFSETS
 from napari_weenie.methods.superres.synthesis import SharpeningSynthesis
+from napari_weenie.methods.superres.weights import SharpeningWeights
 from napari_weenie.methods.synthesis import Synthesis
-from napari_weenie.nn.convnet import ConvNet
 from napari_weenie.nn.pretrained import SLICE_NETWORKS
 from napari_weenie.preprocessing.denoising import Denoiser
 from napari_weenie.preprocessing.subject import Subject
@@ -21,23 +21,10 @@ from napari_weenie.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
-class SharpeningVariant(Variant):
-    """Makes a scan of any voxel size finer, in its own contrast.
-
-    Attributes:
-        denoiser: Codes each slice first.
-        network: Gives what interpolation lacks in-plane.
-        error_weight: Of that network's variance.
-        slice_network: The name of the network that works across the slices.
-        summary: What training found.
-    """
+class SharpeningVariant(SharpeningWeights, Variant):
+    """This ties the *-sharpen models to the interface of a method."""
 
     kind: ClassVar[str] = "sharpening"
-    denoiser: Denoiser
-    network: ConvNet
-    error_weight: float
-    slice_network: str
-    summary: TrainingSummary
 
     @property
     def same_contrast(self) -> bool:
@@ -48,7 +35,7 @@ class SharpeningVariant(Variant):
         return 1
 
     def prepare(self, subject: Subject, model: Model) -> Synthesis:
-        return SharpeningSynthesis(subject, model, self)
+        return SharpeningSynthesis(subject, model_info(model), self)
 
     def to_document(self) -> Document:
         return {

@@ -11,6 +11,7 @@ from scipy.optimize import linear_sum_assignment
 
 from napari_weenie.imaging.masks import centre_and_spread, core_mask, head_mask, tissue_level
 from napari_weenie.imaging.resampling import resample
+from napari_weenie.methods.summary import Match
 from napari_weenie.settings import Settings
 from napari_weenie.volume import Array, Volume
 
@@ -24,15 +25,6 @@ class Outline:
 
     image: Array
     affine: Array
-
-
-@dataclass(frozen=True)
-class Match:
-    """A virtual pair, by position among the sources and targets. `similarity` is Eq. 3, 0 to 1."""
-
-    source: int
-    target: int
-    similarity: float
 
 
 def outline(volume: Volume, *, single_slice: bool) -> Outline:
@@ -78,9 +70,13 @@ def log_kernel(sources: Array, targets: Array, width: float) -> Array:
 
 
 def match(
-    sources: Sequence[Outline], targets: Sequence[Outline], settings: Settings
+    sources: Sequence[Outline],
+    targets: Sequence[Outline],
+    settings: Settings,
+    *,
+    one_to_one: bool = False,
 ) -> list[Match]:
-    """Eq. 4: each row's maximum for the paper's method, else the best one-to-one assignment."""
+    """Match by Eq. 4, each row's maximum, or else by the best `one_to_one` assignment."""
     of_source = edge_features
     of_target = edge_features
     if settings.printed_features:
@@ -92,7 +88,7 @@ def match(
         settings.kernel_width,
     )
     partners = kernel.argmax(axis=1)
-    if settings.method != "paper":  # Sources left over keep their row's maximum.
+    if one_to_one:  # Sources left over keep their row's maximum.
         rows, columns = linear_sum_assignment(kernel, maximize=True)
         partners[rows] = columns
     return [Match(p, int(q), float(np.exp(kernel[p, q]))) for p, q in enumerate(partners)]

@@ -10,11 +10,10 @@ import numpy as np
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.masks import core_mask, tissue_level
 from napari_weenie.imaging.resampling import resample, resize
-from napari_weenie.methods.patches.regressors import Regressor
 from napari_weenie.methods.training import ScanPair
 from napari_weenie.methods.weenie.grid import Grid
-from napari_weenie.methods.weenie.joint import Dictionary
 from napari_weenie.methods.weenie.source import Source, as_source
+from napari_weenie.methods.weenie.weights import Dictionary, Regressor
 from napari_weenie.preprocessing.pipeline import Preprocessed, preprocess
 from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Settings
@@ -23,21 +22,17 @@ from napari_weenie.volume import Array, Scan, Volume, load_scan
 
 @dataclass(frozen=True)
 class TrainingContext:
-    """What the first look at the pairs settled, and all later steps share.
-
-    `start` has the filters and the networks to go on from, if there are any.
-    """
+    """The first look at the pairs settles these, and all later steps share them."""
 
     settings: Settings
     grid: Grid
     same_contrast: bool
     subjects: int
     channels: int = 1
-    start: Regressor | None = None
 
     def regressor(self, dictionary: Dictionary, curve: Array | None) -> Regressor:
         """The linear regressor with this `dictionary` and intensity `curve`."""
-        return Regressor(self.grid, dictionary, curve, self.settings.l1_weight, self.channels)
+        return Regressor(self.grid, dictionary, curve, self.settings.l1_weight)
 
     def unpaired(self, scan: Scan, *, is_source: bool) -> Volume:
         """An unpaired `scan`, preprocessed. It is downsampled if it `is_source`."""

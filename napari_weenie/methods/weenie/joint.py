@@ -16,6 +16,7 @@ from scipy import linalg
 
 from napari_weenie.csc.admm import Coder, choose_penalty
 from napari_weenie.csc.learning import SparseMaps, initial_filters, update_codes, update_filters
+from napari_weenie.methods.weenie.weights import Dictionary
 from napari_weenie.preprocessing.denoising import DETAIL_RMS
 from napari_weenie.progress import checkpoint, report_progress
 from napari_weenie.settings import Settings
@@ -32,15 +33,6 @@ class Tiles:
     source: Array
     target: Array
     weights: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Dictionary:
-    """Fˣ and Fʸ, each (K, channels, z, x, y), and the K × K mapping W."""
-
-    source_filters: Array
-    target_filters: Array
-    mapping: Array
 
 
 def learn_jointly(

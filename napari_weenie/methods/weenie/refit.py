@@ -13,7 +13,8 @@ from scipy.sparse.linalg import LinearOperator, cg
 from napari_weenie.csc.admm import Coder, choose_penalty
 from napari_weenie.csc.learning import SparseMaps
 from napari_weenie.methods.weenie.coding import BLOCK_CODES
-from napari_weenie.methods.weenie.joint import Dictionary, Tiles
+from napari_weenie.methods.weenie.joint import Tiles
+from napari_weenie.methods.weenie.weights import Dictionary
 from napari_weenie.parallel import in_threads
 from napari_weenie.preprocessing.denoising import DETAIL_RMS
 from napari_weenie.progress import checkpoint, track

@@ -1,32 +1,32 @@
-"""Applying a model that was trained on patches: users' own, and all of format 1."""
+"""A model on sparse codes is applied to one head here, whichever predictor it has."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any, TypeVar
 
 import numpy as np
 
+from napari_weenie.contrasts import CONTRASTS
 from napari_weenie.imaging.axis_order import AXIS_ORDERS, natural_axes
 from napari_weenie.imaging.noise import noise_level
 from napari_weenie.imaging.resampling import cubic_weights
 from napari_weenie.imaging.resolution import measured_share
 from napari_weenie.imaging.statistics import ScanStatistics, scan_statistics
 from napari_weenie.methods.advice import other_contrast, suggestion
-from napari_weenie.methods.base import Model
-from napari_weenie.methods.patches.predict import TiledPredictor
+from napari_weenie.methods.model_info import ModelInfo
 from napari_weenie.methods.synthesis import DRAFT_ITERATIONS, Synthesis
-from napari_weenie.methods.weenie.source import as_source
-from napari_weenie.preprocessing.anatomy import CONTRASTS
+from napari_weenie.methods.weenie.predict import Predictor
+from napari_weenie.methods.weenie.source import Source, as_source
+from napari_weenie.methods.weenie.weights import CodingWeights, Regressor
 from napari_weenie.preprocessing.denoising import sparsity_for
 from napari_weenie.preprocessing.pipeline import preprocess
 from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Settings, Tuning
 from napari_weenie.volume import Array, AxisOrder, Box, Volume, canonical, millimetres
 
-if TYPE_CHECKING:
-    from napari_weenie.methods.patches.variant import PatchVariant
+R = TypeVar("R", bound=Regressor)
 
 FAR = np.log(1.7)  # under a factor of 2, so that a halved matrix draws the warning
 
@@ -35,7 +35,7 @@ FAR = np.log(1.7)  # under a factor of 2, so that a halved matrix draws the warn
 class VariantChoice:
     """How well a variant suits a scan that is sliced along `axis_order`. Lower `cost` is better."""
 
-    variant: PatchVariant
+    variant: CodingWeights[Any]
     axis_order: tuple[int, ...]
     mismatch: Array
     wrong_skull: bool
@@ -43,7 +43,10 @@ class VariantChoice:
 
 
 def choose_variant(
-    scan: Volume, statistics: ScanStatistics, variants: Sequence[PatchVariant], settings: Settings
+    scan: Volume,
+    statistics: ScanStatistics,
+    variants: Sequence[CodingWeights[Any]],
+    settings: Settings,
 ) -> VariantChoice:
     """The one of `variants` that best suits a sanitized `scan` with these `statistics`."""
     fits = []
@@ -61,12 +64,16 @@ def choose_variant(
     return min(fits, key=lambda fit: fit.cost)
 
 
-class PatchSynthesis(Synthesis):
+class CodingSynthesis(Synthesis):
     """The scan picks its variant, is coded on that one's coarse grid, and predicts sub-voxels."""
 
-    variant: PatchVariant
-
-    def __init__(self, subject: Subject, model: Model, variants: Sequence[PatchVariant]) -> None:
+    def __init__(
+        self,
+        subject: Subject,
+        model: ModelInfo,
+        variants: Sequence[CodingWeights[R]],
+        predictor: Callable[[Source, R], Predictor],
+    ) -> None:
         def choose_axes(sanitized: Volume) -> AxisOrder:
             self.statistics = scan_statistics(canonical(sanitized, natural_axes(sanitized)))
             self.choice = choose_variant(sanitized, self.statistics, variants, model.settings)
@@ -84,7 +91,8 @@ class PatchSynthesis(Synthesis):
             grid.result_shape(volume),
         )
         self._source = source = as_source(scans, grid)
-        self._predictor = TiledPredictor(source, self.variant.regressor)
+        self._predictor = predictor(source, self.variant.regressor)
+        self.description = self.variant.describe()
         self._level = source.level if self.variant.same_contrast else self.variant.target_scale
         sides = zip(grid.coarse_shape(volume), grid.factors, source.box, self._shape, strict=True)
         self._to_result = [
@@ -105,7 +113,7 @@ class PatchSynthesis(Synthesis):
             has, expects = ("a", "without") if self.statistics.skull else ("no", "with")
             yield (
                 f"has {has} skull, but the model {model.name} expects scans {expects} "
-                f"skull. {suggestion(model.contrasts[0], model)}"
+                f"skull. {suggestion(model.sources[0], model)}"
             )
         grid = self.variant.grid
         if self.variant.same_contrast and (factor := self._zero_filling()) > 1:

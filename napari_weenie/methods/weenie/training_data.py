@@ -10,19 +10,17 @@ from typing import TypeVar
 
 import numpy as np
 
-from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.metrics import Score, mean_score
 from napari_weenie.imaging.registration import Motion
-from napari_weenie.methods.patches.ensemble import Samples
-from napari_weenie.methods.patches.features import Stencil
-from napari_weenie.methods.patches.regressors import Regressor
+from napari_weenie.methods.summary import Match
 from napari_weenie.methods.training import HeldOut
 from napari_weenie.methods.weenie import alignment, sampling
 from napari_weenie.methods.weenie.dataset import PairLoader, RealPair, TrainingContext
-from napari_weenie.methods.weenie.joint import Dictionary, Tiles, learn_jointly
+from napari_weenie.methods.weenie.joint import Tiles, learn_jointly
 from napari_weenie.methods.weenie.low_frequency import fit_curve
-from napari_weenie.methods.weenie.refit import refit
-from napari_weenie.nn.patches import Window
+from napari_weenie.methods.weenie.predict import Predictor
+from napari_weenie.methods.weenie.source import Source
+from napari_weenie.methods.weenie.weights import Dictionary
 from napari_weenie.parallel import per_scan
 from napari_weenie.progress import track
 from napari_weenie.stages import Stage
@@ -31,9 +29,6 @@ from napari_weenie.volume import Array, Scan
 R = TypeVar("R")
 
 TILE_VOXELS = 50_000  # for Algorithm 1, which holds all their codes: 160 MB a copy at 800 filters
-REFIT_VOXELS = 800_000  # for its last step, which holds only the codes that are not 0
-SAMPLE_BYTES = 600e6  # keeps all of training under 2 GB
-MOST_SAMPLES = 700_000  # a third of what the final fit sees
 
 
 @dataclass(frozen=True)
@@ -41,7 +36,7 @@ class VirtualPair:
     """An unpaired source with the target that alignment matched it to."""
 
     pair: RealPair
-    match: alignment.Match
+    match: Match
 
 
 @dataclass(frozen=True)
@@ -61,14 +56,14 @@ class TrainingData:
     context: TrainingContext
     executor: Executor | None
 
-    def _each(
+    def each(
         self,
         stage: str,
         work: Callable[[sampling.Draw], R],
         pairs: Sequence[PairLoader],
         total: float,
     ) -> Iterator[R]:
-        """`total` pieces in all, shared evenly among the pairs."""
+        """Let `work` take `total` pieces in all, shared evenly among the `pairs`."""
         count = max(2, int(total // len(pairs)))
         seed = self.context.settings.seed
         draws = [sampling.Draw(pair, count, (seed, n)) for n, pair in enumerate(pairs)]
@@ -78,7 +73,7 @@ class TrainingData:
         """Intensities, noise and scale from up to 24 of `pairs`."""
         work = partial(sampling.take_intensities, context=self.context)
         chosen = _spread(pairs, 24)
-        return list(self._each("Measuring intensities", work, chosen, 50_000 * len(chosen)))
+        return list(self.each("Measuring intensities", work, chosen, 50_000 * len(chosen)))
 
     def curve(self, measured: Sequence[sampling.Intensities]) -> Array | None:
         """The intensity curve that fits what was `measured`; None where the contrast stays."""
@@ -86,7 +81,9 @@ class TrainingData:
             return None
         return fit_curve(*np.concatenate([each.values for each in measured], axis=1))
 
-    def virtual_pairs(self, sources: Sequence[Scan], targets: Sequence[Scan]) -> list[VirtualPair]:
+    def virtual_pairs(
+        self, sources: Sequence[Scan], targets: Sequence[Scan], *, one_to_one: bool
+    ) -> list[VirtualPair]:
         """Eq. 2 to 4: each of the unpaired `sources`, matched with one of `targets`."""
         scans = [(scan, False) for scan in sources] + [(scan, True) for scan in targets]
         work = partial(_outline, context=self.context)
@@ -94,7 +91,9 @@ class TrainingData:
         of_sources = outlines[: len(sources)]
         of_targets = outlines[len(sources) :]
         pairs: list[VirtualPair] = []
-        for found in alignment.match(of_sources, of_targets, self.context.settings):
+        for found in alignment.match(
+            of_sources, of_targets, self.context.settings, one_to_one=one_to_one
+        ):
             motion = alignment.rough_alignment(of_sources[found.source], of_targets[found.target])
             pair = RealPair(sources[found.source], targets[found.target], (Motion(motion),))
             pairs.append(VirtualPair(pair, found))
@@ -114,30 +113,27 @@ class TrainingData:
             The filters with W, and the objective after each round.
         """
         settings = self.context.settings
-        tiles = self._tiles(real, virtual, curve, TILE_VOXELS)
+        tiles = self.tiles(real, virtual, curve, TILE_VOXELS)
         support = self.context.grid.support(settings.filter_size)
-        dictionary, objective = learn_jointly(tiles, support, settings)
-        if settings.method == "paper":  # the networks use neither Fʸ nor W
-            voxels = min(REFIT_VOXELS, 16 * REFIT_VOXELS // tiles.target.shape[1])
-            dictionary = refit(self._tiles(real, virtual, curve, voxels), dictionary, settings)
-        return dictionary, objective
+        return learn_jointly(tiles, support, settings)
 
-    def _tiles(
+    def tiles(
         self,
         real: Sequence[RealPair],
         virtual: Sequence[VirtualPair],
         curve: Array | None,
         voxels: int,
     ) -> Tiles:
+        """Cut tiles of about this many `voxels` in all from the real and the virtual pairs."""
         count = voxels // int(np.prod(sampling.tile_shape(self.context)))
         work = partial(sampling.take_tiles, context=self.context, curve=curve)
-        pieces = list(self._each(Stage.CUTTING_TILES, work, _spread(real, count), count))
+        pieces = list(self.each(Stage.CUTTING_TILES, work, _spread(real, count), count))
         weights = [np.ones(len(sources)) for sources, _ in pieces]
         if virtual:
             pairs = len(real) + len(virtual)
             one_pair = sum(map(len, weights)) / len(real)
             chosen = _spread(virtual, count // 3)
-            more = list(self._each(Stage.CUTTING_TILES, work, [v.pair for v in chosen], count // 3))
+            more = list(self.each(Stage.CUTTING_TILES, work, [v.pair for v in chosen], count // 3))
             # Each chosen virtual pair also stands for those that gave no tile.
             share = one_pair * len(virtual) / len(chosen)
             for pair, (sources, _) in zip(chosen, more, strict=True):
@@ -147,32 +143,16 @@ class TrainingData:
         source, target = (np.concatenate(side) for side in zip(*pieces, strict=True))
         return Tiles(source, target, np.concatenate(weights))
 
-    def samples(self, pairs: Sequence[PairLoader], dictionary: Dictionary, share: float) -> Samples:
-        """As many as fit in `share` of the memory set aside for them."""
-        grid = self.context.grid
-        settings = self.context.settings
-        width = Stencil(grid).layout(settings.filters, self.context.channels).total
-        width += len(Window.overlapping(grid.factors).taps)
-        total = share * min(MOST_SAMPLES * min(1, 2 * settings.effort), SAMPLE_BYTES / 4 / width)
-        work = partial(
-            sampling.take_samples, context=self.context, filters=dictionary.source_filters
-        )
-        pieces = self._each(Stage.SAMPLING, work, pairs, total)
-        samples = sampling.pooled((p for p in pieces if len(p.inputs)), int(total) + 2 * len(pairs))
-        if not len(samples.inputs):
-            raise WeenieError("The pairs overlap too little to learn from. Use larger scans.")
-        return samples
-
     def validate(
         self,
-        regressor: Regressor,
+        predictor: Callable[[Source], Predictor],
         pairs: Sequence[RealPair],
         stage: str = Stage.VALIDATING,
     ) -> ValidationResult:
-        """The scores and residuals of `regressor` on some of `pairs`, reported as `stage`."""
-        work = partial(sampling.validate, context=self.context, regressor=regressor)
+        """The scores and residuals of a `predictor` on some of `pairs`, reported as `stage`."""
+        work = partial(sampling.validate, context=self.context, predictor=predictor)
         trials = list(
-            self._each(
+            self.each(
                 stage, work, _spread(pairs, 20 if self.context.grid.single_slice else 2), 200_000
             )
         )

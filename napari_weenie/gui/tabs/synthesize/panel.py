@@ -7,6 +7,7 @@ from typing import Any
 
 from magicgui.widgets import CheckBox
 
+from napari_weenie.contrasts import ANY
 from napari_weenie.errors import WeenieError
 from napari_weenie.gui.jobs import time_left
 from napari_weenie.gui.session import Session
@@ -16,7 +17,7 @@ from napari_weenie.gui.tabs.synthesize.model_choice import ModelChoice
 from napari_weenie.gui.tabs.synthesize.preview import Preview, PreviewInput
 from napari_weenie.gui.tabs.synthesize.tuning import TuningForm
 from napari_weenie.gui.widgets.controls import Fold, form, page, row, set_text, text_label
-from napari_weenie.methods.base import ANY, Model, source_contrasts
+from napari_weenie.methods.base import Model, source_contrasts
 from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.settings import Tuning
 from napari_weenie.workflows.jobs import SynthesisJob

@@ -40,6 +40,7 @@ from napari_weenie.io.files import check_output
 from napari_weenie.io.models import library
 from napari_weenie.io.models.file import load_model, save_model
 from napari_weenie.io.scans.reading import ScanFile, open_everything
+from napari_weenie.method_index import method_named
 from napari_weenie.methods.base import Model
 from napari_weenie.methods.summary import findings
 from napari_weenie.names import counted
@@ -115,7 +116,8 @@ class TrainPanel:
         """The name of the model to start from; empty for none. The paper's method adapts none."""
         if self.start_from.value != FITTING:
             return str(self.start_from.value)
-        return "" if self.form.settings.method == "paper" else marks.bundled_start(self.table.marks)
+        adapts = method_named(self.form.settings.method).adapts
+        return marks.bundled_start(self.table.marks) if adapts else ""
 
     def _refresh(self) -> None:
         scans = self.table.marks

@@ -15,11 +15,11 @@ from pydicom import Dataset, FileMetaDataset, uid
 from pydicom.multival import MultiValue
 from pydicom.valuerep import format_number_as_ds
 
-from napari_weenie import __version__
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.intensity import display_range
 from napari_weenie.io.records import ERROR_MAP, bare_record, input_hash, mark
 from napari_weenie.progress import checkpoint
+from napari_weenie.version import __version__
 from napari_weenie.volume import RAS_TO_LPS, Array, Volume, orientation, reorient
 
 MAKER = "napari-weenie"

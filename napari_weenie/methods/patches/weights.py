@@ -1,4 +1,4 @@
-"""From a source's codes to the target: the paper's linear mapping, and the default networks."""
+"""The default method maps sparse codes to the target through these networks."""
 
 from __future__ import annotations
 
@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_weenie.methods.weenie.grid import Grid
-from napari_weenie.methods.weenie.joint import Dictionary
+from napari_weenie.methods.weenie.weights import Regressor
 from napari_weenie.nn.mlp import MLP
 from napari_weenie.volume import Array
 
@@ -38,25 +37,17 @@ def sqrt_features(inputs: Array, count: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Regressor:
-    """All that turns a `Source` into a target.
+class PatchRegressor(Regressor):
+    """Networks take the place of the paper's linear mapping in this regressor.
 
     Attributes:
-        grid: The voxel sizes that it learned on.
-        dictionary: The filters, and W.
-        curve: That of `low_frequency.baseline`; None where the contrast stays.
-        sparsity: The λ that it learned with.
         channels: The number of sources.
-        members: The networks. Without any, this is the paper's linear mapping.
+        members: The networks.
         back_project: One step of back-projection under this acquisition makes the downsampled
             result match the input: one of BACK_PROJECTIONS, or '' for none.
         average_mirrored: Average with the result for the mirror image. Only format 1 sets this.
     """
 
-    grid: Grid
-    dictionary: Dictionary
-    curve: Array | None
-    sparsity: float
     channels: int = 1
     members: tuple[EnsembleMember, ...] = ()
     back_project: str = ""

@@ -1,0 +1,13 @@
+"""These are the contrasts that the networks read and make."""
+
+from __future__ import annotations
+
+# In the order of the networks' channels, which stored weights depend on.
+CONTRASTS = ("T1", "T1GD", "T2", "FLAIR", "PD")
+TARGETS = ("T1", "T2", "FLAIR", "PD")
+ANY = "ANY"  # stands as the source's contrast in a model that takes any
+
+
+def in_words(contrast: str) -> str:
+    """Name a `contrast` with its article, as in 'a T2' or 'an enhanced T1'."""
+    return "an enhanced T1" if contrast == "T1GD" else f"a {contrast}"

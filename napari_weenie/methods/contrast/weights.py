@@ -1,0 +1,50 @@
+"""The synthesis networks consist of these weights, as plain data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+from napari_weenie.methods.summary import TrainingSummary
+from napari_weenie.nn.unet import UNet
+from napari_weenie.preprocessing.denoising import Denoiser
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """`contrast` has grey matter and fluid over white matter, whose intensity is `level`.
+
+    `scans` is the number of a user's scans that it was measured on.
+    """
+
+    contrast: tuple[float, ...]
+    level: float
+    scans: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class ContrastWeights:
+    """Two networks that make any contrast from any others, set to one target.
+
+    Attributes:
+        sources: The contrast of each scan that it takes; empty if it takes any.
+        target: The contrast that it makes.
+        denoiser: Codes a noisy source first.
+        network: Makes the brain.
+        scalp: Makes the rest of the head.
+        protocol: The tissue contrast and the intensity of a result.
+        error_weights: Of the `ContrastPredictor.error_terms`.
+        summary: What training found.
+    """
+
+    sources: tuple[str, ...]
+    target: str
+    denoiser: Denoiser
+    network: UNet
+    scalp: UNet
+    protocol: Protocol
+    error_weights: tuple[float, ...]
+    summary: TrainingSummary
+
+
+Weights = TypeVar("Weights", bound=ContrastWeights)
