@@ -17,8 +17,8 @@ from napari_weenie.imaging.metrics import Comparison, mean_score
 from napari_weenie.imaging.resampling import resample
 from napari_weenie.io.models.library import bundled_models
 from napari_weenie.methods.summary import summary_document
+from napari_weenie.preprocessing.findings import Findings
 from napari_weenie.progress import silent
-from napari_weenie.quality.checks import check_scan
 from napari_weenie.quality.scores import detail_share, unshaded
 from napari_weenie.volume import rescale_affine
 
@@ -171,7 +171,7 @@ def false_alarms(data):
             p for c in ("T1", "T2", "FLAIR") for p in sorted(data.glob(f"{pattern}/{c}.nii.gz"))
         ]
         found = {
-            f"{p.parent.name} {p.name.split('.')[0]}": check_scan(load_volume(p)).flaws
+            f"{p.parent.name} {p.name.split('.')[0]}": Findings(load_volume(p)).flaws.flaws
             for p in paths
         }
         warned = [f"{name}: {', '.join(flaws)}" for name, flaws in found.items() if flaws]

@@ -45,7 +45,7 @@ def errors_and_terms(hospital, folder, target):
         )
         for c in (*SOURCES[target], target)
     )
-    synthesis = prepare_synthesis(Subject.of(scans), model)
+    synthesis = prepare_synthesis(Subject(scans), model)
     terms = []
     for weights in np.eye(ERROR_TERMS):
         synthesis.variant = replace(variant, error_weights=tuple(weights))

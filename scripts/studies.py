@@ -24,7 +24,7 @@ from napari_weenie.imaging.registration import apply_transform, refine, register
 from napari_weenie.imaging.resampling import blur, resample, resize, resize_volume
 from napari_weenie.imaging.tissues import WHITE, pure_tissues, tissue_contrast
 from napari_weenie.parallel import serial_blas
-from napari_weenie.preprocessing.anatomy import learned_mask
+from napari_weenie.preprocessing.anatomy import analyse_anatomy, learned_mask
 from napari_weenie.volume import canonical, crop
 
 # By hospital, the folders that may train. ms_visits/ repeats patients 01 and 12 of ms_clinical/.
@@ -169,7 +169,7 @@ def prepare_real(name, hospital, folder):
     if (folder / "T1_brain.nii.gz").exists():
         brain = resample(read("T1_brain"), grid.affine, grid.data.shape) > 0.5
     else:
-        brain = learned_mask(grid) if skull else filled(grid.data > 0)
+        brain = learned_mask(grid, analyse_anatomy(grid)) if skull else filled(grid.data > 0)
     images = {lead: grid.data}
     for contrast in [c for c in scans if c != lead]:
         scan = scans[contrast]

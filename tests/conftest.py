@@ -8,8 +8,9 @@ from hypothesis import settings
 from napari_weenie import Settings, save_model, save_volume, train
 from napari_weenie.methods.patches import ensemble
 from napari_weenie.methods.superres import adaptation
-from napari_weenie.quality.checks import check_scan
-from napari_weenie.workflows import checking, training
+from napari_weenie.preprocessing import findings
+from napari_weenie.quality.checks import measure_flaws
+from napari_weenie.workflows import training
 from napari_weenie.workflows.comparison import compare_with_bundled
 
 os.environ["NAPARI_CONFIG"] = ""  # the tests neither read nor change the user's settings
@@ -38,13 +39,13 @@ def each_scan_checked_once():
     """The same few phantoms go into hundreds of jobs."""
     found = {}
 
-    def check(scan):
-        key = hash((scan.data.tobytes(), scan.data.shape, scan.affine.tobytes()))
+    def check(scan, *more):
+        key = hash((scan.data.tobytes(), scan.data.shape, scan.affine.tobytes(), more[-1]))
         if key not in found:
-            found[key] = check_scan(scan)
+            found[key] = measure_flaws(scan, *more)
         return found[key]
 
-    with mock.patch.object(checking, "check_scan", check):
+    with mock.patch.object(findings, "measure_flaws", check):
         yield
 
 

@@ -13,9 +13,8 @@ from napari_weenie.cli.arguments import declared
 from napari_weenie.cli.batches import print_left_out, run_batch, write_results
 from napari_weenie.cli.describing import describe_cohort, describe_scan
 from napari_weenie.errors import WeenieError
-from napari_weenie.io.files import check_output
 from napari_weenie.io.models import library
-from napari_weenie.io.models.file import load_model, model_for, save_model
+from napari_weenie.io.models.file import load_model, model_for
 from napari_weenie.io.scans.reading import list_series, load_volume, merge_slices, pinned
 from napari_weenie.methods.base import purpose
 from napari_weenie.names import counted
@@ -25,13 +24,12 @@ from napari_weenie.slicer_module.layout import lay_out
 from napari_weenie.studies.cohort_table import Entry
 from napari_weenie.studies.cohorts import named_cases, read_cohort, read_stacks
 from napari_weenie.studies.visits import Cohort, read_visits
-from napari_weenie.workflows import cluster, training
 from napari_weenie.workflows.batch import Options
+from napari_weenie.workflows.cohort_training import train_from_files
 from napari_weenie.workflows.completion import USUAL, find_gaps, models_for, wanted_contrasts
 from napari_weenie.workflows.demo import FILES, run_demo
 from napari_weenie.workflows.jobs import Job, SharpeningJob, SynthesisJob
 from napari_weenie.workflows.planning import plan
-from napari_weenie.workflows.screening import readable
 from napari_weenie.workflows.synthesis import with_contrast_of
 
 
@@ -51,47 +49,24 @@ def demo(asked: Namespace) -> None:
 
 
 def train(asked: Namespace) -> int:
-    """`weenie train`, as `asked`. Returns the exit code."""
-    settings = Settings(**declared(asked, Settings))
-    start = load_model(asked.start_from) if asked.start_from else None
-    entries = _pairs(asked) + [Entry("", scan) for scan in merge_slices(asked.source)]
-    cases = named_cases(
-        entries + [Entry("", None, scan) for scan in merge_slices(asked.target)]
-    ).cases
-    contrasts = settings.contrasts or (start.contrasts if start else ("T1", "T2"))
-    cohort = (
-        read_cohort(asked.cohort, contrasts, self_pairs=max(settings.downsample) > 1)
-        if asked.cohort
-        else Cohort()
+    """Run `weenie train`, and return the exit code."""
+    entries = _pairs(asked)
+    entries += [Entry("", scan) for scan in merge_slices(asked.source)]
+    entries += [Entry("", None, scan) for scan in merge_slices(asked.target)]
+    model, broken = train_from_files(
+        entries,
+        asked.cohort,
+        Settings(**declared(asked, Settings)),
+        asked.output,
+        start_from=asked.start_from,
+        overwrite=asked.overwrite,
+        scheduler=asked.scheduler,
+        on_left_out=print_left_out,
     )
-    inputs = [scan.name for case in (*cases, *cohort.cases) for scan in case.scans]
-    inputs += [asked.cohort] if asked.cohort else []
-    inputs += [str(library.locate(asked.start_from))] if start else []
-    check_output(asked.output, overwrite=asked.overwrite, inputs=inputs)
-    for case in cases:  # What was named one by one must be there.
-        for scan in case.scans:
-            scan.check()
-    with cluster.connected(asked.scheduler) as executor:
-        cohort = Cohort(cases, cohort.left_out) + readable(cohort.cases, executor)
-        print_left_out(cohort.left_out)
-        model = training.train(
-            [
-                (case.scans[:-1], case.target)
-                for case in cohort.cases
-                if case.source and case.target
-            ],
-            [case.source for case in cohort.cases if case.source and not case.target],
-            [case.target for case in cohort.cases if case.target and not case.source],
-            settings,
-            executor=executor,
-            start_from=start,
-        )
-    model = replace(model, name=asked.output.stem)
-    save_model(model, asked.output, overwrite=asked.overwrite)
     print(f"{model}\nSaved to {asked.output}")
-    if broken := sum(scan.broken for scan in cohort.left_out):
+    if broken:
         print(f"Error: {broken} of the cohort's rows were left out.", file=sys.stderr)
-    return bool(broken)
+    return 1 if broken else 0
 
 
 def synthesize(asked: Namespace) -> int:

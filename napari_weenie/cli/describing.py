@@ -10,7 +10,8 @@ from nibabel import aff2axcodes
 from napari_weenie.cli.batches import print_left_out
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.records import mark
-from napari_weenie.quality.checks import CHECKS, check_scan
+from napari_weenie.preprocessing.findings import Findings
+from napari_weenie.quality.checks import CHECKS
 from napari_weenie.studies.visits import read_visits
 from napari_weenie.volume import Volume, millimetres
 from napari_weenie.workflows.checking import input_warnings
@@ -33,17 +34,18 @@ def describe_scan(scan: Volume, name: str) -> None:
 
 def _describe_flaws(scan: Volume) -> None:
     try:
-        findings = check_scan(scan)
+        findings = Findings(scan)
+        flaws = findings.flaws
     except WeenieError as error:  # A mask can be described all the same.
         print(f"It cannot be an input: {error}")
         return
-    for sentence in [*input_warnings(scan, findings), *findings.notes] or [
+    for sentence in [*input_warnings(findings), *flaws.notes] or [
         "shows none of the flaws that are checked."
     ]:
         print(f"It {sentence}")
     print(
         "Measured (limit): "
-        + ", ".join(f"{k} {v:.2f} ({CHECKS[k].limit:g})" for k, v in findings.values.items())
+        + ", ".join(f"{k} {v:.2f} ({CHECKS[k].limit:g})" for k, v in flaws.values.items())
     )
 
 

@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from napari_weenie.progress import Monitor, Step
+from napari_weenie.slicer_module.progress import show_in_slicer
 
 
 @contextmanager
@@ -36,11 +37,7 @@ def watching(*, for_slicer: bool) -> Iterator[list[str]]:
 
     def show(step: Step) -> None:
         if for_slicer:
-            print(f"<filter-comment>{step.stage}</filter-comment>")
-            print(
-                f"<filter-progress>{step.done / max(step.total, 1):.3f}</filter-progress>",
-                flush=True,
-            )
+            show_in_slicer(step)
         elif console.is_terminal:
             bar.start()
             if step.done == 0:

@@ -22,9 +22,9 @@ from napari_weenie.gui.state import State, View, recent
 from napari_weenie.gui.state.scans import StudyScan
 from napari_weenie.io.scans.reading import ScanFile, merge_slices
 from napari_weenie.names import MASK, UNREADABLE, counted, path_of
+from napari_weenie.preprocessing.findings import Findings
 from napari_weenie.progress import warn
 from napari_weenie.studies.catalogue import ListedScan, error_map_beside, list_folder, titled
-from napari_weenie.workflows.model_fit import contrast_of_image
 
 
 class Session(Lifetime):
@@ -200,4 +200,4 @@ class Session(Lifetime):
         if is_open and not scan.info.contrast and scan.key != self._analysed:
             self._analysed = scan.key
             read = scan.reader()
-            self._analyser.start(lambda: contrast_of_image(read()), keep)
+            self._analyser.start(lambda: Findings(read()).anatomy().contrast, keep)

@@ -48,7 +48,11 @@ def stripes(data: Array) -> tuple[int, float]:
 
 def without_stripes(volume: Volume) -> Volume:
     """`volume`, with its alternate slices brought to the same brightness if they visibly differ."""
-    axis, excess = stripes(volume.data)
+    return evened_out(volume, *stripes(volume.data))
+
+
+def evened_out(volume: Volume, axis: int, excess: float) -> Volume:
+    """Undo the `stripes` that were found in `volume`, if they are visible."""
     if abs(excess) < VISIBLE_STRIPES:
         return volume
     gains = np.exp(-excess / 2 * (-1.0) ** np.arange(volume.data.shape[axis]), dtype=np.float32)

@@ -14,7 +14,7 @@ from napari_weenie.io.models.file import earlier_fingerprints, fingerprint
 from napari_weenie.methods.base import Model
 from napari_weenie.names import stem
 from napari_weenie.nn.pretrained import SLICE_NETWORKS, pretrained_convnet
-from napari_weenie.preprocessing.subject import known_contrast
+from napari_weenie.preprocessing.findings import known_contrast
 from napari_weenie.settings import Slicing, Tuning
 from napari_weenie.version import __version__
 from napari_weenie.volume import Volume

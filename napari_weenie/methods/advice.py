@@ -4,25 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from napari_weenie.contrasts import CONTRASTS, TARGETS
+from napari_weenie.contrasts import CONTRASTS, TARGETS, in_words
 from napari_weenie.imaging.masks import head_mask
 from napari_weenie.imaging.metrics import UNRELATED, local_correlation
 from napari_weenie.imaging.resampling import coarsen, resample
 from napari_weenie.methods.model_info import ModelInfo
-from napari_weenie.preprocessing.anatomy import analyse_anatomy
+from napari_weenie.preprocessing.findings import Findings
 from napari_weenie.volume import Volume
 
 UNLIKELY = 0.15  # a contrast to which the network gives less than this is not the scan's
-IN_WORDS = {"T1GD": "an enhanced T1"}
 # The bundled models that are named for one source: from what, and to what.
 NAMED = (("T1", "T2"), ("T2", "T1"), ("T1", "FLAIR"), ("FLAIR", "T1"), ("T2", "FLAIR"))
 SHARPENED = ("T1", "T2", "FLAIR")
 
 
-def other_contrast(scan: Volume, likelihoods: dict[str, float], expected: set[str]) -> str | None:
+def other_contrast(findings: Findings, expected: set[str]) -> str | None:
     """The scan's contrast, by its DICOM header or else its image, if it is none of `expected`."""
-    if stated := scan.metadata.get("contrast"):
+    if stated := findings.scan.metadata.get("contrast"):
         return None if stated in expected else str(stated)
+    likelihoods = findings.anatomy().contrasts
     unlikely = sum(likelihoods.get(contrast, 0) for contrast in expected) < UNLIKELY
     return max(likelihoods, key=likelihoods.__getitem__) if unlikely else None
 
@@ -36,13 +36,10 @@ def other_head_warnings(first: Volume, other: Volume, contrast: str) -> Iterator
         yield f"and its {contrast} look like different heads. Check that they are one patient's."
 
 
-def further_source_warnings(first: Volume, other: Volume, contrast: str) -> Iterator[str]:
-    """Sentences about `first`, if `other` is not of its head, or not of this `contrast`."""
-    yield from other_head_warnings(first, other, contrast)
-    if contrast.upper() in CONTRASTS:
-        likelihoods = analyse_anatomy(other, quick=True).contrasts
-        if found := other_contrast(other, likelihoods, {contrast.upper()}):
-            yield f"has a {contrast} that looks like {IN_WORDS.get(found, found)}. Check the order."
+def order_warnings(other: Findings, contrast: str) -> Iterator[str]:
+    """Yield a sentence about the first source if the further source `other` is no `contrast`."""
+    if contrast.upper() in CONTRASTS and (found := other_contrast(other, {contrast.upper()})):
+        yield f"has a {contrast} that looks like {in_words(found)}. Check the order."
 
 
 def wrong_contrast(model: ModelInfo, found: str) -> str:
@@ -50,8 +47,7 @@ def wrong_contrast(model: ModelInfo, found: str) -> str:
     name = model.sources[0]
     return (
         f"does not look like {name if name != 'source' else 'its training sources'}, which the "
-        f"model {model.name} expects, but like {IN_WORDS.get(found, found)}. "
-        + suggestion(found, model)
+        f"model {model.name} expects, but like {in_words(found)}. " + suggestion(found, model)
     )
 
 

@@ -27,11 +27,13 @@ class Variant(ABC):
     Attributes:
         kind: Names the method in a model file.
         has_weighting: Whether `Tuning.weighting` changes its results.
+        checks_unpaired: Whether `adapt` checks the unpaired scans as it reads them.
         summary: What training found.
     """
 
     kind: ClassVar[str]
     has_weighting: ClassVar[bool] = False
+    checks_unpaired: ClassVar[bool] = False
     summary: TrainingSummary
 
     @property

@@ -74,7 +74,7 @@ def load_pairs(
     settings = own_settings(data.settings)
 
     def load(pair: ScanPair) -> BrainPair:
-        scans = pair.preprocess(settings, widest_axes(Subject.of(pair.source).reference))
+        scans = pair.preprocess(settings, widest_axes(Subject(pair.source).reference))
         with silent():
             source = normalise(scans)
         first = Volume(source.channels[0], source.affine)

@@ -28,23 +28,30 @@ class HeadSynthesis(Synthesis):
         self, subject: Subject, model: ModelInfo, denoiser: Denoiser, level: float
     ) -> None:
         axis_order = widest_axes(subject.reference)
-        scans = preprocess(subject, Settings(register=model.settings.register), axis_order)
+        settings = Settings(register=model.settings.register)
+        steps = (settings, model.masking, type(self))
+        scans = subject.once(
+            ("preprocessed", steps),
+            lambda: preprocess(subject, settings, axis_order, masking=model.masking),
+        )
         shape = shape_at_1_mm(scans.sources.reference)
-        super().__init__(model, subject.reference, scans.sources, axis_order, shape)
-        self.source = source = self._normalised(scans, denoiser)
-        self._axis_order = axis_order
+        super().__init__(model, subject, scans.sources, axis_order, shape)
+        noise = (denoiser.sparsity, denoiser.noise, denoiser.estimator)
+        source = subject.once(
+            ("normalised", steps, noise), lambda: self._normalised(scans, denoiser)
+        )
+        self.source = source
         self._level = level
         self.sparsity = source.sparsity
         self._to_result = [
             cubic_weights(n, size)[:, side]
             for n, side, size in zip(source.shape, source.box, shape, strict=True)
         ]
-        self.head = source.head
-        self.stripped = not source.head.has_skull
+        self.stripped = not source.anatomy.has_skull
         self.brightest = BRIGHTEST * level
 
     def _normalised(self, scans: Preprocessed, denoiser: Denoiser) -> NormalisedHead:
-        return normalise_head(scans, denoiser, self.model.masking)
+        return normalise_head(scans, denoiser)
 
     @cached_property
     def _brain(self) -> Array:

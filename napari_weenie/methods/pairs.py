@@ -15,12 +15,12 @@ from napari_weenie.imaging.registration import Motion, apply_transform
 from napari_weenie.imaging.resampling import coarsen, resample
 from napari_weenie.imaging.statistics import ScanStatistics, scan_statistics
 from napari_weenie.names import commonest_contrast
-from napari_weenie.preprocessing.anatomy import analyse_anatomy, contrast_of
+from napari_weenie.preprocessing.findings import Findings, known_contrast
 from napari_weenie.preprocessing.pipeline import preprocess
-from napari_weenie.preprocessing.subject import Scans, Subject, known_contrast
+from napari_weenie.preprocessing.subject import Scans, Subject
 from napari_weenie.progress import warn
 from napari_weenie.settings import Settings
-from napari_weenie.volume import Array, AxisOrder, Scan, Volume, canonical, load_scan
+from napari_weenie.volume import Array, AxisOrder, Scan, Volume, canonical
 
 # Our pairs of one contrast correlate by 0.93 or more, and a T1 with its enhanced T1 by 0.87.
 SAME_CONTRAST_CORRELATION = 0.9
@@ -58,11 +58,12 @@ def describe_pair(pair: tuple[Scans, Scan], settings: Settings) -> PairInfo:
     Returns:
         What training must know before it reads the pair again.
     """
-    subject = Subject.of(pair[0])
-    target = load_scan(pair[1])
+    subject = Subject(pair[0])
+    truth = Findings.of(pair[1])
+    target = truth.scan
     axis_order = natural_axes(subject.reference)
     plain = replace(settings, correct_bias=False, strip_skull=False)
-    scans = preprocess(subject, plain, axis_order, target=target, downsample=settings.downsample)
+    scans = preprocess(subject, plain, axis_order, target=truth, downsample=settings.downsample)
     source = scans.sources.reference
     target = scans.target or target
     small = coarsen(source, 2.0)
@@ -86,7 +87,7 @@ def describe_pair(pair: tuple[Scans, Scan], settings: Settings) -> PairInfo:
                 f"{source.name} and {other.name} look like different heads, or are not aligned. "
                 "Check this pair."
             )
-    looks_like = analyse_anatomy(source, quick=True).contrast
+    looks_like = subject.findings[0].anatomy().contrast
     return PairInfo(
         names=(*(volume.name for volume in subject.volumes), target.name),
         axis_order=axis_order,
@@ -98,10 +99,7 @@ def describe_pair(pair: tuple[Scans, Scan], settings: Settings) -> PairInfo:
         statistics=scan_statistics(source),
         looks_like=looks_like,
         stated=tuple(map(known_contrast, (*subject.volumes, target))),
-        contrasts=(
-            known_contrast(subject.reference) or looks_like,
-            *map(contrast_of, scans.sources.volumes[1:]),
-        ),
+        contrasts=tuple(each.contrast for each in subject.findings),
     )
 
 

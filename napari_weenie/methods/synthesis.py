@@ -20,10 +20,15 @@ from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.intensity import sample
 from napari_weenie.imaging.noise import Grain
 from napari_weenie.imaging.resampling import along_axes, columns, gaussian_weights, resize, span
-from napari_weenie.methods.advice import further_source_warnings, other_contrast, wrong_contrast
+from napari_weenie.methods.advice import (
+    order_warnings,
+    other_contrast,
+    other_head_warnings,
+    wrong_contrast,
+)
 from napari_weenie.methods.model_info import ModelInfo
 from napari_weenie.parallel import serial_blas
-from napari_weenie.preprocessing.anatomy import Anatomy, analyse_anatomy, learned_mask
+from napari_weenie.preprocessing.anatomy import analyse_anatomy, learned_mask
 from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Tuning
 from napari_weenie.volume import (
@@ -33,6 +38,7 @@ from napari_weenie.volume import (
     Volume,
     apply_orientation,
     blank,
+    canonical,
     check_size,
     crop,
     invert_orientation,
@@ -53,6 +59,7 @@ class Synthesis(ABC):
         model: The model.
         has_weighting: Whether `Tuning.weighting` changes its results.
         description: Which scans the weights that serve this head are for.
+        subject: The scans as they came, with their findings.
         volume: Its first scan, preprocessed.
         further: The other sources, in register with it.
         sparsity: The λ that suits the scan's noise.
@@ -72,12 +79,15 @@ class Synthesis(ABC):
     def __init__(
         self,
         model: ModelInfo,
-        scan: Volume,
+        subject: Subject,
         sources: Subject,
         axis_order: AxisOrder,
         shape: tuple[int, ...],
     ) -> None:
+        scan = subject.reference
         check_size(shape, f"The result for {scan.name}")
+        self.subject = subject
+        self._axis_order = axis_order
         self.model = model
         self.volume, *self.further = sources.volumes
         volume = self.volume
@@ -116,8 +126,10 @@ class Synthesis(ABC):
         """Doubts about the scans, as sentences that lack their subject, the scan's name."""
         if found := self._unexpected_contrast():
             yield wrong_contrast(self.model, found)
-        for other, contrast in zip(self.further, self.contrasts[1:], strict=True):
-            yield from further_source_warnings(self.volume, other, contrast)
+        further = zip(self.further, self.subject.findings[1:], self.contrasts[1:], strict=True)
+        for other, findings, contrast in further:
+            yield from other_head_warnings(self.volume, other, contrast)
+            yield from order_warnings(findings, contrast)
 
     @property
     def contrasts(self) -> Sequence[str]:
@@ -126,18 +138,16 @@ class Synthesis(ABC):
 
     def _unexpected_contrast(self) -> str | None:
         expected = {self.contrasts[0].upper()} & set(CONTRASTS)
-        return other_contrast(self.volume, self.head.contrasts, expected) if expected else None
-
-    @cached_property
-    def head(self) -> Anatomy:
-        """Tells the scan's contrast."""
-        with serial_blas:
-            return analyse_anatomy(self.volume, self.model.masking.network, quick=True)
+        return other_contrast(self.subject.findings[0], expected) if expected else None
 
     @cached_property
     def _brain(self) -> Array:
         return np.asarray(
-            resize(learned_mask(self.volume, self.model.masking.network), self._shape) > 0.5
+            resize(
+                learned_mask(self.volume, analyse_anatomy(self.volume, self.model.masking.network)),
+                self._shape,
+            )
+            > 0.5
         )
 
     @property
@@ -147,7 +157,8 @@ class Synthesis(ABC):
 
     def rough_brain(self) -> Volume:
         """A mask on the result's grid, which may be empty."""
-        return self._as_given(resize(self.head.brain, self._shape) > 0.5, whole(self._shape))
+        brain = canonical(self.subject.findings[0].brain, self._axis_order).data
+        return self._as_given(resize(brain, self._shape) > 0.5, whole(self._shape))
 
     def image(self, tuning: Tuning) -> Volume:
         """The whole result, under this `tuning`."""

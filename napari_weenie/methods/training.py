@@ -39,7 +39,7 @@ class ScanPair:
         """The scans under these `settings`, with their axes as in `axis_order`."""
         with silent():  # `describe_pair` has given the warnings
             return preprocess(
-                Subject.of(self.source),
+                Subject(self.source),
                 settings,
                 axis_order,
                 target=load_scan(self.target),

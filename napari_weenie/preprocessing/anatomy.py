@@ -17,8 +17,8 @@ from napari_weenie.imaging.resampling import blur, resize
 from napari_weenie.nn.inferer import SliceInferer, View, neighbours
 from napari_weenie.nn.pretrained import ANATOMY_NETWORKS, pretrained_convnet, pretrained_unet
 from napari_weenie.nn.unet import UNet
-from napari_weenie.preprocessing.subject import known_contrast
 from napari_weenie.progress import without_steps
+from napari_weenie.quality.checks import LEAST_BRAIN_SHARE
 from napari_weenie.volume import Array, Box, Volume, whole
 
 VOXEL_MM = 2.5  # the mask is interpolated from soft values, so its edge is finer than this
@@ -26,7 +26,6 @@ OFFSETS = (0, -1, 1, -3, 3)  # the planes that are read for one
 FEWEST_PIXELS = (32, 14)  # across a plane, for the first network and for one that learned slabs
 # Brain is about two thirds of the widest slice of a head, and nearly all of a stripped scan.
 STRIPPED_SHARE = 0.75
-LEAST_SHARE = 0.03  # Less brain than this is a mistake, or too little to work with.
 AIR = 4  # pixels
 
 
@@ -78,15 +77,12 @@ def normalise(data: Array) -> Array:
     return np.asarray(np.sqrt(np.clip(data / np.float32(scale or 1), 0, 4)))
 
 
-def analyse_anatomy(
-    volume: Volume, network: str = ANATOMY_NETWORKS[-1], *, quick: bool = False
-) -> Anatomy:
+def analyse_anatomy(volume: Volume, network: str = ANATOMY_NETWORKS[-1]) -> Anatomy:
     """Run the network through a scan's three planes, and average.
 
     Args:
         volume: A sanitized scan, slices first, with its axes in any order.
         network: Its name.
-        quick: Use the first plane alone, if that leaves no doubt. It is enough for the contrast.
 
     Returns:
         What it found. `brain` is 0 everywhere if it found none.
@@ -126,21 +122,21 @@ def analyse_anatomy(
         has_skull = (
             share < STRIPPED_SHARE
             if first
-            else share < LEAST_SHARE or np.vdot(rim, sums[..., -1]) > 0
+            else share < LEAST_BRAIN_SHARE or np.vdot(rim, sums[..., -1]) > 0
         )
-        is_sure = first or np.count_nonzero(brain > 0.95) >= 0.75 * np.count_nonzero(brain > 0.5)
-        if (quick and is_sure) or not has_skull:  # The other planes only refine the mask's edge.
+        if not has_skull:  # The other planes only refine the mask's edge.
             break
     weights = brain[box] + 1e-6 * head[box]
     logits = np.tensordot(weights / weights.sum(), sums[..., 1 : 1 + len(CONTRASTS)], 3) / done
     if not first:
+        # The newer network alone mistakes some T1 scans for FLAIR.
         logits = (logits + _first_networks_logits(data, weights, axes[0])) / 2
     contrasts = dict(zip(CONTRASTS, special.softmax(logits).tolist(), strict=True))
     return Anatomy(brain, contrasts, bool(has_skull), share)
 
 
 def _first_networks_logits(data: Array, weights: Array, axis: int) -> Array:
-    """Of each contrast. The later network learned flat T1 scans, and alone takes some for FLAIR."""
+    """Return the older network's logit for each contrast."""
     data, weights = (np.moveaxis(each, axis, 0) for each in (data, weights))
     used = np.sort(np.argsort(-weights.sum(axis=(1, 2)))[:24:3])
     planes = np.moveaxis(neighbours(data, whole(data.shape), OFFSETS)[used], 1, -1)
@@ -148,12 +144,11 @@ def _first_networks_logits(data: Array, weights: Array, axis: int) -> Array:
     return np.tensordot(weights[used] / weights[used].sum(), logits, 3)
 
 
-def learned_mask(volume: Volume, network: str = ANATOMY_NETWORKS[-1]) -> Array:
-    """The brain in a sanitized `volume`, slices first, or a refusal if it shows none."""
-    head = analyse_anatomy(volume, network)
-    if not (head.brain > 0.5).any():
+def learned_mask(volume: Volume, anatomy: Anatomy) -> Array:
+    """Return the brain's mask on the grid of `volume`, or refuse a scan that shows none."""
+    if not (anatomy.brain > 0.5).any():
         raise WeenieError(f"No brain was found in {volume.name}. Turn skull stripping off.")
-    return head.brain_mask(volume)
+    return anatomy.brain_mask(volume)
 
 
 def _with_air_around(network: UNet, planes: Array) -> Array:
@@ -170,8 +165,3 @@ def _largest_part(probability: Array) -> Array:
     kept = ndimage.binary_fill_holes(np.isin(parts, 1 + np.flatnonzero(sizes > 0.1 * sizes.max())))
     solid = np.maximum(probability, kept & (parts == 0))
     return np.asarray(solid * ndimage.binary_dilation(kept, iterations=2), np.float32)
-
-
-def contrast_of(volume: Volume) -> str:
-    """That of a sanitized `volume`, slices first: by its header or name, else by its image."""
-    return known_contrast(volume) or analyse_anatomy(volume, quick=True).contrast

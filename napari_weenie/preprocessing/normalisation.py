@@ -13,7 +13,7 @@ from napari_weenie.imaging.masks import bounding_box, core_mask, head_mask
 from napari_weenie.imaging.morphology import filled
 from napari_weenie.imaging.registration import apply_transform, refine
 from napari_weenie.imaging.resampling import resample, resize, resize_volume
-from napari_weenie.preprocessing.anatomy import Anatomy, Masking, analyse_anatomy
+from napari_weenie.preprocessing.anatomy import Anatomy, analyse_anatomy
 from napari_weenie.preprocessing.denoising import Denoiser
 from napari_weenie.preprocessing.pipeline import Preprocessed, on_grid
 from napari_weenie.volume import Array, Box, Volume, check_size, crop
@@ -37,7 +37,7 @@ class NormalisedHead:
         shape: See above.
         field: The first source's field, at a quarter of the resolution.
         sparsity: The λ that suits the first source's noise, as scanned.
-        head: What the head network found.
+        anatomy: What the anatomy network found in the first source.
     """
 
     channels: Array
@@ -49,7 +49,7 @@ class NormalisedHead:
     shape: tuple[int, ...]
     field: Array
     sparsity: float
-    head: Anatomy
+    anatomy: Anatomy
 
 
 def shape_at_1_mm(volume: Volume, finest: float = 0) -> tuple[int, ...]:
@@ -71,7 +71,6 @@ def shape_at_1_mm(volume: Volume, finest: float = 0) -> tuple[int, ...]:
 def normalise_head(
     scans: Preprocessed,
     denoiser: Denoiser,
-    masking: Masking,
     place: Callable[[Volume, Volume, Array], Array] | None = None,
 ) -> NormalisedHead:
     """Find the brain, and normalise and correct the bias within it.
@@ -79,7 +78,6 @@ def normalise_head(
     Args:
         scans: From `preprocess`.
         denoiser: Measures the noise.
-        masking: How the brain is found.
         place: Puts a further source on a grid that has this brain. By default, it must cover it.
 
     Returns:
@@ -87,13 +85,13 @@ def normalise_head(
     """
     first, *others = scans.sources.volumes
     shape = shape_at_1_mm(first, FINEST)
-    head = analyse_anatomy(first, masking.network)
+    anatomy = scans.anatomy() if scans.anatomy else analyse_anatomy(first)
     check_size(shape, f"The result for {first.name}")
     own = resize_volume(first, np.minimum(shape, first.data.shape).tolist())
-    own_brain = head.brain_mask(own)
+    own_brain = anatomy.brain_mask(own)
     # A scan without skull has an exact edge, on its own grid. Otherwise the network's is finer.
-    brain = resize(head.brain if head.has_skull else own_brain, shape) > 0.5
-    outline = resize(head_mask(own), shape) > 0.2 if head.has_skull else brain
+    brain = resize(anatomy.brain if anatomy.has_skull else own_brain, shape) > 0.5
+    outline = resize(head_mask(own), shape) > 0.2 if anatomy.has_skull else brain
     box = bounding_box(outline | brain, 4)
     grid = crop(resize_volume(own, shape), box)
     brain = brain[box].copy()
@@ -105,10 +103,10 @@ def normalise_head(
         channel /= field
         fields.append(resize(field, -(-np.array(field.shape) // 4)))
     sparsity = denoiser.sparsity_for(own.data, own_brain, float(np.median(fields[0])))
-    scalp = ndimage.maximum_filter(outline[box], 3 if head.has_skull else 1) & ~brain
+    scalp = ndimage.maximum_filter(outline[box], 3 if anatomy.has_skull else 1) & ~brain
     voxels = np.array([np.maximum(scan.spacing, 1).prod() for scan in (first, *others)])
     return NormalisedHead(
-        channels, voxels, brain, scalp, grid.affine, box, shape, fields[0], sparsity, head
+        channels, voxels, brain, scalp, grid.affine, box, shape, fields[0], sparsity, anatomy
     )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,18 +12,18 @@ from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.axis_order import natural_axes
 from napari_weenie.imaging.bias import bias_field
 from napari_weenie.imaging.brain import brain_mask
-from napari_weenie.imaging.intensity import sanitize
-from napari_weenie.imaging.interleaving import without_stripes
 from napari_weenie.imaging.registration import Motion, apply_transform, register
 from napari_weenie.imaging.resampling import downsample_bicubic, resample
 from napari_weenie.imaging.resolution import hides_thick_slices
-from napari_weenie.preprocessing.anatomy import Masking, learned_mask
+from napari_weenie.preprocessing.anatomy import Anatomy, Masking, learned_mask
+from napari_weenie.preprocessing.findings import Findings
 from napari_weenie.preprocessing.subject import Subject, of_different_patients
 from napari_weenie.progress import warn
 from napari_weenie.settings import Settings
 from napari_weenie.volume import (
     Array,
     AxisOrder,
+    Scan,
     Volume,
     canonical,
 )
@@ -33,7 +34,8 @@ class Preprocessed:
     """One head's scans: slices first, in register, and each still on its own grid.
 
     `motions` moved the further sources and then the target. `bias` was divided out of the first
-    source, and `brain` is a mask on its grid; each is None if its step was off.
+    source, and `brain` is a mask on its grid; each is None if its step was off. `anatomy` finds the
+    brain in the first source, on its grid.
     """
 
     sources: Subject
@@ -41,6 +43,7 @@ class Preprocessed:
     motions: tuple[Motion, ...] = ()
     bias: Array | None = None
     brain: Array | None = None
+    anatomy: Callable[[], Anatomy] | None = None
 
     def stripped(self, volume: Volume) -> Volume:
         """One of these scans, without what lies outside `brain`."""
@@ -59,7 +62,7 @@ def preprocess(
     settings: Settings,
     axis_order: AxisOrder | Callable[[Volume], AxisOrder] = natural_axes,
     *,
-    target: Volume | None = None,
+    target: Scan | None = None,
     downsample: Sequence[int] = (1, 1, 1),
     motions: Sequence[Motion] | None = None,
     masking: Masking = Masking(),  # noqa: B008  It is frozen.
@@ -78,7 +81,8 @@ def preprocess(
     Returns:
         The scans, and what each step found.
     """
-    given = [*subject.volumes, *filter(None, [target])]
+    findings = [*subject.findings, *([Findings.of(target)] if target else [])]
+    given = [each.scan for each in findings]
     for other in given[1:]:
         if of_different_patients(given[0], other):
             warn(f"{given[0].name} and {other.name} have different patient IDs. Check the pair.")
@@ -88,19 +92,21 @@ def preprocess(
             "To use its true voxel size, add that to its name, as in scan.nii::0.9x0.9x3 "
             "(in napari, press Geometry; in Slicer, set Voxel size)."
         )
-    scans = [without_stripes(sanitize(volume)) for volume in subject.volumes]
+    for message in (message for each in findings for message in each.repairs):
+        warn(message)
+    scans = [each.clean for each in subject.findings]
     axes = axis_order(scans[0]) if callable(axis_order) else axis_order
     scans = [downsample_bicubic(scan, downsample) for scan in scans]
-    scans += [without_stripes(sanitize(target))] if target else []
+    scans += [findings[-1].clean] if target else []
     first, *others = (canonical(scan, axes) for scan in scans)
     if motions is None:
         motions = [register(first, other) if settings.register else Motion() for other in others]
     others = [apply_transform(o, motion.matrix) for o, motion in zip(others, motions, strict=True)]
-    brain = (
-        learned_mask(first, masking.network)
-        if settings.strip_skull and not masking.morphological
-        else None
-    )
+    coarse = Findings(first) if max(downsample) > 1 else findings[0]
+    anatomy = partial(coarse.anatomy, masking.network, axes)
+    brain = None
+    if settings.strip_skull and not masking.morphological:
+        brain = learned_mask(first, anatomy())
     bias = None
     if settings.correct_bias:  # Inside the brain, if there is a mask, so that the skull has no say.
         bias, *fields = (bias_field(_masked(scan, first, brain)) for scan in (first, *others))
@@ -108,8 +114,8 @@ def preprocess(
         others = [replace(o, data=o.data / field) for o, field in zip(others, fields, strict=True)]
     if settings.strip_skull and masking.morphological:
         brain = brain_mask(first)
-    target = others.pop() if target else None
-    return Preprocessed(subject.with_volumes([first, *others]), target, (*motions,), bias, brain)
+    truth = others.pop() if target else None
+    return Preprocessed(Subject([first, *others]), truth, (*motions,), bias, brain, anatomy)
 
 
 def on_grid(other: Volume, first: Volume, core: Array) -> Array:

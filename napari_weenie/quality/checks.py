@@ -8,23 +8,19 @@ from typing import Any
 import numpy as np
 
 from napari_weenie.imaging.axis_order import natural_axes, slices_first
-from napari_weenie.imaging.intensity import sample, sanitize
+from napari_weenie.imaging.intensity import sample
 from napari_weenie.imaging.interleaving import (
     VISIBLE_MOTION,
     VISIBLE_STRIPES,
     pass_motion,
-    stripes,
-    without_stripes,
 )
 from napari_weenie.imaging.masks import head_mask, tissue_level
 from napari_weenie.imaging.noise import patch_noise_level
 from napari_weenie.imaging.resampling import coarsen, resize
-from napari_weenie.parallel import serial_blas
-from napari_weenie.preprocessing.anatomy import LEAST_SHARE, analyse_anatomy
-from napari_weenie.progress import silent
 from napari_weenie.quality import artefacts
 from napari_weenie.volume import Volume, canonical
 
+LEAST_BRAIN_SHARE = 0.03  # Less brain than this is a mistake, or too little to work with.
 THICK_MM = 1.8  # Thinner slices are seldom taken in two passes.
 
 
@@ -39,7 +35,7 @@ class Check:
 
 CHECKS = {
     "no_brain": Check(
-        1 - LEAST_SHARE,
+        1 - LEAST_BRAIN_SHARE,
         1,
         "shows no brain, or too little to find. Check that it is a scan of the head.",
     ),
@@ -90,14 +86,14 @@ WHOLE_BRAIN_ML = 900  # Few adults have less.
 
 
 @dataclass(frozen=True)
-class Findings:
+class Flaws:
     """The `values` of CHECKS in one scan, and the millilitres of brain that it covers."""
 
     values: dict[str, float]
     brain_ml: float
 
     @property
-    def flaws(self) -> list[str]:
+    def failed(self) -> list[str]:
         """The names of the checks that it fails. Without a brain, the others mean nothing."""
         failed = [name for name, value in self.values.items() if value > CHECKS[name].limit]
         return ["no_brain"] if "no_brain" in failed else failed
@@ -105,18 +101,18 @@ class Findings:
     @property
     def warnings(self) -> list[str]:
         """A sentence for each flaw. It lacks its subject, the scan's name."""
-        return [CHECKS[name].sentence.format(self.values[name]) for name in self.flaws]
+        return [CHECKS[name].sentence.format(self.values[name]) for name in self.failed]
 
     @property
     def notes(self) -> list[str]:
         """As `warnings`, for what is no flaw: a slab may be all that was wanted."""
-        is_part = self.brain_ml < WHOLE_BRAIN_ML and "no_brain" not in self.flaws
-        return [f"covers only part of the brain ({self.brain_ml:.0f} ml)."] * is_part
+        is_part = self.brain_ml < WHOLE_BRAIN_ML and "no_brain" not in self.failed
+        return [f"covers only part of the brain ({self.brain_ml:.0f} ml)."] if is_part else []
 
     @property
     def soundness(self) -> float:
         """1 without a flaw, and less for each."""
-        return float(np.prod([1 - CHECKS[name].harm for name in self.flaws]))
+        return float(np.prod([1 - CHECKS[name].harm for name in self.failed]))
 
     def to_record(self) -> dict[str, Any]:
         """Plain values, for a result's record."""
@@ -124,41 +120,43 @@ class Findings:
         return {
             **values,
             "brain_ml": round(self.brain_ml),
-            "flaws": self.flaws,
+            "flaws": self.failed,
             "notes": self.notes,
         }
 
 
-def check_scan(scan: Volume) -> Findings:
-    """Measure the flaws of `scan`, which is as it came."""
-    with silent(), serial_blas:  # Whoever uses the scan will warn of its values.
-        scan = sanitize(scan)
-        scan = canonical(
-            scan, slices_first(scan) if scan.spacing.max() > THICK_MM else natural_axes(scan)
-        )
-        excess = abs(stripes(scan.data)[1])
-        scan = without_stripes(scan)
-        small = coarsen(scan, 2.5)
-        analysis = analyse_anatomy(small, quick=True)
-        head = head_mask(small)
-        brain = resize(analysis.brain, scan.data.shape) > 0.5
-        values = {"no_brain": 1 - analysis.share, "stripes": 1 - float(np.exp(-excess))}
-        inside = (
-            brain
-            if values["no_brain"] <= CHECKS["no_brain"].limit and brain.any()
-            else resize(head, brain.shape) > 0.5
-        )
-        level = tissue_level(sample(scan.data), sample(inside))
-        is_enough = inside.sum() * scan.spacing.prod() / 1000 > FEWEST_ML
-        spectra = artefacts.spectra(scan, inside) if is_enough else []
-        moved = pass_motion(scan) if scan.spacing[0] > THICK_MM else None
-        values |= {
-            "pass_motion": moved.distance if moved else 0.0,
-            "ghosts": artefacts.ghosting(small, head, level),
-            "ringing": max((artefacts.ringing(*each) for each in spectra), default=0.0),
-            "banding": artefacts.banding(scan, inside) if is_enough else 0.0,
-            "dark_slice": artefacts.dark_slice(scan, inside) if is_enough else 0.0,
-            "noise": patch_noise_level(scan.data, inside) / level,
-            "wrap_around": artefacts.wrap_around(scan, inside, level),
-        }
-    return Findings(values, float(brain.sum() * scan.spacing.prod() / 1000))
+def measure_flaws(scan: Volume, brain: Volume, share: float, stripes: float) -> Flaws:
+    """Measure the flaws of a scan.
+
+    Args:
+        scan: The scan, sanitized and with its stripes evened out.
+        brain: The probability of brain, on a coarser grid over the same field of view.
+        share: How much of all that the scan shows is brain.
+        stripes: The log of the ratio by which its alternate slices had differed.
+
+    Returns:
+        The value of each of CHECKS.
+    """
+    axes = slices_first(scan) if scan.spacing.max() > THICK_MM else natural_axes(scan)
+    scan = canonical(scan, axes)
+    small = coarsen(scan, 2.5)
+    head = head_mask(small)
+    mask = resize(canonical(brain, axes).data, scan.data.shape) > 0.5
+    has_brain = share >= LEAST_BRAIN_SHARE and mask.any()
+    inside = mask if has_brain else resize(head, mask.shape) > 0.5
+    level = tissue_level(sample(scan.data), sample(inside))
+    is_enough = inside.sum() * scan.spacing.prod() / 1000 > FEWEST_ML
+    spectra = artefacts.spectra(scan, inside) if is_enough else []
+    moved = pass_motion(scan) if scan.spacing[0] > THICK_MM else None
+    values = {
+        "no_brain": 1 - share,
+        "stripes": 1 - float(np.exp(-abs(stripes))),
+        "pass_motion": moved.distance if moved else 0.0,
+        "ghosts": artefacts.ghosting(small, head, level),
+        "ringing": max((artefacts.ringing(*each) for each in spectra), default=0.0),
+        "banding": artefacts.banding(scan, inside) if is_enough else 0.0,
+        "dark_slice": artefacts.dark_slice(scan, inside) if is_enough else 0.0,
+        "noise": patch_noise_level(scan.data, inside) / level,
+        "wrap_around": artefacts.wrap_around(scan, inside, level),
+    }
+    return Flaws(values, float(mask.sum() * scan.spacing.prod() / 1000))

@@ -11,7 +11,7 @@ from scipy.cluster.vq import kmeans2
 from napari_weenie.imaging.intensity import sample
 from napari_weenie.imaging.masks import centre_and_spread, head_mask
 from napari_weenie.imaging.resampling import blur, coarsen
-from napari_weenie.quality.checks import Findings
+from napari_weenie.quality.checks import Flaws
 from napari_weenie.volume import Array, Volume
 
 # By contrast, the tissues from darkest to brightest. In a PD, fluid and grey matter overlap.
@@ -59,7 +59,7 @@ def tissue_volumes(scan: Volume, brain: Array, contrast: str | None) -> dict[str
     return {tissue: found[tissue] for tissue in TISSUE_ORDER["T1"]}
 
 
-def quality(result: Array, error: Array, brain: Array, inputs: Sequence[Findings]) -> float:
+def quality(result: Array, error: Array, brain: Array, inputs: Sequence[Flaws]) -> float:
     """From 0 to 1, higher is better: by the expected `error` in the `brain`, and the `inputs`."""
     inside = sample(brain if brain.any() else result > 0)
     if not inside.any():

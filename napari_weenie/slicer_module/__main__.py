@@ -3,24 +3,28 @@
 from __future__ import annotations
 
 import argparse
+import io
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from napari_weenie.cli import commands
-from napari_weenie.cli.arguments import flag, parse
-from napari_weenie.cli.terminal import watching
 from napari_weenie.errors import WeenieError, explain
 from napari_weenie.io.models.file import load_model
 from napari_weenie.io.scans.reading import load_volume
 from napari_weenie.io.scans.writing import save_volume
 from napari_weenie.names import guess_contrast, with_voxel_size
+from napari_weenie.preprocessing.subject import Subject
+from napari_weenie.progress import Monitor, warn
 from napari_weenie.settings import Settings, Slicing, Tuning, specs
 from napari_weenie.slicer_module.description import LIKE, PAIRS, TRAINING_SETTINGS
+from napari_weenie.slicer_module.progress import show_in_slicer
+from napari_weenie.studies.cohort_table import Entry
+from napari_weenie.studies.visits import LeftOut
 from napari_weenie.volume import Volume
+from napari_weenie.workflows.cohort_training import train_from_files
 from napari_weenie.workflows.jobs import Job, SharpeningJob, SynthesisJob
 from napari_weenie.workflows.synthesis import with_contrast_of
 
@@ -32,7 +36,17 @@ def main(job: str, words: Sequence[str]) -> int:
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     parser.add_argument("--returnparameterfile", type=Path)
     asked, rest = parser.parse_known_args(words)
-    with watching(for_slicer=True) as warnings:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    warnings: list[str] = []
+
+    def hear(message: str) -> None:
+        if message not in warnings:
+            warnings.append(message)
+            print(f"Warning: {message}", file=sys.stderr)
+
+    with Monitor(on_step=show_in_slicer, on_warning=hear):
         code = {"synthesize": _synthesize, "sharpen": _sharpen, "train": _train}[job](rest)
     if asked.returnparameterfile:
         text = " ".join(" ".join(warnings).split()) or "None."
@@ -103,7 +117,7 @@ def _run(job: Job, asked: argparse.Namespace) -> int:
     }
     contrasts = iter(re.findall(r"\w+", asked.contrasts or ""))
     scans = [_read(file, name, next(contrasts, None)) for name, file in files.items() if file]
-    result, error = job.run(scans, error_map=bool(asked.error_map))
+    result, error = job.run(Subject(scans), error_map=bool(asked.error_map))
     # The outputs are Slicer's own scratch files, which it may have used before.
     if error:
         save_volume(error, asked.error_map, overwrite=True)
@@ -128,16 +142,41 @@ def _train(words: Sequence[str]) -> int:
     asked = vars(parser.parse_args(words))
     if not asked["model_file"]:
         raise WeenieError("Choose a file for the model.")
-    command = ["train", f"--output={Path(asked['model_file'])}"]
+    entries = []
     for source, other, target in ([asked[name] for name in slot] for slot in slots):
         if source or target:  # Half a pair is an unpaired scan.
-            role = "--pair" if source and target else "--source" if source else "--target"
-            command += [role, *filter(None, (source, other if source and target else None, target))]
-    command += [f"{flag(name)}={asked[name]}" for name in values if asked[name]]
-    command += [flag(name if asked[name] else f"no_{name}") for name in switches]
+            others = (other,) if other and source and target else ()
+            entries.append(Entry("", source or None, target or None, others))
+    model, broken = train_from_files(
+        entries,
+        Path(asked["cohort"]) if asked["cohort"] else None,
+        _training_settings(asked),
+        Path(asked["model_file"]),
+        start_from=asked["start_from"],
+        overwrite=asked["overwrite"],
+        on_left_out=_warn_of,
+    )
+    print(f"{model}\nSaved to {asked['model_file']}")
+    return 1 if broken else 0
+
+
+def _warn_of(left_out: Sequence[LeftOut]) -> None:
+    for scan in left_out:
+        warn(scan.reason)
+
+
+def _training_settings(asked: Mapping[str, Any]) -> Settings:
+    values: dict[str, Any] = {}
+    for name in TRAINING_SETTINGS:
+        spec = specs(Settings)[name]
+        if spec.kind is bool:
+            values[name] = asked[name]
+        elif asked[name]:
+            items = tuple(map(spec.kind, asked[name].split(",")))
+            values[name] = items if spec.count > 1 else items[0]
     if any(asked[name] for name in CONTRAST_FIELDS):
-        command += ["--contrasts", *(asked[name] or name.split("_")[0] for name in CONTRAST_FIELDS)]
-    return commands.train(parse(command + ["--overwrite"] * asked["overwrite"]))
+        values["contrasts"] = tuple(asked[name] or name.split("_")[0] for name in CONTRAST_FIELDS)
+    return Settings(**values)
 
 
 if __name__ == "__main__":

@@ -9,16 +9,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-from napari_weenie.contrasts import CONTRASTS
+from napari_weenie.contrasts import CONTRASTS, in_words
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.scans.reading import ScanFile
-from napari_weenie.methods.advice import IN_WORDS
 from napari_weenie.names import KIND_IN_WORDS, MASK, UNREADABLE, guess_contrast, stem
+from napari_weenie.preprocessing.findings import Findings
 from napari_weenie.studies import bids
 from napari_weenie.studies.catalogue import ListedScan, list_folder, list_location
 from napari_weenie.studies.cohort_table import Entry, read_table
 from napari_weenie.studies.pairing import choose_sources
-from napari_weenie.workflows.model_fit import contrast_of_image
 
 LESION_WORDS = re.compile(r"lesion|tumou?r|(?<![a-z])seg$", re.I)
 
@@ -185,7 +184,7 @@ def _row_as_visit(row: Entry) -> Visit:
                 and info.is_anatomy
                 and name != row.lesions
             ):
-                contrast = contrast_of_image(scan())
+                contrast = Findings(scan()).anatomy().contrast
         except WeenieError as error:
             info = replace(info, kind=UNREADABLE)
             problem = str(error)
@@ -208,4 +207,4 @@ def joined(cohorts: Iterable[Cohort]) -> Cohort:
 def _described(scan: ListedScan) -> str:
     """What an anatomical `scan` is: 'a T2'."""
     contrast = scan.info.contrast
-    return IN_WORDS.get(contrast, f"a {contrast}") if contrast else "a scan of no known contrast"
+    return in_words(contrast) if contrast else "a scan of no known contrast"

@@ -28,6 +28,7 @@ from napari_weenie.io.scans.reading import load_volume
 from napari_weenie.io.scans.writing import remove_result, save_volume, stored_record
 from napari_weenie.names import ANATOMICAL, kind_of, stem, suffix
 from napari_weenie.parallel import per_scan
+from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.progress import Monitor, track, warn
 from napari_weenie.quality.lesions import Lesion
 from napari_weenie.reports.pictures import montage
@@ -148,7 +149,7 @@ def _process(options: Options, outcome: ScanResult) -> None:
     if item.result and (options.reported is None or (is_known and not result)):
         return
     if not item.result or not (result or outcome.outdated or "quality" in outcome.record):
-        made = item.job.run(scans(), error_map=options.reported is not None)[0]
+        made = item.job.run(Subject(scans()), error_map=options.reported is not None)[0]
         outcome.record = outcome.record or made.metadata["synthesis"]
         result = made
     elif not result:
@@ -219,7 +220,7 @@ def _make(
     for path in missing:
         check_output(path, overwrite=options.overwrite, inputs=item.inputs)
     result, error = item.job.run(
-        scans, error_map=options.error_maps or options.reported is not None
+        Subject(scans), error_map=options.error_maps or options.reported is not None
     )
     for volume, file in ((error, item.error_map), (result, item.result)):
         if volume and file and file in missing:

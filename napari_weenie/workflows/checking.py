@@ -7,15 +7,14 @@ from collections.abc import Sequence
 from napari_weenie.io.records import mark
 from napari_weenie.names import ANATOMICAL, KIND_IN_WORDS, MASK, RESULT, kind_of
 from napari_weenie.parallel import in_threads
-from napari_weenie.progress import report_progress, warn
-from napari_weenie.quality.checks import Findings, check_scan
-from napari_weenie.stages import Stage
-from napari_weenie.volume import Volume
+from napari_weenie.preprocessing.findings import Findings
+from napari_weenie.progress import warn
 
 
-def input_warnings(scan: Volume, findings: Findings) -> list[str]:
-    """All that is wrong with `scan` whatever the job, as sentences that lack its name."""
-    warnings = findings.warnings
+def input_warnings(findings: Findings) -> list[str]:
+    """List all that is wrong with a scan whatever the job, as sentences that lack its name."""
+    scan = findings.scan
+    warnings = findings.flaws.warnings
     if (kind := kind_of(scan.name, scan.metadata)) not in (ANATOMICAL, RESULT, MASK):
         warnings.append(
             f"is {KIND_IN_WORDS[kind]}, not an anatomical one. Do not trust what is made of it."
@@ -27,7 +26,7 @@ def input_warnings(scan: Volume, findings: Findings) -> list[str]:
     return warnings
 
 
-def check_inputs(scans: Sequence[Volume], role: str) -> tuple[list[Findings], list[str]]:
+def check_inputs(scans: Sequence[Findings], role: str = "Scan") -> list[str]:
     """Check `scans`, and warn of their flaws.
 
     Args:
@@ -35,13 +34,11 @@ def check_inputs(scans: Sequence[Volume], role: str) -> tuple[list[Findings], li
         role: What those others are called in a record, which names no file.
 
     Returns:
-        The findings of each, and the warnings as the record has them.
+        The warnings as the record has them.
     """
-    report_progress(Stage.CHECKING)
-    found = list(in_threads(check_scan, scans, most=2))
     recorded = []
-    for number, (scan, findings) in enumerate(zip(scans, found, strict=True)):
-        for sentence in input_warnings(scan, findings):
-            warn(f"{scan.name} {sentence}")
+    for number, sentences in enumerate(in_threads(input_warnings, scans, most=2)):
+        for sentence in sentences:
+            warn(f"{scans[number].scan.name} {sentence}")
             recorded.append(f"{f'{role} {number}' if number else 'The input'} {sentence}")
-    return found, recorded
+    return recorded

@@ -69,7 +69,7 @@ def _both(held: HeldOut, rival: Model, settings: Settings) -> list[tuple[Score, 
         scans = held.pair.preprocess(settings, natural_axes(truth))
         sources = list(map(scans.stripped, scans.sources.volumes))[: rival.variants[0].channels]
         result = prepare_synthesis(
-            Subject.of(sources), replace(rival, settings=Settings(register=False))
+            Subject(sources), replace(rival, settings=Settings(register=False))
         ).image(Tuning())
     guesses = held.made, resample(result, truth.affine, known.shape)
     comparisons = [Comparison(guess, truth.data, known) for guess in guesses]

@@ -11,16 +11,20 @@ from napari_weenie.io.models.file import model_for
 from napari_weenie.io.records import is_synthetic
 from napari_weenie.methods.base import Model
 from napari_weenie.names import UNREADABLE
-from napari_weenie.preprocessing.subject import Subject, known_contrast
+from napari_weenie.preprocessing.findings import Findings
+from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.progress import warn
 from napari_weenie.settings import Tuning
 from napari_weenie.studies.catalogue import ListedScan
 from napari_weenie.studies.pairing import choose_sources
 from napari_weenie.studies.scan_info import ScanInfo
 from napari_weenie.studies.visits import Case, LeftOut, Visit, joined
-from napari_weenie.volume import Scan, Volume, load_scan
-from napari_weenie.workflows.model_fit import contrast_of_image
-from napari_weenie.workflows.synthesis import synthesize, with_contrast_of
+from napari_weenie.volume import Scan, Volume
+from napari_weenie.workflows.synthesis import (
+    prepare_synthesis,
+    synthesize_subject,
+    with_contrast_of,
+)
 
 USUAL = ("T1", "T2", "FLAIR")
 PRESENT = "present"
@@ -47,11 +51,12 @@ def complete(
     Returns:
         The results by contrast, each in the place of the sharpest scan.
     """
-    volumes = Subject.of([scans] if isinstance(scans, Volume) else list(scans)).volumes
+    given = Subject([scans] if isinstance(scans, Volume) else list(scans))
+    volumes = given.volumes
     if results := [scan.name for scan in volumes if is_synthetic(scan)]:
         warn(f"{', '.join(results)} is synthetic, and is left out.")
-    found = [(scan, _contrast(scan)) for scan in volumes if not is_synthetic(scan)]
-    infos = {ScanInfo(scan.name, contrast, "", grid=scan): scan for scan, contrast in found}
+    found = [each for each in given.findings if not is_synthetic(each.scan)]
+    infos = {ScanInfo(each.scan.name, each.contrast, "", grid=each.scan): each for each in found}
     if not (best := choose_sources(list(infos))):
         raise WeenieError(
             "There is no scan to complete the study from. Give a T1, T2, FLAIR or PD."
@@ -60,12 +65,11 @@ def complete(
         warn(f"{', '.join(unused)} is left out: of each contrast, the sharpest scan counts.")
     missing = [c for c in wanted_contrasts(to) if all(info.contrast != c for info in infos)]
     models = models_for(missing, list(like))
-    sources = [infos[info] for info in best]
-    return {c: synthesize(sources, models[c], weighting=weighting, grain=grain) for c in missing}
-
-
-def _contrast(scan: Volume) -> str:
-    return known_contrast(scan) or contrast_of_image(scan)
+    subject = Subject([infos[info] for info in best])
+    tuning = Tuning(weighting=weighting, grain=grain)
+    for model in models.values():
+        prepare_synthesis(subject, model)
+    return {c: synthesize_subject(subject, models[c], tuning)[0] for c in missing}
 
 
 def wanted_contrasts(to: Iterable[str]) -> list[str]:
@@ -77,7 +81,7 @@ def wanted_contrasts(to: Iterable[str]) -> list[str]:
 
 def models_for(contrasts: Sequence[str], like: Sequence[Scan]) -> dict[str, Model]:
     """The bundled model for each of `contrasts`, set to those of the scans `like` that have it."""
-    kinds = [(scan, _contrast(volume := load_scan(scan)), volume.name) for scan in like]
+    kinds = [(each, each.contrast, each.scan.name) for each in map(Findings.of, like)]
     for _, contrast, name in kinds:
         if contrast not in contrasts:
             warn(f"{name} lends its contrast to nothing: no {contrast} is made.")

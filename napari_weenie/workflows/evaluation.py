@@ -12,9 +12,9 @@ from napari_weenie.imaging.metrics import Comparison, Score
 from napari_weenie.imaging.registration import apply_transform
 from napari_weenie.imaging.resampling import blur, resample
 from napari_weenie.parallel import serial_blas
-from napari_weenie.preprocessing.anatomy import analyse_anatomy
+from napari_weenie.preprocessing.findings import Findings, known_contrast
 from napari_weenie.preprocessing.pipeline import preprocess
-from napari_weenie.preprocessing.subject import Subject, known_contrast
+from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.progress import report_progress, warn
 from napari_weenie.quality.lesions import (
     FADED,
@@ -94,7 +94,8 @@ def evaluate(
     report_progress("Scoring")
     with serial_blas:
         axis_order = natural_axes(truth)
-        scans = preprocess(Subject.of(scan), Settings(register=align), axis_order, target=truth)
+        findings = Findings.of(truth)
+        scans = preprocess(Subject(scan), Settings(register=align), axis_order, target=findings)
         scan = scans.sources.reference
         truth = scans.target or truth
         (motion,) = scans.motions
@@ -108,7 +109,7 @@ def evaluate(
         difference = np.nan_to_num(guess * np.float32(ours.gain) - truth.data)
         made = np.nan_to_num(guess)
         contrast = known_contrast(result) or known_contrast(truth)
-        brain = analyse_anatomy(truth, quick=True).brain_mask(truth) & shared
+        brain = findings.anatomy(axes=axis_order).brain_mask(truth) & shared
         inner = blur(brain, 1.5 / truth.spacing) > 0.97  # The rim shows the mask, and no anatomy.
         brain, inner = (mask if mask.any() else ours.head for mask in (brain, inner))
         flat = replace(truth, data=unshaded(truth.data, made, inner))

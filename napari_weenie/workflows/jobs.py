@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
 
 from napari_weenie.io.records import Record, model_record, slicing_record
 from napari_weenie.methods.base import Model
+from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Slicing, Tuning
 from napari_weenie.volume import Volume
-from napari_weenie.workflows.sharpening import sharpen_with_error
-from napari_weenie.workflows.synthesis import synthesize, synthesize_with_error
+from napari_weenie.workflows.sharpening import sharpen_subject
+from napari_weenie.workflows.synthesis import (
+    prepare_synthesis,
+    synthesize_subject,
+)
 
 
 @dataclass(frozen=True)
@@ -33,11 +36,14 @@ class SynthesisJob:
         """What the record of each of its results will hold, whatever the scans."""
         return model_record(self.model, self.tuning)
 
-    def run(self, scans: Sequence[Volume], *, error_map: bool) -> tuple[Volume, Volume | None]:
-        """The result for `scans` and, if asked, its `error_map`."""
-        if error_map:
-            return synthesize_with_error(scans, self.model, **asdict(self.tuning))
-        return synthesize(scans, self.model, **asdict(self.tuning)), None
+    def prepare(self, subject: Subject) -> None:
+        """Announce this job for `subject`, so that it shares its work with the other jobs."""
+        prepare_synthesis(subject, self.model)
+
+    def run(self, subject: Subject, *, error_map: bool) -> tuple[Volume, Volume | None]:
+        """Make the result for `subject` and, if asked, its `error_map`."""
+        result, *error = synthesize_subject(subject, self.model, self.tuning, error_map=error_map)
+        return result, error[0] if error else None
 
 
 @dataclass(frozen=True)
@@ -54,9 +60,12 @@ class SharpeningJob:
         """What the record of each of its results will hold, whatever the scans."""
         return slicing_record(self.slicing)
 
-    def run(self, scans: Sequence[Volume], *, error_map: bool) -> tuple[Volume, Volume | None]:
-        """The first of `scans` in thin slices and, if asked, its `error_map`."""
-        result, error = sharpen_with_error(scans[0], scans[1:], **asdict(self.slicing))
+    def prepare(self, subject: Subject) -> None:
+        """Do nothing: sharpening shares no more than the findings in `subject`."""
+
+    def run(self, subject: Subject, *, error_map: bool) -> tuple[Volume, Volume | None]:
+        """Make the first scan of `subject` thin and, if asked, its `error_map`."""
+        result, error = sharpen_subject(subject, self.slicing)
         return result, error if error_map else None
 
 

@@ -88,7 +88,12 @@ def sharpen_with_error(
         What `sharpen` returns, and the root of its expected squared error, in the same units.
     """
     slicing = Slicing(thickness=thickness, voxel=voxel, noise=noise)
-    subject = Subject.of([volume, *([guides] if isinstance(guides, Volume) else guides)])
+    subject = Subject([volume, *([guides] if isinstance(guides, Volume) else guides)])
+    return sharpen_subject(subject, slicing)
+
+
+def sharpen_subject(subject: Subject, slicing: Slicing) -> tuple[Volume, Volume]:
+    """Sharpen the first scan of `subject`, guided by the others, and map the expected error."""
     warnings: list[str] = []
     with Monitor(on_warning=warnings.append), serial_blas:
         image, error, found = _thin_slices(subject, slicing)
@@ -117,12 +122,15 @@ def _thin_slices(subject: Subject, slicing: Slicing) -> tuple[Volume, Volume, Re
         canonical(thick, axis_order), voxel, slicing.thickness if thick is scan else None
     )
     check_size((stack.length, *stack.slices.data.shape[1:]), f"The result for {scan.name}")
-    guides = [other for other in subject.volumes[1:] if _is_same_patient(other, scan)]
-    findings, _ = check_inputs([scan, *guides], "Guide")
+    guides = [other for other in subject.findings[1:] if _is_same_patient(other.scan, scan)]
+    checked = [subject.findings[0], *guides]
+    report_progress(Stage.CHECKING)
+    check_inputs(checked)
+    flaws = [each.flaws for each in checked]
     report_progress(Stage.PREPARING_STACK)
     repaired = repair(stack, pretrained_denoiser(), slicing.noise)
     clean, *others = preprocess(
-        Subject.of([repaired.stack.slices, *guides]), Settings(), axis_order
+        Subject([repaired.stack.slices, *guides]), Settings(), axis_order
     ).sources.volumes
     path = ThroughPlane(repaired.stack, others, clean)
     network = pretrained_convnet(SLICE_NETWORKS[-1])
@@ -155,8 +163,8 @@ def _thin_slices(subject: Subject, slicing: Slicing) -> tuple[Volume, Volume, Re
         ),
         "sparsity": round(float(repaired.sparsity), 4),
         "realigned": round(repaired.moved, 2),
-        "checks": [each.to_record() for each in findings],
-        "quality": quality(thin, error, resize(head, thin.shape) > 0.5, findings),
+        "checks": [each.to_record() for each in flaws],
+        "quality": quality(thin, error, resize(head, thin.shape) > 0.5, flaws),
     }
     return as_given(thin), as_given(error), found
 

@@ -12,7 +12,7 @@ from napari_weenie.methods.base import Model, model_info, source_contrasts
 from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.names import counted
 from napari_weenie.parallel import serial_blas
-from napari_weenie.preprocessing.subject import Scans, Subject
+from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.progress import report_progress, warn
 from napari_weenie.quality.scores import quality
 from napari_weenie.settings import Tuning
@@ -57,7 +57,7 @@ def synthesize(
         weighting=weighting,
         grain=grain,
     )
-    return _synthesize(scan, with_contrast_of(like, model), tuning, error_map=False)[0]
+    return synthesize_subject(Subject(scan), with_contrast_of(like, model), tuning)[0]
 
 
 def synthesize_with_error(
@@ -96,7 +96,8 @@ def synthesize_with_error(
         weighting=weighting,
         grain=grain,
     )
-    image, error = _synthesize(scan, with_contrast_of(like, model), tuning, error_map=True)
+    model = with_contrast_of(like, model)
+    image, error = synthesize_subject(Subject(scan), model, tuning, error_map=True)
     return image, error
 
 
@@ -121,7 +122,7 @@ def prepare_synthesis(subject: Subject, model: Model) -> Synthesis:
         The synthesis of the kind that the model needs.
     """
     needed = source_contrasts(model)
-    given = len(subject.scans)
+    given = len(subject.findings)
     if given < len(needed):
         raise WeenieError(
             f"The model {model.name} needs a {' and a '.join(needed[given:])} of this head too. "
@@ -134,32 +135,44 @@ def prepare_synthesis(subject: Subject, model: Model) -> Synthesis:
         )
     report_progress(Stage.PREPARING)
     with serial_blas:
-        return model.variants[0].prepare(subject, model)
+        return subject.once(model, lambda: model.variants[0].prepare(subject, model))
 
 
-def _synthesize(
-    scans: Scans, model: Model, tuning: Tuning, *, error_map: bool
+def synthesis_warnings(synthesis: Synthesis) -> list[str]:
+    """Check the scans of a `synthesis` and warn. Return the warnings as a record has them."""
+    report_progress(Stage.CHECKING)
+    findings = synthesis.subject.findings
+    warnings = check_inputs(findings, "Further source")
+    if "no_brain" not in findings[0].flaws.failed:  # Without one, no other model would do better.
+        for message in synthesis.warnings():
+            warn(f"{findings[0].scan.name} {message}")
+            warnings.append(f"The input {message}")
+    return warnings
+
+
+def synthesize_subject(
+    subject: Subject, model: Model, tuning: Tuning, *, error_map: bool = False
 ) -> tuple[Volume, ...]:
-    """The result and, if asked, its `error_map`. Only then does the record have a quality."""
-    subject = Subject.of(scans, source_contrasts(model))
+    """Make a result and, if asked, its `error_map`. Only then does the record have a quality.
+
+    Models that were all prepared for the `subject` beforehand share their work on it.
+    """
     first = subject.reference
     synthesis = prepare_synthesis(subject, model)
-    findings, warnings = check_inputs(subject.volumes, "Further source")
-    if "no_brain" not in findings[0].flaws:  # Without one, no other model would do better.
-        for message in synthesis.warnings():
-            warn(f"{first.name} {message}")
-            warnings.append(f"The input {message}")
+    subject.forget(model)  # Its arrays are large, and are not needed after this.
+    warnings = synthesis_warnings(synthesis)
+    flaws = [each.flaws for each in subject.findings]
     record = {
         **with_inputs(model_record(model, tuning), subject.volumes),
         "variant": synthesis.description,
         "sources": list(synthesis.contrasts),
         "sparsity": round(float(tuning.noise or synthesis.sparsity), 4),
         "skull_stripped": synthesis.stripped or tuning.strip_skull,
-        "checks": [each.to_record() for each in findings],
+        "checks": [each.to_record() for each in flaws],
         "warnings": warnings,
     }
     if not error_map:
         return (labelled(first, synthesis.image(tuning), record),)
     image, error = synthesis.image_and_error(tuning)
-    record["quality"] = quality(image.data, error.data, synthesis.rough_brain().data, findings)
+    record["quality"] = quality(image.data, error.data, synthesis.rough_brain().data, flaws)
     return labelled(first, image, record), labelled(first, error, record, error=True)

@@ -16,15 +16,14 @@ from napari_weenie.methods.registry import variant_for_training
 from napari_weenie.methods.training import NO_PAIRS, ScanPair, TrainingSet
 from napari_weenie.names import counted
 from napari_weenie.parallel import per_scan, serial_blas
+from napari_weenie.preprocessing.findings import Findings
 from napari_weenie.preprocessing.subject import Scans, as_tuple
 from napari_weenie.progress import track
 from napari_weenie.settings import Settings
 from napari_weenie.stages import Stage
-from napari_weenie.volume import Scan, load_scan
+from napari_weenie.volume import Scan
 from napari_weenie.workflows.checking import check_inputs
 from napari_weenie.workflows.comparison import compare_with_bundled
-
-MOST_CHECKED = 40  # scans: the flaws of one among more hardly reach the model
 
 
 def train(
@@ -53,21 +52,22 @@ def train(
         The model. Its card, `str(model)`, has the held-out score.
     """
     pairs = list(pairs)
+    sources = list(sources)
+    targets = list(targets)
     settings = settings or Settings()
     channels = _count_sources(pairs, settings, start_from)
     if start_from is not None:
         _check_start(start_from, channels, settings)
     with serial_blas:
-        described = per_scan(partial(describe_pair, settings=settings), pairs, executor)
+        described = per_scan(partial(_check_pair, settings=settings), pairs, executor)
         infos = list(track(described, Stage.CHECKING_PAIRS, len(pairs)))
         named = settings.contrasts or (_contrasts_of(start_from, infos) if start_from else None)
         contrasts = settle_contrasts(infos, named)
-        checked = [scan for pair in pairs for side in pair for scan in as_tuple(side)][
-            :MOST_CHECKED
-        ]
-        list(track(per_scan(_check, checked, executor), Stage.CHECKING, len(checked)))
+        unpaired = [*sources, *targets]
+        if not (start_from and start_from.variants[0].checks_unpaired):
+            list(track(per_scan(_check, unpaired, executor), Stage.CHECKING, len(unpaired)))
         real = [ScanPair(*pair, info.motions) for pair, info in zip(pairs, infos, strict=True)]
-        data = TrainingSet(real, infos, list(sources), list(targets), contrasts, settings, executor)
+        data = TrainingSet(real, infos, sources, targets, contrasts, settings, executor)
         if start_from:
             trained = start_from.variants[0].adapt(data)
         else:
@@ -86,7 +86,14 @@ def train(
 
 
 def _check(scan: Scan) -> None:
-    check_inputs([load_scan(scan)], "")
+    check_inputs([Findings.of(scan)])
+
+
+def _check_pair(pair: tuple[Scans, Scan], settings: Settings) -> PairInfo:
+    *sources, target = map(Findings.of, (*as_tuple(pair[0]), pair[1]))
+    info = describe_pair((sources, target), settings)
+    check_inputs([*sources, target])
+    return info
 
 
 def _contrasts_of(start: Model, infos: Sequence[PairInfo]) -> tuple[str, str]:

@@ -94,10 +94,10 @@ def test_training_from_files_shows_its_findings_and_keeps_the_model(
     wait(lambda: not trainer.status.busy)
     assert "Saved as my-t1-to-t2" in trainer.status.text.value
     assert "interpolation" in trainer.status.text.value
-    assert len(trainer.findings.plot.curves[0].getData()[1]) == 3
-    assert trainer.findings.held_out.pixmap().width() > 100
-    assert trainer.findings.filters.pixmap().width() > 100
-    assert "sub-02_T1w ↔ sub-03_T2w" in trainer.findings.matches.toPlainText()
+    assert len(trainer.view.plot.curves[0].getData()[1]) == 3
+    assert trainer.view.held_out.pixmap().width() > 100
+    assert trainer.view.filters.pixmap().width() > 100
+    assert "sub-02_T1w ↔ sub-03_T2w" in trainer.view.matches.toPlainText()
     assert synthesizer.models.model.name == "my-t1-to-t2"
     assert (
         library.known_models()["my-t1-to-t2"] in ModelChoice(trainer.room.session).menu.choices

@@ -76,12 +76,12 @@ def test_detail_finer_than_1_mm_reaches_the_result():
 
 @pytest.mark.parametrize("tuning", [Tuning(), Tuning(noise=0.1, detail=1.5, strip_skull=True)])
 def test_a_preview_agrees_with_the_whole_in_each_plane(tuning):
-    whole = prepare_synthesis(Subject.of(SLAB), MODEL).image(tuning).data
-    synthesis = prepare_synthesis(Subject.of(SLAB), MODEL)
+    whole = prepare_synthesis(Subject(SLAB), MODEL).image(tuning).data
+    synthesis = prepare_synthesis(Subject(SLAB), MODEL)
     for axis in (2, 1, 0):
         section = synthesis.section(axis, whole.shape[axis] // 2, tuning).data.squeeze()
         np.testing.assert_allclose(section, whole.take(whole.shape[axis] // 2, axis), atol=0.01)
-        fresh = prepare_synthesis(Subject.of(SLAB), MODEL)  # which has no exact result to draw on
+        fresh = prepare_synthesis(Subject(SLAB), MODEL)  # which has no exact result to draw on
         draft = fresh.section(axis, whole.shape[axis] // 2, tuning, draft=True).data.squeeze()
         assert psnr(draft, whole.take(whole.shape[axis] // 2, axis)) > 30
 

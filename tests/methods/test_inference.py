@@ -57,7 +57,7 @@ def test_tiled_agrees_with_untiled(models, kind, monkeypatch):
 @pytest.mark.parametrize("kind", ["default", "paper", "thick"])
 @pytest.mark.parametrize("tuning", [Tuning(), Tuning(noise=0.1, iterations=20, detail=1.8)])
 def test_a_section_agrees_with_the_whole_in_each_plane(models, kind, tuning):
-    synthesis = prepare_synthesis(Subject.of(stored_as(input_for(kind), "IPL")), models[kind])
+    synthesis = prepare_synthesis(Subject(stored_as(input_for(kind), "IPL")), models[kind])
     whole = synthesis.image(tuning)
     for axis, length in enumerate(whole.data.shape):
         section, index = synthesis.section(axis, length // 3, tuning), length // 3
@@ -177,8 +177,8 @@ def test_sparsity_follows_the_noise_and_that_pays(model):
     noise = np.random.default_rng(0).normal(0, 10, SCAN.data.shape) * (SCAN.data > 5)
     noisy = replace(SCAN, data=np.abs(SCAN.data + noise))
     synthesis, clean = (
-        prepare_synthesis(Subject.of(noisy), model),
-        prepare_synthesis(Subject.of(SCAN), model),
+        prepare_synthesis(Subject(noisy), model),
+        prepare_synthesis(Subject(SCAN), model),
     )
     assert synthesis.sparsity > 2 * clean.sparsity
     followed, fixed = (synthesis.image(Tuning(noise=value)) for value in (None, 0.001))
@@ -226,4 +226,4 @@ def test_the_scan_picks_its_variant(model, skull):
     (without,) = model.variants
     both = (without, replace(without, statistics=replace(without.statistics, skull=True)))
     scan = pair(3, shape=(72, 84, 20), skull=skull)[0]
-    assert prepare_synthesis(Subject.of(scan), replace(model, variants=both)).variant is both[skull]
+    assert prepare_synthesis(Subject(scan), replace(model, variants=both)).variant is both[skull]

@@ -10,7 +10,7 @@ from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.resampling import resize_volume
 from napari_weenie.imaging.window import reading_window
 from napari_weenie.io.samples import demo_scan
-from napari_weenie.quality.checks import check_scan
+from napari_weenie.preprocessing.findings import Findings
 from napari_weenie.quality.lesions import invented_spots
 
 HEAD = resize_volume(demo_scan(), (98, 116, 47))  # 2 × 2 × 4 mm
@@ -54,20 +54,22 @@ FLAWS = {
 
 
 def test_a_clean_scan_draws_no_warning():
-    assert check_scan(HEAD).flaws == []
+    assert Findings(HEAD).flaws.failed == []
 
 
 @pytest.mark.parametrize("flaw", FLAWS)
 def test_a_flaw_is_named_and_measured(flaw):
     plant, size = FLAWS[flaw]
-    findings = check_scan(replace(HEAD, data=plant(HEAD.data)))
-    assert flaw in findings.flaws
+    findings = Findings(replace(HEAD, data=plant(HEAD.data))).flaws
+    assert flaw in findings.failed
     assert findings.soundness < 1
     assert size is None or findings.values[flaw] == pytest.approx(size, rel=0.25)
 
 
 def test_ghosts_are_named():
-    assert {"ghosts", "ringing"} & set(check_scan(replace(HEAD, data=ghosted(HEAD.data))).flaws)
+    assert {"ghosts", "ringing"} & set(
+        Findings(replace(HEAD, data=ghosted(HEAD.data))).flaws.failed
+    )
 
 
 def test_a_bright_spot_that_the_truth_lacks_is_invented():

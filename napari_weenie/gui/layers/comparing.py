@@ -16,7 +16,7 @@ from napari_weenie.imaging.metrics import Score
 from napari_weenie.imaging.resampling import resample
 from napari_weenie.imaging.window import reading_window
 from napari_weenie.io.records import mark
-from napari_weenie.preprocessing.subject import known_contrast
+from napari_weenie.preprocessing.findings import known_contrast
 from napari_weenie.quality.lesions import Lesion, lesion_fates
 from napari_weenie.volume import Array, Volume, crop
 from napari_weenie.workflows.evaluation import Evaluation, evaluate

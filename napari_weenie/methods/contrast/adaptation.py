@@ -23,7 +23,13 @@ from napari_weenie.methods.brain_pairs import (
 )
 from napari_weenie.methods.contrast import features
 from napari_weenie.methods.contrast.features import OFFSETS
-from napari_weenie.methods.contrast.predict import BASIS, SQUARES, ContrastPredictor, views_of
+from napari_weenie.methods.contrast.predict import (
+    BASIS,
+    SQUARES,
+    ContrastPredictor,
+    error_terms,
+    views_of,
+)
 from napari_weenie.methods.contrast.protocol import (
     WEIGHTINGS,
     matched_to,
@@ -38,13 +44,12 @@ from napari_weenie.nn.inferer import View
 from napari_weenie.nn.losses import image_and_variance_loss
 from napari_weenie.nn.patches import cut
 from napari_weenie.nn.unet import UNet
-from napari_weenie.preprocessing.anatomy import Masking
+from napari_weenie.preprocessing.findings import Findings, warn_of_flaws
 from napari_weenie.preprocessing.normalisation import NormalisedHead, normalise_head, place_finely
-from napari_weenie.preprocessing.subject import known_contrast
 from napari_weenie.progress import track, warn, without_steps
 from napari_weenie.settings import Tuning
 from napari_weenie.stages import Stage
-from napari_weenie.volume import Array, Scan, load_scan
+from napari_weenie.volume import Array, Scan
 
 BLOCK = np.array([2 * max(OFFSETS) + 1, 80, 80])
 STEPS = 240  # for each of two fits: about a minute in all, on two cores
@@ -86,9 +91,7 @@ def adapt_to_site(variant: Weights, data: TrainingSet) -> Trained[Weights]:
     if not data.pairs:
         note = "It took the contrast of the unpaired scans. Without a pair, it cannot be scored"
         return Trained(replace(matched, summary=replace(summary, note=note)), settings)
-    *others, last = load_pairs(
-        data, lambda s: normalise_head(s, start.denoiser, Masking(), place_finely)
-    )
+    *others, last = load_pairs(data, lambda s: normalise_head(s, start.denoiser, place_finely))
     kept, held = last.split()
     learner = _Learner(matched, data)
     before, unpaired = (
@@ -142,10 +145,11 @@ def _aligned(variant: Weights, sources: Sequence[Scan]) -> Weights:
     """Lessen the MMD, under a linear kernel, between the tissues of results and of targets."""
     target = variant.target
     means = []
-    for scan in map(load_scan, track(sources, "Reading the unpaired sources", len(sources))):
+    for scan in map(Findings.of, track(sources, "Reading the unpaired sources", len(sources))):
         with without_steps():
+            warn_of_flaws(scan)
             head = read_head(scan, variant.denoiser)
-            contrast = variant.sources[:1] or [known_contrast(scan) or head.head.contrast]
+            contrast = variant.sources[:1] or [scan.contrast]
             if sample := sample_tissues(head, contrast, variant):
                 image = 1 + sample.basis @ features.mixture(target, variant.protocol.contrast)
                 means.append(tissue_contrast(image, sample.labels))
@@ -181,25 +185,25 @@ class _Learner(Generic[Weights]):
 
     def predict(self, variant: Weights, pair: BrainPair) -> tuple[Array, Array]:
         """The brain that `variant` makes of `pair`, and its expected squared error."""
-        predictor, maps = self._maps(variant, pair)
-        terms = zip(variant.error_weights, predictor.error_terms(maps), strict=True)
+        maps = self._maps(variant, pair)
+        terms = zip(variant.error_weights, error_terms(maps, variant), strict=True)
         image = 1 + maps[..., BASIS] @ features.mixture(variant.target, variant.protocol.contrast)
         return image.clip(0) * pair.source.brain, np.asarray(
             sum(weight * term for weight, term in terms)
         )
 
-    def _maps(self, variant: Weights, pair: BrainPair) -> tuple[ContrastPredictor, Array]:
+    def _maps(self, variant: Weights, pair: BrainPair) -> Array:
         """Of the slices in which the target is known."""
         source = pair.source
         slices = span(np.isfinite(pair.target).any(axis=(1, 2)))
         brain = replace(source, scalp=np.zeros_like(source.scalp))
-        predictor = ContrastPredictor(brain, self._sources[pair.scans], variant)
+        predictor = ContrastPredictor(brain, self._sources[pair.scans], [variant])
         maps = np.zeros((*source.brain.shape, SQUARES + 1), np.float32)
         with without_steps():
             maps[slices] = predictor.slab(
                 0, slices, [source.sparsity] * len(source.channels), Tuning.iterations
-            )
-        return predictor, maps
+            )[0]
+        return maps
 
     def contrast(self, pair: BrainPair) -> Array:
         """That of the known part of its target."""

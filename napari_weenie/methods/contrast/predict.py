@@ -60,21 +60,25 @@ def _smooth_across_slices(maps: Array) -> None:
 
 
 class ContrastPredictor:
-    """For one head, whose sources have these `contrasts`."""
+    """A predictor runs the networks through one head, whose sources have these `contrasts`.
+
+    All `variants` have the same networks, so one pass gives a prediction for each of them.
+    """
 
     def __init__(
-        self, source: NormalisedHead, contrasts: Sequence[str], variant: ContrastWeights
+        self, source: NormalisedHead, contrasts: Sequence[str], variants: Sequence[ContrastWeights]
     ) -> None:
         self._source = source
         self._contrasts = contrasts
-        self._variant = variant
-        image, *_ = outputs = features.basis(variant.target)
-        outputs += [image + features.LOG_VARIANCE, features.ABNORMAL]
+        self._variants = variants
+        outputs = []
+        for variant in variants:
+            basis = features.basis(variant.target)
+            outputs += [*basis, basis[0] + features.LOG_VARIANCE, features.ABNORMAL]
         self._brain, self._scalp = (
             n.with_inputs(features.inputs_of(contrasts)).with_outputs(outputs)
-            for n in (variant.network, variant.scalp)
+            for n in (variants[0].network, variants[0].scalp)
         )
-        self._mixture = features.mixture(variant.target, variant.protocol.contrast)
         self._share = source.brain
         if source.scalp.any():
             self._share = (
@@ -82,7 +86,7 @@ class ContrastPredictor:
             )
 
     def whole(self, sparsities: Sequence[float], iterations: int) -> Array:
-        """The prediction, as (z, x, y, channels), with each source coded at its own λ."""
+        """Predict (variants, z, x, y, channels), with each source coded at its own λ."""
         return self._predict(
             whole(self._source.brain.shape), views_of(self._source), sparsities, iterations
         )
@@ -94,7 +98,9 @@ class ContrastPredictor:
         box[axis] = slice(first, slices.stop + max(OFFSETS))
         wanted = range(slices.start - first, slices.stop - first)
         views = [View(axis), View(axis, (0, 1, 2))]
-        return self._predict(tuple(box), views, sparsities, iterations, wanted).take(wanted, axis)
+        return self._predict(tuple(box), views, sparsities, iterations, wanted).take(
+            wanted, axis + 1
+        )
 
     def _predict(
         self,
@@ -124,15 +130,20 @@ class ContrastPredictor:
                 raw.items(), sparsities, source.voxels, strict=True
             )
         }
-        maps = np.zeros((*brain.shape, SQUARES + 1), np.float32)
+        maps = np.zeros((len(self._variants), *brain.shape, SQUARES + 1), np.float32)
+
+        def by_variant(outputs: Array) -> Iterator[tuple[Array, Array]]:
+            parts = np.split(outputs, len(maps), axis=-1)
+            return zip(maps, map(_channels, parts, self._variants), strict=True)
 
         def add(view: View, box: Box, outputs: Array) -> None:
-            view(maps)[box] += (
-                self._channels(outputs) * (view(share)[box] / np.float32(len(views)))[..., None]
-            )
+            weight = (view(share)[box] / np.float32(len(views)))[..., None]
+            for own, channels in by_variant(outputs):
+                view(own)[box] += channels * weight
 
         def put(view: View, box: Box, outputs: Array) -> None:
-            view(maps)[box] = self._channels(outputs)
+            for own, channels in by_variant(outputs):
+                view(own)[box] = channels
 
         if source.scalp.any():
             region = head if wanted is not None else ndimage.maximum_filter1d(head, 3, axis)
@@ -140,27 +151,18 @@ class ContrastPredictor:
                 region, views[:1], reader(raw, brain, strip=False), put
             )
             if wanted is None:
-                _smooth_across_slices(views[0](maps))
+                for own in maps:
+                    _smooth_across_slices(views[0](own))
             maps *= (head * (1 - share))[..., None]
         SliceInferer(self._brain, Stage.SYNTHESIZING, MARGIN)(
             brain & head, views, reader(coded, brain, strip=True), add
         )
         return maps
 
-    def _channels(self, outputs: Array) -> Array:
-        maps = np.concatenate(
-            [outputs, np.square(outputs[..., BASIS] @ self._mixture)[..., None]], axis=-1
-        )
-        maps[..., VARIANCE] = np.exp(
-            np.minimum(maps[..., VARIANCE] + features.TYPICAL_LOG_VARIANCE, 1)
-        )
-        maps[..., ABNORMAL] = special.expit(maps[..., ABNORMAL] + features.TYPICAL_LOGIT)
-        return maps
-
     def _denoised(
         self, data: Array, brain: Array, axis: int, sparsity: float, iterations: int, voxels: float
     ) -> Array:
-        denoiser = self._variant.denoiser
+        denoiser = self._variants[0].denoiser
         inside = brain & np.isfinite(data)
         if sparsity <= denoiser.sparsity or not inside.any():
             return data
@@ -173,16 +175,55 @@ class ContrastPredictor:
         np.copyto(view(result[box]), coded, where=view(inside[box]))
         return result
 
-    def error_terms(self, maps: Array) -> Iterator[Array]:
-        """What a variant's `error_weights` weigh, from a prediction's `maps`.
 
-        Yields:
-            The network's own variance; the disagreement of the planes; the squared change with one
-            step of the protocol's grey matter, and of its fluid; and the share of abnormal tissue.
-        """
-        yield maps[..., VARIANCE] * features.PEAK[self._variant.target] ** 2
-        spread = maps[..., SQUARES] - np.square(maps[..., BASIS] @ self._mixture)
-        yield blur(np.maximum(spread, 0), [1] * 3)
-        for channel in (features.GREY, features.FLUID):
-            yield np.square(0.1 * features.PEAK[self._variant.target] * maps[..., channel])
-        yield maps[..., ABNORMAL]
+def _mixture(variant: ContrastWeights) -> Array:
+    return features.mixture(variant.target, variant.protocol.contrast)
+
+
+def _channels(outputs: Array, variant: ContrastWeights) -> Array:
+    maps = np.concatenate(
+        [outputs, np.square(outputs[..., BASIS] @ _mixture(variant))[..., None]], axis=-1
+    )
+    maps[..., VARIANCE] = np.exp(np.minimum(maps[..., VARIANCE] + features.TYPICAL_LOG_VARIANCE, 1))
+    maps[..., ABNORMAL] = special.expit(maps[..., ABNORMAL] + features.TYPICAL_LOGIT)
+    return maps
+
+
+def error_terms(maps: Array, variant: ContrastWeights) -> Iterator[Array]:
+    """Compute from a prediction's `maps` the terms that a variant's `error_weights` weigh.
+
+    Yields:
+        The network's own variance; the disagreement of the planes; the squared change with one
+        step of the protocol's grey matter, and of its fluid; and the share of abnormal tissue.
+    """
+    yield maps[..., VARIANCE] * features.PEAK[variant.target] ** 2
+    spread = maps[..., SQUARES] - np.square(maps[..., BASIS] @ _mixture(variant))
+    yield blur(np.maximum(spread, 0), [1] * 3)
+    for channel in (features.GREY, features.FLUID):
+        yield np.square(0.1 * features.PEAK[variant.target] * maps[..., channel])
+    yield maps[..., ABNORMAL]
+
+
+class SharedPass:
+    """The variants that `join` before a whole head is first predicted get it from one pass."""
+
+    def __init__(self, source: NormalisedHead, contrasts: Sequence[str]) -> None:
+        self._source = source
+        self._contrasts = contrasts
+        self._waiting: list[ContrastWeights] = []
+        self._made: dict[tuple[ContrastWeights, object], Array] = {}
+
+    def join(self, variant: ContrastWeights) -> None:
+        """Let the next pass predict for `variant` too."""
+        self._waiting.append(variant)
+
+    def take(self, variant: ContrastWeights, sparsities: Sequence[float], iterations: int) -> Array:
+        """Hand over the prediction for `variant`, after a pass unless an earlier one made it."""
+        coding = (*sparsities, iterations)
+        if (variant, coding) not in self._made:
+            variants = list(dict.fromkeys([variant, *self._waiting]))
+            predictor = ContrastPredictor(self._source, self._contrasts, variants)
+            maps = predictor.whole(sparsities, iterations)
+            self._made = {(each, coding): own for each, own in zip(variants, maps, strict=True)}
+            self._waiting = []
+        return self._made.pop((variant, coding))

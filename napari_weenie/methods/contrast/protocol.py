@@ -12,25 +12,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from napari_weenie.contrasts import in_words
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging import tissues
 from napari_weenie.imaging.axis_order import widest_axes
 from napari_weenie.imaging.resampling import blur
 from napari_weenie.imaging.tissues import pure_tissues, tissue_contrast
-from napari_weenie.methods.advice import IN_WORDS, other_contrast
+from napari_weenie.methods.advice import other_contrast
 from napari_weenie.methods.contrast import features
 from napari_weenie.methods.contrast.predict import MARGIN, reader
 from napari_weenie.methods.contrast.weights import ContrastWeights, Protocol, Weights
 from napari_weenie.nn.inferer import SliceInferer, View
-from napari_weenie.preprocessing.anatomy import Masking
 from napari_weenie.preprocessing.denoising import Denoiser
+from napari_weenie.preprocessing.findings import Findings, known_contrast, warn_of_flaws
 from napari_weenie.preprocessing.normalisation import NormalisedHead, normalise_head
 from napari_weenie.preprocessing.pipeline import preprocess
-from napari_weenie.preprocessing.subject import Subject, known_contrast
+from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.progress import track, warn, without_steps
 from napari_weenie.settings import Settings
 from napari_weenie.stages import Stage
-from napari_weenie.volume import Array, Box, Scan, Volume, load_scan
+from napari_weenie.volume import Array, Box, Scan
 
 # Grey matter and fluid at a weighting of −1, 0 and 1: the range of the scans that trained the
 # network. The typical T1 is an MPRAGE, though flatter spin echoes are more common among them.
@@ -113,7 +114,7 @@ def matched_to(scans: Sequence[Scan], variant: Weights) -> Weights:
 def measure_protocol(scans: Sequence[Scan], variant: ContrastWeights) -> Protocol:
     """The mean contrast of unpaired `scans` of the variant's target, and their median level."""
     measured = [
-        _measure(load_scan(scan), variant)
+        _measure(Findings.of(scan), variant)
         for scan in track(scans, Stage.MEASURING_PROTOCOL, len(scans))
     ]
     contrasts, levels = zip(*measured, strict=True)
@@ -122,17 +123,19 @@ def measure_protocol(scans: Sequence[Scan], variant: ContrastWeights) -> Protoco
     )
 
 
-def _measure(scan: Volume, variant: ContrastWeights) -> tuple[Array, float]:
+def _measure(findings: Findings, variant: ContrastWeights) -> tuple[Array, float]:
+    scan = findings.scan
     target = variant.target
     with without_steps():
-        source = read_head(scan, variant.denoiser)
+        warn_of_flaws(findings)
+        source = read_head(findings, variant.denoiser)
         named = known_contrast(scan)
-        found = named or other_contrast(scan, source.head.contrasts, {target})
+        found = named or other_contrast(findings, {target})
         if found and found != target:
             message = f"{scan.name} is to lend its contrast to a {target}, but it"
             if named:
                 raise WeenieError(f"{message} is a {named}. Give {target} scans.")
-            warn(f"{message} looks like {IN_WORDS.get(found, found)}. Check it.")
+            warn(f"{message} looks like {in_words(found)}. Check it.")
         sample = sample_tissues(source, [target], variant)
     if sample is None:
         raise WeenieError(
@@ -142,8 +145,7 @@ def _measure(scan: Volume, variant: ContrastWeights) -> tuple[Array, float]:
     return tissue_contrast(sample.scan, sample.labels), white * float(np.median(source.field))
 
 
-def read_head(scan: Volume, denoiser: Denoiser) -> NormalisedHead:
-    """One `scan` as the networks read it."""
-    return normalise_head(
-        preprocess(Subject.of(scan), Settings(), widest_axes(scan)), denoiser, Masking()
-    )
+def read_head(findings: Findings, denoiser: Denoiser) -> NormalisedHead:
+    """Prepare the scan of these `findings` as the networks read it."""
+    scans = preprocess(Subject(findings), Settings(), widest_axes(findings.scan))
+    return normalise_head(scans, denoiser)

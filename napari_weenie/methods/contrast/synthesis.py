@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -11,17 +12,22 @@ import numpy as np
 from napari_weenie.imaging.resampling import blur
 from napari_weenie.methods.advice import other_contrast, other_head_warnings
 from napari_weenie.methods.contrast import features
-from napari_weenie.methods.contrast.predict import BASIS, ContrastPredictor, views_of
+from napari_weenie.methods.contrast.predict import (
+    BASIS,
+    ContrastPredictor,
+    SharedPass,
+    error_terms,
+    views_of,
+)
 from napari_weenie.methods.contrast.protocol import weighted
 from napari_weenie.methods.contrast.weights import ContrastWeights
 from napari_weenie.methods.head_synthesis import HeadSynthesis
 from napari_weenie.methods.model_info import ModelInfo
 from napari_weenie.methods.synthesis import DRAFT_ITERATIONS
-from napari_weenie.preprocessing.anatomy import contrast_of
 from napari_weenie.preprocessing.denoising import Denoiser
 from napari_weenie.preprocessing.normalisation import NormalisedHead, normalise_head, place_finely
 from napari_weenie.preprocessing.pipeline import Preprocessed
-from napari_weenie.preprocessing.subject import Subject, known_contrast
+from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Tuning
 from napari_weenie.volume import Array, Box
 
@@ -39,24 +45,25 @@ class ContrastSynthesis(HeadSynthesis):
         self.variant = variant
         source = self.source
         self.brightest = 1.15 * features.PEAK[variant.target] * self._level
-        self._contrasts = variant.sources or (
-            known_contrast(self.volume) or self.head.contrast,
-            *map(contrast_of, self.further),
-        )
+        self._contrasts = variant.sources or tuple(each.contrast for each in subject.findings)
         # Of two scans of one contrast, the first counts.
         used = [self._contrasts.index(contrast) for contrast in dict.fromkeys(self._contrasts)]
         self._used = used
         self._inside = source.brain | source.scalp
-        self._predictor = ContrastPredictor(
-            replace(source, channels=source.channels[used], voxels=source.voxels[used]),
-            [self._contrasts[n] for n in used],
-            variant,
+        read = replace(source, channels=source.channels[used], voxels=source.voxels[used])
+        contrasts = tuple(self._contrasts[n] for n in used)
+        self._predictor = ContrastPredictor(read, contrasts, [variant])
+        arrays = (*variant.network.layers, *variant.scalp.layers, variant.denoiser.filters)
+        networks = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
+        self._pass = subject.once(
+            (source, contrasts, networks), lambda: SharedPass(read, contrasts)
         )
+        self._pass.join(variant)
         self._whole: tuple[tuple[float, int], Array] | None = None
         self._slab: tuple[object, Array] | None = None
 
     def _normalised(self, scans: Preprocessed, denoiser: Denoiser) -> NormalisedHead:
-        return normalise_head(scans, denoiser, self.model.masking, place_finely)
+        return normalise_head(scans, denoiser, place_finely)
 
     @property
     def contrasts(self) -> Sequence[str]:
@@ -77,7 +84,7 @@ class ContrastSynthesis(HeadSynthesis):
     def _any_source_warnings(self) -> Iterator[str]:
         taken = self.contrasts[0]
         expected = PLAIN_OR_ENHANCED if taken in PLAIN_OR_ENHANCED else {taken}
-        if found := other_contrast(self.volume, self.head.contrasts, expected):
+        if found := other_contrast(self.subject.findings[0], expected):
             yield f"is taken for {taken} by its name, but looks like {found}. If so, rename it."
         for other, contrast in zip(self.further, self.contrasts[1:], strict=True):
             yield from other_head_warnings(self.volume, other, contrast)
@@ -99,7 +106,8 @@ class ContrastSynthesis(HeadSynthesis):
         coding = self._coding(tuning)
         if not self._whole or self._whole[0] != coding:
             self._whole = None  # Two would take twice the memory.
-            self._whole = coding, self._predictor.whole(self._sparsities(coding[0]), coding[1])
+            maps = self._pass.take(self.variant, self._sparsities(coding[0]), coding[1])
+            self._whole = coding, maps
         return self._whole[1]
 
     def _mixed(self, maps: Array, box: Box, tuning: Tuning) -> Array:
@@ -118,13 +126,13 @@ class ContrastSynthesis(HeadSynthesis):
             return self._predict(box, tuning)
         if not self._slab or self._slab[0] != (coding, axis, box[axis]):
             steps = min(iterations, DRAFT_ITERATIONS)
-            slab = self._predictor.slab(axis, box[axis], self._sparsities(sparsity), steps)
+            slab = self._predictor.slab(axis, box[axis], self._sparsities(sparsity), steps)[0]
             self._slab = (coding, axis, box[axis]), slab
         return self._mixed(self._slab[1][(*box[:axis], slice(None), *box[axis + 1 :])], box, tuning)
 
     def error_terms(self, tuning: Tuning) -> Iterator[Array]:
         """What the variant's `error_weights` weigh, under this `tuning`."""
-        return self._predictor.error_terms(self.maps(tuning))
+        return error_terms(self.maps(tuning), self.variant)
 
     def _expected_error(self, fine: Array, tuning: Tuning) -> Array:
         terms = zip(self.variant.error_weights, self.error_terms(tuning), strict=True)

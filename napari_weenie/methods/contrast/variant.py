@@ -33,6 +33,7 @@ class ContrastVariant(ContrastWeights, Variant):
 
     kind: ClassVar[str] = "contrast"
     has_weighting: ClassVar[bool] = True
+    checks_unpaired: ClassVar[bool] = True
 
     @property
     def same_contrast(self) -> bool:

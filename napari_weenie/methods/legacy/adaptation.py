@@ -24,7 +24,6 @@ from napari_weenie.methods.superres.in_plane import OFFSETS, slice_inputs, slice
 from napari_weenie.methods.training import Trained, TrainingSet
 from napari_weenie.nn.fit import Batch
 from napari_weenie.nn.patches import cut
-from napari_weenie.preprocessing.anatomy import Masking
 from napari_weenie.preprocessing.normalisation import normalise_head
 from napari_weenie.settings import Tuning
 from napari_weenie.stages import Stage
@@ -39,9 +38,7 @@ LEARNING_RATE = 8e-4
 
 def adapt_to_pairs(variant: Weights, data: TrainingSet) -> Trained[Weights]:
     """Go on training the brain's network. A first fit leaves out the slices that give the score."""
-    *others, last = load_pairs(
-        data, lambda scans: normalise_head(scans, variant.denoiser, Masking())
-    )
+    *others, last = load_pairs(data, lambda scans: normalise_head(scans, variant.denoiser))
     kept, held = last.split()
     adapted = replace(variant, network=copy.deepcopy(variant.network))
 

@@ -45,11 +45,11 @@ class TranslatedPair:
         with silent():
             real = context.unpaired(self.scan, is_source=self.is_source)
             grid = self.regressor.grid
-            source = as_source(Preprocessed(Subject.of(real)), grid)
+            source = as_source(Preprocessed(Subject(real)), grid)
             affine, shape = source.fine_grid(grid.factors)
             predictor = PatchPredictor(source, self.regressor)
             made = Volume(predictor.predict(whole(shape), self.regressor.sparsity), affine)
-        return make_pair(Preprocessed(Subject.of(replace(made, name=real.name))), real, context)
+        return make_pair(Preprocessed(Subject(replace(made, name=real.name))), real, context)
 
 
 def usable(scans: Sequence[Scan], context: TrainingContext) -> Sequence[Scan]:

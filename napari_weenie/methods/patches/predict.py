@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_weenie.imaging.acquisition import SliceGeometry, k_space_truncation
 from napari_weenie.imaging.resampling import along_axes, columns, cubic_weights, span
-from napari_weenie.methods.contrast import features
+from napari_weenie.methods.patches import features
 from napari_weenie.methods.patches.weights import PatchRegressor
 from napari_weenie.methods.weenie.coding import Coded
 from napari_weenie.methods.weenie.low_frequency import baseline

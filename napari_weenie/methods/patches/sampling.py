@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.augmentation import BiasField
-from napari_weenie.methods.contrast import features
+from napari_weenie.methods.patches import features
 from napari_weenie.methods.patches.ensemble import Samples
 from napari_weenie.methods.patches.features import Stencil
 from napari_weenie.methods.weenie.coding import BlockCoder, voxels_in

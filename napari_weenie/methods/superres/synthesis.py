@@ -31,7 +31,7 @@ class SharpeningSynthesis(Synthesis):
         axis_order = natural_axes(subject.reference)
         sources = preprocess(subject, Settings(), axis_order).sources
         volume = sources.reference
-        super().__init__(model, subject.reference, sources, axis_order, shape_at_1_mm(volume))
+        super().__init__(model, subject, sources, axis_order, shape_at_1_mm(volume))
         head = head_mask(volume)
         self.variant = variant
         self._level = tissue_level(volume.data, core_mask(head, volume.spacing))
@@ -39,7 +39,7 @@ class SharpeningSynthesis(Synthesis):
         self._scan = as_measured(replace(volume, data=volume.data / np.float32(self._level)))
         inside = resize(head, self._scan.data.shape) > 0.5
         self.sparsity = variant.denoiser.sparsity_for(self._scan.data, inside)
-        self.stripped = not self.head.has_skull
+        self.stripped = not subject.findings[0].anatomy().has_skull
         self.brightest = float(np.percentile(volume.data, 99.9))
         self._made: tuple[tuple[float, int], Array, Array] | None = None
 

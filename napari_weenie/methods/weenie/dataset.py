@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.masks import core_mask, tissue_level
 from napari_weenie.imaging.resampling import resample, resize
+from napari_weenie.memo import Memo
 from napari_weenie.methods.training import ScanPair
 from napari_weenie.methods.weenie.grid import Grid
 from napari_weenie.methods.weenie.source import Source, as_source
@@ -37,7 +39,7 @@ class TrainingContext:
     def unpaired(self, scan: Scan, *, is_source: bool) -> Volume:
         """An unpaired `scan`, preprocessed. It is downsampled if it `is_source`."""
         factors = self.settings.downsample if is_source else (1, 1, 1)
-        scans = preprocess(Subject.of(scan), self.settings, self.grid.axes, downsample=factors)
+        scans = preprocess(Subject(scan), self.settings, self.grid.axes, downsample=factors)
         return scans.stripped(scans.sources.reference)
 
     def reversed(self) -> TrainingContext:
@@ -68,22 +70,26 @@ class RealPair(ScanPair):
     Attributes:
         part: The range of the head to keep, from back to front.
         backwards: Swap source and target.
+        memo: Keeps the pair once it is loaded. Without one, it is read anew each time.
     """
 
     part: tuple[float, float] = (0, 1)
     backwards: bool = False
+    memo: Memo | None = None
 
     def load(self, context: TrainingContext) -> Pair:
         """Read the scans, and make them a pair for this `context`."""
+        load = partial(self._load_whole, context)
+        pair = self.memo.once((context.grid, self.backwards), load) if self.memo else load()
+        return pair if self.part == (0, 1) else _only_part(pair, self.part, context.grid)
+
+    def _load_whole(self, context: TrainingContext) -> Pair:
         scans = self.preprocess(context.settings, context.grid.axes)
         target = scans.stripped(scans.target or load_scan(self.target))
         if self.backwards:
-            scans, target = (
-                Preprocessed(Subject.of(target)),
-                scans.stripped(scans.sources.reference),
-            )
-        pair = make_pair(scans, target, context)
-        return pair if self.part == (0, 1) else _only_part(pair, self.part, context.grid)
+            source = scans.stripped(scans.sources.reference)
+            return make_pair(Preprocessed(Subject(target)), source, context)
+        return make_pair(scans, target, context)
 
 
 def make_pair(scans: Preprocessed, target: Volume, context: TrainingContext) -> Pair:

@@ -15,6 +15,7 @@ import numpy as np
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.metrics import Score
 from napari_weenie.imaging.statistics import typical
+from napari_weenie.memo import Memo
 from napari_weenie.methods.pairs import PairInfo
 from napari_weenie.methods.summary import TrainingSummary
 from napari_weenie.methods.training import Trained, TrainingSet
@@ -108,11 +109,14 @@ def split_pairs(data: TrainingData, scans: TrainingSet, *, one_to_one: bool) -> 
 def _hold_out(
     pairs: list[RealPair], *, single_slice: bool
 ) -> tuple[list[RealPair], list[RealPair], str]:
+    # Held-out pairs are few and are scored again and again, so they stay in memory.
     if len(pairs) == 1:
-        back, front = (replace(pairs[0], part=part) for part in ((0, 0.7), (0.7, 1)))
+        only = replace(pairs[0], memo=Memo())
+        back, front = (replace(only, part=part) for part in ((0, 0.7), (0.7, 1)))
         return [back], [front], "a held-out part of the pair"
     count = int(np.clip(len(pairs) // 5, 1, 20 if single_slice else 2))
-    return pairs[:-count], pairs[-count:], counted(count, "held-out pair")
+    held_out = [replace(pair, memo=Memo()) for pair in pairs[-count:]]
+    return pairs[:-count], held_out, counted(count, "held-out pair")
 
 
 def finish(

@@ -5,8 +5,8 @@ It codes the source (Eq. 1), maps the codes through W, and convolves them with F
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable
+from copy import copy
 from typing import Self
 
 import numpy as np

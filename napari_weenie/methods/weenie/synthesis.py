@@ -85,7 +85,7 @@ class CodingSynthesis(Synthesis):
         volume = scans.sources.reference
         super().__init__(
             model,
-            subject.reference,
+            subject,
             scans.sources,
             self.choice.axis_order,
             grid.result_shape(volume),
@@ -137,7 +137,7 @@ class CodingSynthesis(Synthesis):
         # A model of format 1 may not name its contrast.
         if not expected and self.statistics.shares_contrast(self.variant.statistics):
             return None
-        return other_contrast(self.volume, self.head.contrasts, expected)
+        return other_contrast(self.subject.findings[0], expected)
 
     def _zero_filling(self) -> float:
         """By how much the scan was interpolated along the axes that the model makes finer."""

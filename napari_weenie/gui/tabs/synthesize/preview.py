@@ -19,9 +19,14 @@ from napari_weenie.io.records import labelled, mark, model_record, with_inputs
 from napari_weenie.methods.base import Model
 from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.preprocessing.subject import Subject
+from napari_weenie.progress import silent
 from napari_weenie.settings import Tuning
 from napari_weenie.volume import Array, Volume
-from napari_weenie.workflows.synthesis import prepare_synthesis, with_contrast_of
+from napari_weenie.workflows.synthesis import (
+    prepare_synthesis,
+    synthesis_warnings,
+    with_contrast_of,
+)
 
 REST_MS = 400  # without a change, before the whole result is made
 
@@ -93,14 +98,15 @@ class Preview:
 
         def job() -> tuple[Synthesis, LayerData]:
             volumes = [read() for read in readers]
-            synthesis = prepare_synthesis(Subject.of(volumes), with_contrast_of(like, model))
+            synthesis = prepare_synthesis(Subject(volumes), with_contrast_of(like, model))
             record = with_inputs(model_record(model, tuning), volumes)
             grid = synthesis.blank
             # A preview that is saved must be marked, but is no finished result.
             record = {k: v for k, v in record.items() if k not in asdict(tuning)}
             empty = replace(grid, data=np.zeros(grid.data.shape, np.float32))
             empty = replace(labelled(volumes[0], empty, record), name=f"{mark(record)} preview")
-            warnings = [f"The scan {text}" for text in synthesis.warnings()]
+            with silent():
+                warnings = synthesis_warnings(synthesis)
             window = (0, synthesis.brightest)
             layer = source.beside(empty, **{layers.WARNINGS: warnings})
             layer[1]["metadata"][layers.WINDOW] = window

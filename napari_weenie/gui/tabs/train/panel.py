@@ -18,9 +18,9 @@ from napari_weenie.gui.state import marks
 from napari_weenie.gui.state.marks import ScanRole
 from napari_weenie.gui.tabs.synthesize.model_choice import model_saved
 from napari_weenie.gui.tabs.train.context_menu import layers_marked
-from napari_weenie.gui.tabs.train.findings import Findings
 from napari_weenie.gui.tabs.train.marks_table import MarksTable, scan_of
 from napari_weenie.gui.tabs.train.settings_form import SettingsForm
+from napari_weenie.gui.tabs.train.training_view import TrainingView
 from napari_weenie.gui.viewer.arrangement import show_only
 from napari_weenie.gui.widgets import dialogs
 from napari_weenie.gui.widgets.controls import (
@@ -63,7 +63,7 @@ class TrainPanel:
         self.table = MarksTable(self._viewer, session.state)
         self.form = SettingsForm()
         self.status = Status(self.worker)
-        self.findings = Findings()
+        self.view = TrainingView()
         self.summary = text_label()
         self.model_name = LineEdit(label="Name", tooltip="The model's name in Synthesize.")
         self.model_name.native.setPlaceholderText("from the contrasts")
@@ -87,7 +87,7 @@ class TrainPanel:
             button("Add folder…", lambda: self.add(dialogs.ask_for_folder(self.panel.native))),
             button("Remove", self.table.remove_selected, "Leave the selected rows out."),
         )
-        self._findings_panel = wrapped(self.findings.native)
+        self._findings_panel = wrapped(self.view.native)
         table = wrapped(self.table.native)
         self.panel = page(
             table,
@@ -106,8 +106,8 @@ class TrainPanel:
         self._has_trained = False
         for part in (self.table, self.form, self.form.fold, self.worker, self.start_from):
             part.changed.connect(self._refresh)
-        self.worker.stepped.connect(self.findings.follow)
-        self.worker.previewed.connect(self.findings.show_slice)
+        self.worker.stepped.connect(self.view.follow)
+        self.worker.previewed.connect(self.view.show_slice)
         session.watch([session.state.scans_changed, layers_marked], self.table.sync)
         self.table.sync()
 
@@ -188,7 +188,7 @@ class TrainPanel:
 
         def show(saved: tuple[Model, Path]) -> str:
             model, path = saved
-            self.findings.show(model, *offered)
+            self.view.show(model, *offered)
             model_saved.emit(path)
             self.start_from.reset_choices()
             report = model.variants[0].summary  # Its note is long, and ends with the verdict.
@@ -197,7 +197,7 @@ class TrainPanel:
 
         self._has_trained = True
         self.form.fold.unfold(False)
-        self.findings.clear()
+        self.view.clear()
         stages = time_left.training(settings.method, adapting=bool(start), unpaired=bool(targets))
         self.worker.start(job, show, stages)
 

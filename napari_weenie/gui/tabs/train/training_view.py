@@ -19,7 +19,7 @@ from napari_weenie.reports.pictures import filter_pairs
 from napari_weenie.volume import Array
 
 
-class Findings:
+class TrainingView:
     def __init__(self) -> None:
         self.objective: list[float] = []
         self.plot = Plot("round", "objective", 90)
