@@ -10,12 +10,14 @@ from pathlib import Path
 
 from napari_weenie.io.files import check_output
 from napari_weenie.reports.page import figure_lines
-from napari_weenie.reports.updating import PAGE, check_report, summary, update_report
+from napari_weenie.reports.updating import PAGE, check_report
 from napari_weenie.studies import bids
 from napari_weenie.studies.visits import LeftOut
 from napari_weenie.workflows import batch, cluster
-from napari_weenie.workflows.batch import Options, ScanResult, earlier_results
+from napari_weenie.workflows.outcomes import Options, ScanResult
 from napari_weenie.workflows.planning import Item
+from napari_weenie.workflows.reporting import report_outcomes, summary
+from napari_weenie.workflows.reuse import earlier_results
 from napari_weenie.workflows.sharpening import sharpening_note
 
 
@@ -61,7 +63,7 @@ def run_batch(
     if len(outcomes) > 1 or left_out:
         print(summary(outcomes, left_out))
     if folder:
-        update_report(folder, outcomes, left_out)
+        report_outcomes(folder, outcomes, left_out)
         print(f"Wrote {folder / PAGE}")
     return any(outcome.failure for outcome in outcomes) or any(scan.broken for scan in left_out)
 

@@ -24,11 +24,11 @@ from napari_weenie.slicer_module.layout import lay_out
 from napari_weenie.studies.cohort_table import Entry
 from napari_weenie.studies.cohorts import named_cases, read_cohort, read_stacks
 from napari_weenie.studies.visits import Cohort, read_visits
-from napari_weenie.workflows.batch import Options
 from napari_weenie.workflows.cohort_training import train_from_files
 from napari_weenie.workflows.completion import USUAL, find_gaps, models_for, wanted_contrasts
 from napari_weenie.workflows.demo import FILES, run_demo
 from napari_weenie.workflows.jobs import Job, SharpeningJob, SynthesisJob
+from napari_weenie.workflows.outcomes import Options
 from napari_weenie.workflows.planning import plan
 from napari_weenie.workflows.synthesis import with_contrast_of
 
