@@ -127,11 +127,11 @@ def dark_slice(scan: Volume, brain: Array) -> float:
         least = max(0.3 * inside.sum(axis=(1, 2)).max(), 100)
         for n in range(reach, len(values) - reach):
             if (shared := inside[n - reach] & inside[n + reach]).sum() >= least:
-                # The upper quartile, since fluid in a fissure darkens the rest.
-                before, own, after = np.percentile(
-                    values[[n - reach, n, n + reach]][:, shared], 75, axis=1
-                )
-                darkest.append(float(1 - own / (min(before, after) + 1e-30)))
+                # A dark slice lowers both quartiles. Fluid moves one alone: the lower in a T1,
+                # and the upper in a T2.
+                slices = values[[n - reach, n, n + reach]][:, shared]
+                before, own, after = np.percentile(slices, [25, 75], axis=1).T
+                darkest.append(float(np.min(1 - own / (np.minimum(before, after) + 1e-30))))
     return max(darkest)
 
 

@@ -91,9 +91,9 @@ def _heard_by(outcome: ScanResult) -> Iterator[None]:
 
 
 def _announce(item: Item, subject: Callable[[], Subject], options: Options) -> None:
-    if item.result and (options.overwrite or not item.result.exists()):
-        if not is_made_of_unchanged_files(item, [item.result]):
-            item.job.prepare(subject())
+    may_write = item.result and (options.overwrite or not item.result.exists())
+    if item.result and may_write and not is_made_of_unchanged_files(item, [item.result]):
+        item.job.prepare(subject())
 
 
 def _process(outcome: ScanResult, subject: Callable[[], Subject], options: Options) -> None:

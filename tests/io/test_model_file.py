@@ -74,8 +74,8 @@ def rewritten(path, change, source=FIXTURE):
 
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
-    with pytest.raises(WeenieError, match=r"newer format 4.*Upgrade"):
-        load_model(rewritten(tmp_path / "m.weenie", lambda document: document.update(format=4)))
+    with pytest.raises(WeenieError, match=r"newer format 5.*Upgrade"):
+        load_model(rewritten(tmp_path / "m.weenie", lambda document: document.update(format=5)))
 
 
 def test_a_model_that_unpacks_too_large_is_refused(monkeypatch):

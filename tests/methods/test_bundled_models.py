@@ -133,7 +133,8 @@ def test_the_contrast_check_names_the_contrast_and_a_model(contrast, fitting):
     with heard_warnings() as heard:
         synthesize(crop(phantom(1, contrast), np.s_[0:80, 0:96, 18:22]), MODEL)
     assert (
-        f"does not look like T1, which the model t1-to-t2 expects, but like {contrast}." in heard[0]
+        f"does not look like T1, which the model t1-to-t2 expects, but like a {contrast}."
+        in heard[0]
     )
     assert fitting in heard[0]
 

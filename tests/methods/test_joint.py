@@ -80,18 +80,20 @@ def outlines(side, subjects):
     ]
 
 
-@pytest.mark.parametrize("method", ["default", "paper"])
-def test_alignment_finds_shuffled_partners(method):
+@pytest.mark.parametrize("one_to_one", [False, True])
+def test_alignment_finds_shuffled_partners(one_to_one):
     shuffled = [3, 0, 4, 1, 2]
-    found = alignment.match(outlines(0, range(5)), outlines(1, shuffled), Settings(method=method))
+    found = alignment.match(
+        outlines(0, range(5)), outlines(1, shuffled), Settings(), one_to_one=one_to_one
+    )
     assert [shuffled[match.target] for match in found] == list(range(5))
     assert all(0 < match.similarity < 1 for match in found)
 
 
 def test_only_the_paper_lets_sources_share_a_target():
     sources, targets = outlines(0, [1, 1]), outlines(1, [1, 2])
-    for method, expected in (("paper", {0}), ("default", {0, 1})):
-        found = alignment.match(sources, targets, Settings(method=method))
+    for one_to_one, expected in ((False, {0}), (True, {0, 1})):
+        found = alignment.match(sources, targets, Settings(), one_to_one=one_to_one)
         assert {match.target for match in found} == expected
 
 
