@@ -56,7 +56,7 @@ class Case:
 
 
 def sharp(path: Path) -> Volume:
-    """In RAS order, and trimmed to multiples of 4 so that coarse grids nest in it."""
+    """Load a scan in RAS order, trimmed to multiples of 4 so that coarse grids nest in it."""
     scan = canonical(load_volume(path))
     scan = crop(scan, tuple(slice(0, n // 4 * 4) for n in scan.data.shape))
     return replace(scan, data=scan.data.clip(0))
@@ -68,7 +68,7 @@ def slab(path, first, last):
 
 
 def inner_brain(truth):
-    """Of a stripped scan: without the rim, which shows its mask's edge and not anatomy."""
+    """Mask a stripped scan without its rim, which shows the mask's edge and no anatomy."""
     return ndimage.binary_erosion(filled(truth.data > 0), iterations=3, border_value=1)
 
 
@@ -81,7 +81,7 @@ def coarse(scan: Volume, factors: Factors) -> Volume:
 
 
 def ms(source: str, target: str, factors: Factors, data: Path) -> Case:
-    """`source` is a contrast, or several joined by +."""
+    """Build a case of the MS patients, whose `source` is a contrast or several joined by +."""
     folders = [data / "ms" / f"patient{number}" for number in ("07", "19", "26")]
     pairs = [
         (

@@ -33,7 +33,7 @@ SOURCES = {
 
 @cache
 def measured(folder, sources, target):
-    """In the brain, without the truth's shading: the score, the input's, detail and quality."""
+    """Score a result and its input in the brain, without the truth's shading."""
     *scans, truth = (load_volume(folder / f"{c}.nii.gz") for c in (*sources, target))
     with silent():
         result, error = synthesize_with_error(scans, load_model(f"any-to-{target.lower()}"))
@@ -109,7 +109,7 @@ def cards(data):
 
 
 def halved(scan):
-    """In-plane, in k-space."""
+    """Halve a scan's in-plane resolution in k-space."""
     rows, columns, _ = np.array(scan.data.shape) // 2
     band = fft.dctn(scan.data, axes=(0, 1), norm="forward")[:rows, :columns]
     data = fft.idctn(band, axes=(0, 1), norm="forward").clip(0)

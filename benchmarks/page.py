@@ -10,7 +10,9 @@ PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
 
 
 def main(*tables: Callable[[Path], Iterable[Sequence[object]]]) -> None:
-    """Each table is a function of the data folder that yields its header, then its rows."""
+    """Print the tables, where each table is a function of the data folder that yields its header,
+    then its rows.
+    """
     by_name = {table.__name__: table for table in tables}
     parser = argparse.ArgumentParser()
     parser.add_argument("data", type=Path, help="the data folder")

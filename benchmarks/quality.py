@@ -42,7 +42,7 @@ def paper_filters(data):
 
 
 def preparation(data):
-    """All rows are scored inside the same brain mask, on the true scan as it was acquired."""
+    """Score each way of preparing the scans inside one brain mask, on the true scan."""
     yield "Preparation", "PSNR / SSIM in the brain"
     case = CASES["T1 to T2, clinical"](data)
     scan, truth = case.tests[0]
@@ -61,7 +61,7 @@ def preparation(data):
 
 
 def unpaired_volumes(data):
-    """One pair, and a second patient's scans as unpaired ones: fitting, then swapped."""
+    """Train on one pair and a second patient's scans as unpaired ones, fitting and swapped."""
     yield "Unpaired scans", "Held-out gain", "Used", "PSNR / SSIM"
     case = CASES["T1 to T2"](data)
     source, target = case.pairs.pop()

@@ -16,7 +16,7 @@ from napari_weenie.volume import rescale_affine
 
 
 def sliced(scan, axis, thickness, spacing):
-    """For a 1 mm scan whose length along `axis` is a multiple of `spacing`."""
+    """Cut a 1 mm scan into thick slices. Its length along `axis` is a multiple of `spacing`."""
     length = scan.data.shape[axis]
     distances = np.arange(length) + 0.5 - (np.arange(length // spacing)[:, None] + 0.5) * spacing
     weights = 0.5 ** (2 * distances / thickness) ** 2

@@ -26,7 +26,7 @@ def detail_and_filters(scan, count, support, seed):
 
 
 def objective(signal, filters, codes):
-    """For filters whose origin is their first tap, as SPORCO's is."""
+    """Evaluate the objective for filters whose origin is their first tap, as SPORCO's is."""
     spectra = fft.rfftn(filters, signal.shape, (1, 2, 3)) * fft.rfftn(codes, axes=(1, 2, 3))
     error = fft.irfftn(spectra.sum(axis=0), signal.shape) - signal
     return 0.5 * np.sum(error**2) + SPARSITY * np.abs(codes).sum()

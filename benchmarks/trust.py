@@ -81,7 +81,7 @@ def head_network(data):
 
 
 def adaptation(data):
-    """Two gliomas lend their T1, two others their T2, and a fifth tests."""
+    """Adapt to two gliomas' T1 and two others' T2, and test on a fifth."""
     yield "`any-to-t1`, from T2, at `tcga_cs`", "PSNR / SSIM"
     t1, t2 = (
         [slab(f / f"{c}.nii.gz", 60, 100) for f in sorted((data / "tcga_cs").iterdir())[3:8]]
@@ -102,7 +102,7 @@ def adaptation(data):
 
 
 def gain(result, other, truth):
-    """In dB: in all of the brain, and without its rim."""
+    """Return the gain in dB, in all of the brain and without its rim."""
     gains = []
     for region in (truth.data > 0, inner_brain(truth)):
         ours, theirs = (

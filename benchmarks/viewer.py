@@ -55,7 +55,7 @@ def write_study(scans, folder):
 
 
 def preview_times(panel, viewer):
-    """From a change of λ or of the slice, until the layer has the new slice, and is drawn."""
+    """Time it from a change of λ or of the slice, until the layer has the new slice, and is drawn."""
     preview = panel.preview
     frames = []
     ends = []
@@ -77,7 +77,7 @@ def preview_times(panel, viewer):
 
 
 def slider_time(panel, name):
-    """From a move of a slider that needs no new coding, until the layer has the new slice."""
+    """Time it from a move of a slider that needs no new coding, until the layer has the new slice."""
     preview = panel.preview
     ends = []
     times = []
@@ -93,7 +93,7 @@ def slider_time(panel, name):
 
 
 def review_time(room, scan, folder):
-    """From a verdict, until the next subject can be judged."""
+    """Time it from a verdict, until the next subject can be judged."""
     folder.mkdir()
     for number in range(5):
         save_volume(replace(scan, data=scan.data * (1 + number)), folder / f"{number}_T1w.nii.gz")

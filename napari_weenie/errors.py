@@ -14,7 +14,7 @@ class Cancelled(Exception):
 
 
 def explain(error: BaseException) -> str:
-    """One line for the user, whatever went wrong."""
+    """Return one line for the user, whatever went wrong."""
     if isinstance(error, WeenieError):
         return " ".join(str(error).splitlines())
     if isinstance(error, MemoryError):

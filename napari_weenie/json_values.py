@@ -22,27 +22,27 @@ def _checked(value: T, fits: bool) -> T:
 
 
 def text(value: str) -> str:
-    """`value`, if it is a string."""
+    """Return `value`, if it is a string."""
     return _checked(value, type(value) is str)
 
 
 def flag(value: bool) -> bool:
-    """`value`, if it is true or false."""
+    """Return `value`, if it is true or false."""
     return _checked(value, type(value) is bool)
 
 
 def count(value: int) -> int:
-    """`value`, if it is a whole number from 0 up."""
+    """Return `value`, if it is a whole number from 0 up."""
     return _checked(value, type(value) is int and value >= 0)
 
 
 def number(value: float) -> float:
-    """`value`, if it is a finite number."""
+    """Return `value`, if it is a finite number."""
     return _checked(value, type(value) in (int, float) and math.isfinite(value))
 
 
 def array(value: Array) -> Array:
-    """`value`, if it is an array of finite numbers."""
+    """Return `value`, if it is an array of finite numbers."""
     return _checked(value, isinstance(value, np.ndarray) and bool(np.isfinite(value).all()))
 
 

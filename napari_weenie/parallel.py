@@ -51,7 +51,9 @@ def _in_passing(work: Callable[[], object]) -> None:
 
 
 class _SerialBlas:
-    """Holds BLAS to one thread. The limit is process-wide, so overlapping jobs share one hold.
+    """This class holds BLAS to one thread.
+
+    The limit is process-wide, so overlapping jobs share one hold.
 
     threadpoolctl 3.8 ignores all threads but the one that set a limit, for as long as that one
     lives. So a limit is set and lifted by threads that end at once.
@@ -82,7 +84,7 @@ serial_blas = _SerialBlas()
 
 
 def in_threads(work: Callable[[T], R], items: Iterable[T], most: int | None = None) -> Iterator[R]:
-    """`map` on all cores, in order, with few results waiting in memory."""
+    """Map `work` over `items` on all cores, in order, with few results waiting in memory."""
     items = list(items)
     threads = min(cores(), most or cores(), len(items))
     with serial_blas:
@@ -102,7 +104,7 @@ def per_scan(
     at_once: int = SCANS_AT_ONCE,
     on_crash: Callable[[T, str], R] | None = None,
 ) -> Iterator[R]:
-    """`map` for work on whole scans.
+    """Map `work` over whole scans, on local threads or on an executor.
 
     Args:
         work: Must pickle, if there is an executor.
@@ -164,7 +166,7 @@ def _with_warnings(work: Callable[[T], R], item: T) -> tuple[R, list[str]]:
 
 @contextmanager
 def _local_pool(threads: int, share: int) -> Iterator[Callable[[Callable[[], R]], Future[R]]]:
-    """Threads that share the caller's monitor, and stop when the caller fails or leaves."""
+    """Start threads that share the caller's monitor, and stop when the caller fails or leaves."""
     monitor = Monitor()
     context = contextvars.copy_context()
     context.run(monitor.__enter__)

@@ -26,7 +26,8 @@ class Step:
 
 
 class Monitor:
-    """Hears of all the work done inside its `with` block, and can stop it from any thread.
+    """A monitor hears of all the work done inside its `with` block, and can stop it from any
+    thread.
 
     What it has no callback for goes to the monitor around it.
 
@@ -104,7 +105,9 @@ def track(items: Iterable[T], stage: str, total: int) -> Iterator[T]:
 
 
 def silent() -> Monitor:
-    """For work whose steps and warnings the user has heard already, or need not hear."""
+    """Return a monitor for work whose steps and warnings the user has heard already, or need not
+    hear.
+    """
     return Monitor(on_step=lambda _: None, on_warning=lambda _: None)
 
 
@@ -113,7 +116,7 @@ _on_preview: ContextVar[Callable[[Any], object] | None] = ContextVar("on_preview
 
 @contextmanager
 def previews(show: Callable[[Any], object] | None) -> Iterator[None]:
-    """Within this block, `show` is given early versions of what the work is making."""
+    """Give `show` early versions of what the work in this block is making."""
     token = _on_preview.set(show)
     try:
         yield
@@ -130,5 +133,5 @@ def preview(make: Callable[[], object]) -> None:
 
 
 def without_steps() -> Monitor:
-    """For a small part of a stage, whose own steps would only make the bar jump."""
+    """Return a monitor for a small part of a stage, whose own steps would only make the bar jump."""
     return Monitor(on_step=lambda _: None)

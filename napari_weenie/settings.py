@@ -35,7 +35,7 @@ class Spec:
         return f"{numbers}from {self.low:.10g} to {self.high:.10g}"
 
     def checked(self, name: str, value: Any) -> Any:
-        """`value` as plain Python, or a refusal."""
+        """Return `value` as plain Python, or a refusal."""
         items = value if self.count > 1 else [value]
         fits = hasattr(items, "__len__") and not isinstance(items, str) and len(items) == self.count
         if not (fits and all(map(self._admits, items))):

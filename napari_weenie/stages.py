@@ -4,7 +4,7 @@ from enum import StrEnum
 
 
 class Stage(StrEnum):
-    """Those whose share of a job's time a progress bar needs to know."""
+    """These are the stages whose share of a job's time a progress bar needs to know."""
 
     PREPARING = "Preparing the scan"
     PREPARING_STACK = "Preparing the scans"

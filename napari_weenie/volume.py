@@ -76,7 +76,7 @@ Scan: TypeAlias = Volume | Callable[[], Volume]
 
 
 def load_scan(scan: Scan) -> Volume:
-    """`scan` itself, or the volume that it returns when called."""
+    """Return `scan` itself, or the volume that it returns when called."""
     volume = scan() if callable(scan) else scan
     if not isinstance(volume, Volume):
         raise WeenieError(
@@ -129,12 +129,14 @@ def apply_orientation(volume: Volume, turn: Array) -> Volume:
 
 
 def canonical(volume: Volume, axes: Sequence[int] = (0, 1, 2)) -> Volume:
-    """`volume`, flipped and reordered so that its array axis n runs along RAS+ axis `axes[n]`."""
+    """Return `volume`, flipped and reordered so that its array axis n runs along RAS+ axis
+    `axes[n]`.
+    """
     return apply_orientation(volume, orientation(volume.affine, axes))
 
 
 def reorient(volume: Volume, codes: str) -> Volume:
-    """With its axes running towards these sides, such as "LPS"."""
+    """Return `volume` with its axes running towards these sides, such as "LPS"."""
     now = orientations.io_orientation(volume.affine)
     return apply_orientation(
         volume, orientations.ornt_transform(now, orientations.axcodes2ornt(codes))
@@ -157,7 +159,7 @@ def rescale_affine(affine: Array, old_shape: Sequence[int], new_shape: Sequence[
 
 
 def millimetres(spacing: Sequence[float] | Array) -> str:
-    """'2×2×1 mm', or '1 mm' for a cube."""
+    """Write a voxel size as '2×2×1 mm', or as '1 mm' for a cube."""
     sizes = [f"{size:.2g}" for size in spacing]
     return "×".join(sizes if len(set(sizes)) > 1 else sizes[:1]) + " mm"
 
@@ -168,7 +170,7 @@ def whole(shape: Sequence[int]) -> Box:
 
 
 def padded(volume: Volume) -> Volume:
-    """`volume` with its outermost voxels repeated once more on every side."""
+    """Return `volume` with its outermost voxels repeated once more on every side."""
     affine = volume.affine.copy()
     affine[:3, 3] = apply_affine(affine, [-1, -1, -1])
     return replace(volume, data=np.pad(volume.data, 1, "edge"), affine=affine)

@@ -299,7 +299,7 @@ def _form(spec: Spec) -> dict[str, Any]:
 
 
 def factors(text: str) -> tuple[int, ...]:
-    """`text` such as '2,2,1', as numbers."""
+    """Read `text` such as '2,2,1' as numbers."""
     return tuple(map(int, text.split(",")))
 
 

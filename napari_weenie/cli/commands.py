@@ -34,7 +34,7 @@ from napari_weenie.workflows.synthesis import with_contrast_of
 
 
 def demo(asked: Namespace) -> None:
-    """`weenie demo`, as `asked`."""
+    """Run `weenie demo`."""
     volumes = run_demo(asked.output)
     print(f"Wrote {', '.join(FILES)} to {asked.output}")
     headless = sys.platform == "linux" and not any(map(os.getenv, ("DISPLAY", "WAYLAND_DISPLAY")))
@@ -70,7 +70,7 @@ def train(asked: Namespace) -> int:
 
 
 def synthesize(asked: Namespace) -> int:
-    """`weenie synthesize`, as `asked`. Returns the exit code."""
+    """Run `weenie synthesize`, and return the exit code."""
     job = _synthesis_job(asked)
     return _write(
         asked, job, read_cohort(asked.cohort, job.model.contrasts) if asked.cohort else Cohort()
@@ -78,13 +78,13 @@ def synthesize(asked: Namespace) -> int:
 
 
 def sharpen(asked: Namespace) -> int:
-    """`weenie sharpen`, as `asked`. Returns the exit code."""
+    """Run `weenie sharpen`, and return the exit code."""
     job = SharpeningJob(Slicing(**declared(asked, Slicing)))
     return _write(asked, job, read_stacks(asked.cohort, job.slicing) if asked.cohort else Cohort())
 
 
 def complete(asked: Namespace) -> int:
-    """`weenie complete`, as `asked`. Returns the exit code."""
+    """Run `weenie complete`, and return the exit code."""
     if not (asked.output or asked.dry_run):
         raise WeenieError("Say where the results go with --output, or look first with --dry-run.")
     tuning = Tuning(**declared(asked, Tuning))
@@ -106,7 +106,7 @@ def complete(asked: Namespace) -> int:
 
 
 def evaluate(asked: Namespace) -> int:
-    """`weenie evaluate`, as `asked`. Returns the exit code."""
+    """Run `weenie evaluate`, and return the exit code."""
     job = _synthesis_job(asked)
     pairs = _pairs(asked)
     if asked.lesions and len(asked.lesions) != len(pairs):
@@ -162,7 +162,7 @@ def _write(asked: Namespace, job: Job, cohort: Cohort) -> int:
 
 
 def models(_: Namespace) -> None:
-    """`weenie models`."""
+    """Run `weenie models`."""
     for name, path in library.known_models().items():
         try:
             home = "bundled" if path.parent == library.BUNDLED else path
@@ -173,7 +173,7 @@ def models(_: Namespace) -> None:
 
 
 def info(asked: Namespace) -> None:
-    """`weenie info`, as `asked`."""
+    """Run `weenie info`."""
     name = asked.subject
     if name.lower().endswith(library.SUFFIX) or (
         name in library.known_models() and not os.path.exists(name)
@@ -191,7 +191,7 @@ def info(asked: Namespace) -> None:
 
 
 def slicer(asked: Namespace) -> None:
-    """`weenie slicer`, as `asked`."""
+    """Run `weenie slicer`."""
     folder = lay_out(asked.output)
     print(
         f"The modules are in {folder}\n"

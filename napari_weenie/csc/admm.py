@@ -23,7 +23,7 @@ def choose_penalty(sparsity: float, signal_rms: float) -> float:
 
 
 class Coder:
-    """Eq. 1 for fixed filters: minimises ½‖D z − s‖² + λ‖z‖₁ + ½ stiffness ‖z − anchor‖².
+    """A coder minimises Eq. 1 for fixed filters: ½‖D z − s‖² + λ‖z‖₁ + ½ stiffness ‖z − anchor‖².
 
     With v = y − u, ADMM's least-squares step is x = v + Dᵀ(ρ + DDᵀ)⁻¹(s − D v). DDᵀ is one
     number per frequency (a small matrix, for several channels), so only the signal is ever
@@ -126,7 +126,7 @@ class Coder:
 
 
 def _inverse_response(filters: Array, grid: tuple[int, ...], damping: float) -> Array:
-    """(damping + DDᵀ)⁻¹ / N per frequency, from the filters' summed cross-correlations."""
+    """Compute (damping + DDᵀ)⁻¹ / N per frequency, from the filters' summed cross-correlations."""
     count, channels, *support = filters.shape
     flat = filters.reshape(count, -1).astype(float)
     products = (flat.T @ flat).reshape(channels, -1, channels, flat.shape[1] // channels)

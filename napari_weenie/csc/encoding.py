@@ -15,7 +15,7 @@ MEASURED_FROM_VOXELS = 100_000  # below this, measuring FFTW's plans takes longe
 
 
 def encode(signal: Array, filters: Array, sparsity: float = 0.05, iterations: int = 50) -> Array:
-    """Eq. 1: the codes z that minimise ½‖Σ f_k ∗ z_k − signal‖² + sparsity ‖z‖₁.
+    """Find the codes z that minimise Eq. 1: ½‖Σ f_k ∗ z_k − signal‖² + sparsity ‖z‖₁.
 
     The convolution is circular, with a filter's centre at size // 2.
 

@@ -19,7 +19,7 @@ _planning = threading.Lock()  # FFTW's wisdom is one table for the whole process
 
 
 class Transform:
-    """Filters `signal`, of shape (tiles, channels, z, x, y), in place.
+    """A transform filters its `signal`, of shape (tiles, channels, z, x, y), in place.
 
     `measured` plans are a little quicker, but slow to make, and their rounding depends on timing.
     """

@@ -63,7 +63,7 @@ def sweep(
     last_row: int,
     fitted: Array,
 ) -> None:
-    """One ADMM step for some rows: correct `state` by Dᵀ `residual`, then add D y to `fitted`.
+    """Take one ADMM step for some rows: correct `state` by Dᵀ `residual`, then add D y to `fitted`.
 
     The state is y + u, from which y = shrink(state) and u = clip(state). The step starts from
     v = y − u, moved towards `anchor` by the share `pull`.
@@ -186,14 +186,16 @@ def convolve(maps: Array, filters: Array, fitted: Array) -> None:
 
 @kernel
 def shrink(state: Array, threshold: np.float32, codes: Array) -> None:
-    """Soft thresholding, on flat arrays."""
+    """Apply soft thresholding, on flat arrays."""
     for n in range(len(state)):
         codes[n] = state[n] - min(max(state[n], -threshold), threshold)
 
 
 @kernel
 def nonzeros(codes: Array) -> tuple[Array, Array, Array]:
-    """Codes (rows, filters, y) as sparse lists: where each filter's run starts, voxels, values."""
+    """Store codes (rows, filters, y) as sparse lists: where each filter's run starts, voxels,
+    values.
+    """
     rows, count, width = codes.shape
     starts = np.zeros(count + 1, np.int64)
     for row in range(rows):

@@ -14,7 +14,9 @@ from napari_weenie.volume import Array
 
 
 class SparseMaps:
-    """Codes (tiles, z, x, K, y) as lists of their non-zeros, which are a few in a hundred."""
+    """This class holds codes (tiles, z, x, K, y) as lists of their non-zeros, which are a few in a
+    hundred.
+    """
 
     def __init__(self, codes: Array, support: tuple[int, ...], scale: Array | None = None) -> None:
         tiles, depth, height, count, width = codes.shape
@@ -36,7 +38,9 @@ class SparseMaps:
         return np.moveaxis(signal.reshape(self._tiles, *self._grid, -1), -1, 1)
 
     def as_matrix(self) -> sparse.sparray:
-        """`convolve` as a matrix, with a row for each voxel and a column for each filter's tap."""
+        """Write `convolve` as a matrix, with a row for each voxel and a column for each filter's
+        tap.
+        """
         voxels, values = (np.concatenate(part) for part in zip(*self._maps, strict=True))
         filters = np.repeat(np.arange(len(self._maps)), [len(each) for each, _ in self._maps])
         size, taps = self._reach.shape
@@ -47,7 +51,7 @@ class SparseMaps:
         return sparse.csr_array((np.repeat(values, taps), places), shape)
 
     def fit_filters(self, signals: Array, filters: Array, passes: int) -> Array:
-        """Eq. 10: lowers ‖signals − Σ f_k ∗ z_k‖² within ‖f_k‖ ≤ 1, one filter at a time.
+        """Lower Eq. 10, ‖signals − Σ f_k ∗ z_k‖² within ‖f_k‖ ≤ 1, one filter at a time.
 
         Each takes a projected gradient step with an exact line search, so the error never grows.
         """
@@ -73,7 +77,7 @@ class SparseMaps:
 def update_filters(
     signals: Array, codes: Array, filters: Array, weights: Array | None = None, passes: int = 2
 ) -> Array:
-    """Eq. 10, with a weight for each tile."""
+    """Update the filters by Eq. 10, with a weight for each tile."""
     scale = np.ones(len(signals), np.float32) if weights is None else np.sqrt(weights, dtype="f")
     maps = SparseMaps(codes, filters.shape[2:], scale)
     return maps.fit_filters(signals * scale.reshape(-1, 1, 1, 1, 1), filters, passes)
@@ -120,7 +124,7 @@ def _as_taps(filters: Array) -> Array:
 
 @lru_cache(maxsize=4)
 def _reach(grid: tuple[int, ...], support: tuple[int, ...]) -> Array:
-    """For each voxel of a circular grid, the voxels under a filter centred there."""
+    """List, for each voxel of a circular grid, the voxels under a filter centred there."""
     voxels = np.arange(np.prod(grid), dtype=np.uint32).reshape(grid)
     shifts = np.array(support) // 2 - np.array(list(np.ndindex(support)))
     return np.stack([np.roll(voxels, tuple(shift), (0, 1, 2)).ravel() for shift in shifts], axis=1)

@@ -11,7 +11,10 @@ from qtpy.QtWidgets import QWidget
 
 
 class Lifetime(QObject):
-    """Owns listeners and timers, which fall silent once it has ended. It lives in `window`."""
+    """This class owns listeners and timers, which fall silent once it has ended.
+
+    It lives in `window`.
+    """
 
     def __init__(self, parent: QObject, window: QWidget) -> None:
         super().__init__(parent)  # type: ignore[arg-type]
@@ -26,7 +29,7 @@ class Lifetime(QObject):
         self.listen(emitters, lambda _: react())
 
     def listen(self, emitters: Iterable[Any], react: Callable[[Any], object]) -> None:
-        """As `watch`, but `react` gets the event."""
+        """Call `react` with each event, for as long as this lifetime lasts."""
         listener = _Listener(self, react)
         for emitter in emitters:
             emitter.connect(listener.heard)
@@ -43,7 +46,7 @@ class Lifetime(QObject):
 
 
 class _Listener(QObject):
-    """Emitters hold `heard` weakly."""
+    """A listener keeps `heard` alive, since emitters hold it weakly."""
 
     def __init__(self, lifetime: Lifetime, react: Callable[[Any], object]) -> None:
         super().__init__(lifetime)  # type: ignore[arg-type]

@@ -29,7 +29,7 @@ _process = ExitStack()
 
 @contextmanager
 def short_pauses() -> Iterator[None]:
-    """Threads take turns quickly, and napari's objects stay out of full garbage collections."""
+    """Make threads take turns quickly, and keep napari's objects out of garbage collections."""
     with _lock:
         _intervals.append(sys.getswitchinterval())
         sys.setswitchinterval(SWITCH_SECONDS)
@@ -58,12 +58,12 @@ def rename_dock(viewer: Any, dock: Any, old: str, new: str) -> None:
 
 
 def keep_running(window: Any) -> None:
-    """After a refused Quit, a later Close must not end the application."""
+    """Keep a later Close from ending the application, after a Quit was refused."""
     window._quit_app = False
 
 
 def adapt_napari(viewer: Any, actions: dict[str, Callable[[], None]]) -> Callable[[], None]:
-    """For an open dock, with `actions` in the layers' context menu. Returns what undoes it."""
+    """Adapt napari to an open dock, with `actions` in the layers' menu, and return the undo."""
     if not _open_grids:
         _more_threads()
         _masks_without_panes()

@@ -40,7 +40,7 @@ class _Entry(Container[Any]):
 
 
 class _DockWatcher(QObject):
-    """Ends the room when its dock is closed, and gives the dock the name of the tab."""
+    """This class ends the room when its dock is closed, and gives the dock the name of the tab."""
 
     def __init__(self, holder: Any, room: ReadingRoom) -> None:
         super().__init__(holder)

@@ -72,7 +72,7 @@ class ReadingRoom(QWidget):
         self.warming.start(lambda: viewer, self._warm_up)
 
     def _warm_up(self, viewer: Any) -> Generator[None, None, str]:
-        """One after the other: compiling would slow the drawing down."""
+        """Draw the canvas first and compile afterwards, since compiling would slow the drawing."""
         yield from prepare_letters(viewer)
         self.warming.start(warm_up, lambda _: None)
         return ""
@@ -134,7 +134,7 @@ class ReadingRoom(QWidget):
 
 
 def _scrolling(content: QWidget) -> QScrollArea:
-    """On a screen that is too low, a tab scrolls, and never pushes the window off it."""
+    """Let a tab scroll on a low screen, so that it never pushes the window off it."""
     area = QScrollArea()
     area.setWidgetResizable(True)
     area.setFrameShape(QFrame.Shape.NoFrame)

@@ -28,7 +28,7 @@ from napari_weenie.studies.catalogue import ListedScan, error_map_beside, list_f
 
 
 class Session(Lifetime):
-    """One for each viewer, for as long as its dock is open."""
+    """A session joins the dock's state to one viewer, for as long as the dock is open."""
 
     listed = Signal()  # a folder's scans have come
     dropped = Signal()  # the user has opened scans through napari
@@ -184,13 +184,13 @@ class Session(Lifetime):
             self.loader.start(job, show)
 
     def masks_of(self, scan: StudyScan) -> list[ListedScan]:
-        """Those that are listed for its visit, and not open yet."""
+        """List the masks of a scan's visit that are not open yet."""
         opened = {layer.metadata.get(layers.KEY, {}).get("path") for layer in self.viewer.layers}
         masks = (each for each in self.state.listed.values() if each.info.kind == MASK)
         return [m for m in masks if scan.info.belongs_with(m.info) and m.location not in opened]
 
     def find_contrast(self, scan: StudyScan) -> None:
-        """From the image, once, where header and name do not tell."""
+        """Find a scan's contrast from its image, once, where header and name do not tell."""
 
         def keep(contrast: str) -> None:
             self.state.contrasts[scan.key] = contrast

@@ -17,7 +17,7 @@ LONG_STEP_SECONDS = 0.04
 
 
 class Steps(QObject):
-    """Runs a generator from one `yield` to the next, on each turn of the event loop.
+    """This class runs a generator from one `yield` to the next, on each turn of the event loop.
 
     napari takes over 100 ms to add a layer, and about as long to draw it first. So after a long
     step, the window is drawn in a turn of its own, and input is handled in between.
@@ -37,7 +37,7 @@ class Steps(QObject):
         return self._steps is not None
 
     def run(self, steps: Iterator[None] | None) -> None:
-        """In place of those that were running."""
+        """Run these steps in place of those that were running."""
         self._steps = steps
         self._timer.start(0)
 

@@ -69,7 +69,8 @@ class Acquisition:
 
 @dataclass(frozen=True)
 class SliceGeometry:
-    """Slices of a `thickness`, `spacing` apart, the `first` centred at this fine index.
+    """This describes slices of a `thickness`, `spacing` apart, the `first` centred at this fine
+    index.
 
     A thickness below the spacing leaves gaps, and one above it overlaps. `offsets` move each slice.
     """
@@ -82,7 +83,9 @@ class SliceGeometry:
 
     @classmethod
     def covering(cls, count: int, length: int, fill: float) -> SliceGeometry:
-        """`count` slices over `length` fine voxels, each as thick as `fill` times their spacing."""
+        """Lay `count` slices over `length` fine voxels, each as thick as `fill` times their
+        spacing.
+        """
         spacing = length / count
         return cls(count, spacing, fill * spacing, (spacing - 1) / 2)
 
@@ -105,7 +108,7 @@ class SliceGeometry:
 
 
 def k_space_truncation(count: int, length: int, axis: int = 0, taper: float = 0) -> Acquisition:
-    """In-plane resolution: only the lowest spatial frequencies are measured.
+    """Model the in-plane resolution, where only the lowest spatial frequencies are measured.
 
     The image is mirrored at its ends, so that a cropped head does not wrap around.
 

@@ -77,7 +77,7 @@ class Gamma:
     config: AugmentationConfig = AugmentationConfig()
 
     def __call__(self, data: Array, random: np.random.Generator) -> Array:
-        """`data` under an exponent that is drawn from `random`."""
+        """Return `data` under an exponent that is drawn from `random`."""
         return np.asarray(np.maximum(data, 0) ** np.float32(random.lognormal(0, self.config.gamma)))
 
 
@@ -88,7 +88,7 @@ class Noise:
     config: AugmentationConfig = AugmentationConfig()
 
     def __call__(self, data: Array, random: np.random.Generator) -> Array:
-        """`data` with noise that is drawn from `random`."""
+        """Return `data` with noise that is drawn from `random`."""
         deviation = np.float32(self.config.noise * random.random() ** 2)
         return np.asarray(np.abs(data + deviation * random.standard_normal(data.shape, np.float32)))
 

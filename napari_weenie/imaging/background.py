@@ -65,13 +65,13 @@ def _some_planes(data: Array) -> Array:
 
 
 def _inside(region: Array, voxels: int, *, beyond: bool = False) -> Array:
-    """`region` eroded in each plane. `beyond` says whether it goes on outside the image."""
+    """Return `region` eroded in each plane. `beyond` says whether it goes on outside the image."""
     size = (1, 2 * voxels + 1, 2 * voxels + 1)
     return np.asarray(ndimage.minimum_filter(region, size, mode="constant", cval=beyond))
 
 
 def _middle(planes: Array) -> Array:
-    """Where the head is: the central quarter along each axis."""
+    """Return the central quarter along each axis, where the head is."""
     return planes[tuple(slice(n * 3 // 8, n * 5 // 8 + 1) for n in planes.shape)]
 
 
@@ -96,7 +96,9 @@ def without_padding(data: Array) -> Array:
 
 
 def _find_air(planes: Array) -> _Air | None:
-    """At the image's border, or just inside the zeros that resampling leaves around a scan."""
+    """Find the air at the image's border, or just inside the zeros that resampling leaves around a
+    scan.
+    """
     measured = ~ndimage.grey_opening(planes == 0, (1, 3, 3))
     clear = _inside(measured, 4, beyond=True)
     border = ~_inside(np.ones_like(measured), 3)
@@ -163,7 +165,7 @@ def _subtract(air: _Air, data: Array, planes: Array, volume: Volume) -> Array:
 
 
 def _roughness(data: Array) -> Array:
-    """About the noise's standard deviation, near each voxel."""
+    """Estimate about the noise's standard deviation, near each voxel."""
     curvature = ndimage.correlate(data, LAPLACIAN) / np.float32(np.sqrt(20))
     return np.asarray(blur(np.abs(curvature), (0, 1, 1)) * np.float32(np.sqrt(np.pi / 2)))
 

@@ -14,7 +14,9 @@ from napari_weenie.volume import Array, Volume
 
 
 def depth_in_slices(head: Array, spacing: Array) -> Array:
-    """Millimetres from the air, within each slice: a stack seldom reaches the head's ends."""
+    """Measure the millimetres from the air, within each slice: a stack seldom reaches the head's
+    ends.
+    """
     padded = np.pad(head, ((0, 0), (1, 1), (1, 1)))
     return np.stack([ndimage.distance_transform_edt(s, spacing[1:])[1:-1, 1:-1] for s in padded])
 
@@ -37,7 +39,7 @@ def has_skull(data: Array, head: Array, spacing: Array) -> bool:
 
 
 def brain_mask(volume: Volume) -> Array:
-    """For a sanitized scan, slices first. A scan without skull keeps all of its head."""
+    """Find the brain in a sanitized scan, slices first. Without skull, all of the head is kept."""
     small = coarsen(volume, 1.5)
     head = head_mask(small)
     spacing = small.spacing

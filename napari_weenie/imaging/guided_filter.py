@@ -22,7 +22,7 @@ def local_slope(detail: Array, guide: Array, sigma: float, floor: float) -> Arra
 
 
 def without_streaks(image: Array, guides: Iterable[Array], region: Array) -> Array:
-    """Of an image's detail across the slices, keep what its guides have too.
+    """Keep of an image's detail across the slices only what its guides have too.
 
     Args:
         image: Three slices in a row.

@@ -18,7 +18,7 @@ SPIKE = 2.5  # times bright tissue: no tissue is brighter
 
 
 def real_valued(volume: Volume) -> Volume:
-    """As finite float32, with a warning for each thing that had to change."""
+    """Return `volume` as finite float32, with a warning for each thing that had to change."""
     data = volume.data
     if np.iscomplexobj(data):
         warn(f"{volume.name} holds complex numbers. Their magnitude is used.")

@@ -22,7 +22,7 @@ LEVELS = 9  # of displacement across the slices, between which the reconstructio
 
 
 def _alternation(values: Array) -> tuple[float, float]:
-    """Of consecutive slices' values: by how much the even ones exceed the odd; its error."""
+    """Estimate by how much the even slices' values exceed the odd ones', and the error of that."""
     signed = (values * (-1.0) ** np.arange(len(values)))[np.isfinite(values)]
     if len(signed) < FEWEST_SLICES - 2:
         return 0.0, np.inf
@@ -47,7 +47,9 @@ def stripes(data: Array) -> tuple[int, float]:
 
 
 def without_stripes(volume: Volume) -> Volume:
-    """`volume`, with its alternate slices brought to the same brightness if they visibly differ."""
+    """Return `volume`, with its alternate slices brought to the same brightness if they visibly
+    differ.
+    """
     return evened_out(volume, *stripes(volume.data))
 
 
@@ -73,7 +75,7 @@ class PassMotion:
     distance: float
 
     def displacement(self, points: Array) -> Array:
-        """In mm, at `points` (..., 3) in mm."""
+        """Return the displacement in mm at `points`, which are (..., 3) in mm."""
         arms = points - self.centre
         return np.asarray(arms @ Rotation.from_rotvec(self.turn).as_matrix().T - arms + self.shift)
 

@@ -14,7 +14,7 @@ sitk: Any = SimpleITK  # its generated wrappers carry no types
 
 
 def to_itk(volume: Volume, dtype: DTypeLike = np.float32) -> Any:
-    """`volume` as an image of this `dtype`."""
+    """Return `volume` as an image of this `dtype`."""
     image = sitk.GetImageFromArray(np.ascontiguousarray(volume.data.T, dtype))
     affine = RAS_TO_LPS @ volume.affine
     image.SetSpacing(volume.spacing.tolist())

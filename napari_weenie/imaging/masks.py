@@ -12,7 +12,7 @@ from napari_weenie.volume import Array, Box, Volume
 
 
 def head_mask(volume: Volume) -> Array:
-    """All that is not air, in a sanitized scan whose first axis runs across its slices."""
+    """Mask all that is not air, in a sanitized scan whose first axis runs across its slices."""
     tissue = volume.data > 0.07 * display_range(volume.data)[1]
     # A majority vote drops noise and stray voxels, and seals thin gaps in the scalp.
     solid = blur(tissue, np.maximum(1.5 / volume.spacing, [0, 0.7, 0.7])) > 0.4

@@ -11,7 +11,10 @@ IN_PLANE = np.stack([np.zeros((3, 3), bool), np.ones((3, 3), bool), np.zeros((3,
 
 
 def filled(mask: Array) -> Array:
-    """`mask` with the holes of each slice closed. One labelling is quicker than SciPy's flood."""
+    """Return `mask` with the holes of each slice closed.
+
+    One labelling is quicker than SciPy's flood.
+    """
     structure = IN_PLANE & ndimage.generate_binary_structure(3, 1)
     air, _ = ndimage.label(np.pad(~mask, ((0, 0), (1, 1), (1, 1)), constant_values=True), structure)
     return np.asarray((air != air[:, :1, :1])[:, 1:-1, 1:-1])

@@ -68,7 +68,7 @@ class Grain:
         self._noise = np.random.default_rng(seed).standard_normal((2, *self.PERIOD), np.float32)
 
     def __call__(self, data: Array, box: Box, deviation: float) -> Array:
-        """`data`, which lies in `box`, with noise of this `deviation` wherever it is not 0."""
+        """Return `data`, which lies in `box`, with noise of this `deviation` wherever it is not 0."""
         places = np.ix_(
             *(np.arange(s.start, s.stop) % n for s, n in zip(box, self.PERIOD, strict=True))
         )
@@ -77,7 +77,8 @@ class Grain:
 
 
 def wiener_filtered(data: Array, pilot: Array, deviation: float) -> Array:
-    """`data` under the empirical Wiener filter of Dabov et al. (2007), in sliding blocks of DCT.
+    """Return `data` under the empirical Wiener filter of Dabov et al. (2007), in sliding blocks of
+    DCT.
 
     Args:
         data: A noisy (z, x, y) array.

@@ -22,7 +22,7 @@ FEWEST_SLICES = 8  # fewer cannot show a tilt out of their plane
 
 @dataclass(frozen=True)
 class Motion:
-    """`matrix @ moving.affine` puts the moving scan on the fixed one, `distance` mm away."""
+    """A motion puts a scan at `matrix @ affine`, on another that lay `distance` mm away."""
 
     matrix: Array = field(default_factory=lambda: np.eye(4))
     distance: float = 0.0
@@ -101,7 +101,7 @@ def refine(fixed: Volume, moving: Volume, region: Array, steps: int = 4) -> Arra
 
 
 def apply_transform(volume: Volume, matrix: Array) -> Volume:
-    """`volume`, moved in the patient's space by `matrix`. No voxel is resampled."""
+    """Return `volume`, moved in the patient's space by `matrix`. No voxel is resampled."""
     return replace(volume, affine=matrix @ volume.affine)
 
 

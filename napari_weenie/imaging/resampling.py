@@ -53,7 +53,7 @@ def along_axes(data: Array, matrices: Sequence[Array | None]) -> Array:
 
 
 def span(used: Array | np.bool_) -> slice:
-    """From the first true entry to the last."""
+    """Return the slice from the first true entry to the last."""
     where = np.flatnonzero(used)
     return slice(int(where[0]), int(where[-1]) + 1)
 
@@ -64,26 +64,26 @@ def columns(matrices: Sequence[Array], box: Box) -> list[Array]:
 
 
 def resize(data: Array, shape: Sequence[int] | Array) -> Array:
-    """`data` in another `shape`, by antialiased bicubic interpolation."""
+    """Return `data` in another `shape`, by antialiased bicubic interpolation."""
     sizes = zip(data.shape, shape, strict=True)
     return along_axes(data, [None if old == new else cubic_weights(old, new) for old, new in sizes])
 
 
 def resize_volume(volume: Volume, shape: Sequence[int]) -> Volume:
-    """`volume` in another `shape`, over the same field of view."""
+    """Return `volume` in another `shape`, over the same field of view."""
     affine = rescale_affine(volume.affine, volume.data.shape, shape)
     return replace(volume, data=resize(volume.data, shape), affine=affine)
 
 
 def coarsen(volume: Volume, spacing: float | Array) -> Volume:
-    """With voxels of about `spacing` mm, along the axes where they were finer."""
+    """Resample `volume` with voxels of about `spacing` mm, along the axes where they were finer."""
     shape = np.array(volume.data.shape)
     wanted = np.clip(np.rint(shape * volume.spacing / spacing), 1, shape)
     return resize_volume(volume, wanted.astype(int).tolist())
 
 
 def downsample_bicubic(volume: Volume, factors: Sequence[int]) -> Volume:
-    """`volume`, coarser by `factors` along RAS+, as in the paper. One slice stays one."""
+    """Return `volume`, coarser by `factors` along RAS+, as in the paper. One slice stays one."""
     upright = canonical(volume)
     factors = np.minimum(factors, upright.data.shape).tolist()
     if max(factors) == 1:
@@ -95,7 +95,8 @@ def downsample_bicubic(volume: Volume, factors: Sequence[int]) -> Volume:
 
 
 def blur(data: Array, sigmas: Sequence[float] | Array) -> Array:
-    """`data` under a Gaussian blur of `sigmas` voxels that takes nothing from beyond the edges.
+    """Return `data` under a Gaussian blur of `sigmas` voxels that takes nothing from beyond the
+    edges.
 
     As matrix products, the wide blurs that we need are many times quicker than SciPy's.
     """

@@ -18,7 +18,10 @@ OTHER_CONTRAST = 0.5
 
 @dataclass(frozen=True)
 class ScanStatistics:
-    """`skew` runs from −1 to 1. Dark fluid (T1, FLAIR) makes it negative, bright fluid positive."""
+    """These numbers describe a scan.
+
+    Dark fluid makes `skew` negative, and bright fluid positive.
+    """
 
     skew: float
     skull: bool
@@ -29,7 +32,7 @@ class ScanStatistics:
 
 
 def scan_statistics(volume: Volume) -> ScanStatistics:
-    """Of a sanitized scan, slices first."""
+    """Measure the statistics of a sanitized scan, slices first."""
     small = coarsen(volume, 2.0)
     head = head_mask(small)
     core = core_mask(head, small.spacing)

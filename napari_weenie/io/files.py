@@ -117,7 +117,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def creating(path: Path, *, overwrite: bool, inputs: Sequence[PathLike] = ()) -> Iterator[Path]:
-    """`replacing`, if `check_output` allows it once no other run can write there."""
+    """Give a scratch path that becomes `path`, if `check_output` allows it under the lock."""
     check_output(path, overwrite=overwrite, inputs=inputs)
     with replacing(path) as scratch:
         check_output(path, overwrite=overwrite)

@@ -45,7 +45,7 @@ def model_record(model: Model, tuning: Tuning) -> Record:
 
 
 def slicing_record(slicing: Slicing) -> Record:
-    """As `model_record`, for `sharpen`."""
+    """Return the part of a sharpened scan's record that `slicing` decides."""
     weights = b"".join(layer.tobytes() for layer in pretrained_convnet(SLICE_NETWORKS[-1]).layers)
     return {
         "model": SHARPEN,
@@ -57,7 +57,7 @@ def slicing_record(slicing: Slicing) -> Record:
 
 
 def with_inputs(record: Record, scans: Sequence[Volume]) -> Record:
-    """`record`, with all that is known of its result from `scans` before the work is done."""
+    """Return `record`, with all that is known of its result from `scans` before the work is done."""
     first = scans[0]
     digest = input_hash(scans)
     tags = first.metadata.get("dicom", {})
@@ -82,12 +82,14 @@ def is_synthetic(scan: Volume) -> bool:
 
 
 def mark(record: Mapping[str, Any]) -> str:
-    """'Synthetic' or 'Sharpened': the word that marks the result with this `record`."""
+    """Return 'Synthetic' or 'Sharpened': the word that marks the result with this `record`."""
     return "Sharpened" if record.get("sharpened") else "Synthetic"
 
 
 def bare_record(word: str) -> Record:
-    """For a result whose file has lost its record, but still has this `word` of `mark`."""
+    """Make a record for a result whose file has lost its record, but still has this `word` of
+    `mark`.
+    """
     return {"contrast": "scan", "sharpened": word.upper() == "SHARPENED"}
 
 
@@ -155,5 +157,5 @@ def _differences(stored: Mapping[str, Any], wanted: Record) -> set[str]:
 
 
 def result_id(record: Mapping[str, Any]) -> str:
-    """Tells the result with this `record` from any that replaces it."""
+    """Hash a `record`, to tell its result from any that replaces it."""
     return "r" + hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()[:12]

@@ -25,7 +25,7 @@ HEADER = ("affine", "name", "metadata", "slice_thickness")
 
 @dataclass(frozen=True)
 class Workspace:
-    """`view` is the reading room's own account of the `volumes`, in JSON's types."""
+    """A workspace holds `volumes`, and the dock's `view` of them in JSON's types."""
 
     volumes: list[Volume]
     view: dict[str, Any]

@@ -39,7 +39,7 @@ class Variant(ABC):
     @property
     @abstractmethod
     def same_contrast(self) -> bool:
-        """Whether it sharpens, and keeps the contrast."""
+        """Tell whether the variant sharpens, and keeps the contrast."""
 
     @property
     @abstractmethod
@@ -52,7 +52,7 @@ class Variant(ABC):
 
     @abstractmethod
     def to_document(self) -> Document:
-        """Its stored keys, but for the kind and the summary. Renaming code changes none of them."""
+        """List the stored keys, but for the kind and the summary. Renaming code changes none."""
 
     @classmethod
     @abstractmethod
@@ -62,7 +62,7 @@ class Variant(ABC):
         """The inverse of `to_document`. Parts that do not fit raise some built-in exception."""
 
     def describe(self) -> str:
-        """For the card: which scans it serves."""
+        """Say for the card which scans the variant serves."""
         return Synthesis.description
 
     def filter_banks(self) -> tuple[Array, ...]:
@@ -97,7 +97,7 @@ class Variant(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Made by `train` or `load_model`. `str(model)` is its card.
+    """A model is made by `train` or `load_model`. `str(model)` is its card.
 
     Attributes:
         name: What menus and records call it.
@@ -146,7 +146,7 @@ def purpose(model: Model) -> str:
 
 
 def card(model: Model) -> list[str]:
-    """All that a user should know of `model`, as lines of text."""
+    """List all that a user should know of `model`, as lines of text."""
     settings = model.settings
     steps = {"bias correction": settings.correct_bias, "skull stripping": settings.strip_skull}
     method = [f"{settings.method} method", *(step for step, used in steps.items() if used)]

@@ -33,7 +33,7 @@ WEAK = AugmentationConfig(gamma=0.07)
 
 @dataclass(frozen=True, eq=False)
 class BrainPair:
-    """`target` is divided by `scale`, its white matter, and is NaN where it is not learned."""
+    """A pair's `target` is divided by `scale`, its white matter, and is NaN where unknown."""
 
     scans: ScanPair
     source: NormalisedHead
@@ -50,7 +50,7 @@ class BrainPair:
         return replace(self, target=kept), replace(self, target=rest)
 
     def compare(self, made: Array) -> Comparison:
-        """`made` against the known part of the target."""
+        """Compare `made` against the known part of the target."""
         return Comparison(np.nan_to_num(made), np.nan_to_num(self.target), np.isfinite(self.target))
 
     def held_out(self, made: Array) -> HeldOut:
@@ -95,7 +95,7 @@ def load_pairs(
 
 
 def own_settings(settings: Settings) -> Settings:
-    """`settings` without the steps that these networks do in their own way."""
+    """Return `settings` without the steps that these networks do in their own way."""
     return replace(settings, correct_bias=False, strip_skull=False)
 
 

@@ -22,7 +22,10 @@ BRIGHTEST = 2.8  # times white matter: fluid in a T2, and well above a lesion in
 
 
 class HeadSynthesis(Synthesis):
-    """Works on the grid of `source`. White matter has the intensity `level` in a result."""
+    """This class works on the grid of `source`.
+
+    White matter has the intensity `level` in a result.
+    """
 
     def __init__(
         self, subject: Subject, model: ModelInfo, denoiser: Denoiser, level: float

@@ -29,7 +29,7 @@ DOUBTFUL_CORRELATIONS = (0.8, 0.93)
 
 @dataclass(frozen=True)
 class PairInfo:
-    """`names` are the sources', then the target's. Voxel sizes are in RAS order.
+    """This describes a pair: its `names`, with the target's last, and voxel sizes in RAS order.
 
     `looks_like` is the first source's contrast by its image, and `contrasts` are all sources'.
     `stated` has the contrast of each of `names` that its header or name tells.

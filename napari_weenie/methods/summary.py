@@ -58,7 +58,7 @@ def findings(summary: TrainingSummary) -> list[str]:
 
 
 def summary_document(summary: TrainingSummary) -> Document:
-    """`summary` as a model file stores it."""
+    """Return `summary` as a model file stores it."""
 
     def score(value: Score | None) -> Document | None:
         return {"psnr": value.psnr, "ssim": value.ssim} if value else None

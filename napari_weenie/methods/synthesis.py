@@ -53,7 +53,7 @@ DETAIL_SIGMA = 1.0  # voxels: the unsharp mask of `Tuning.detail`
 
 
 class Synthesis(ABC):
-    """One head, made ready for one model.
+    """A synthesis is one head, made ready for one model.
 
     Attributes:
         model: The model.
@@ -100,12 +100,12 @@ class Synthesis(ABC):
         """The target in a box of the working grid."""
 
     def _draft(self, box: Box, axis: int, tuning: Tuning) -> Array:
-        """As `_predict`, for a box that is thin along `axis`, where speed counts most."""
+        """Predict roughly a box that is thin along `axis`, where speed counts most."""
         return self._predict(box, tuning)
 
     @abstractmethod
     def _expected_error(self, fine: Array, tuning: Tuning) -> Array:
-        """Of the whole prediction `fine`, on the working grid."""
+        """Return the expected error of the whole prediction `fine`, on the working grid."""
 
     def _finer_detail(
         self, box: Box, matrices: list[Array], needed: Box, tuning: Tuning
@@ -123,7 +123,7 @@ class Synthesis(ABC):
         return Grain(zlib.crc32(sample(self.volume.data, 10_000).tobytes()))
 
     def warnings(self) -> Iterator[str]:
-        """Doubts about the scans, as sentences that lack their subject, the scan's name."""
+        """Yield doubts about the scans, as sentences that lack their subject, the scan's name."""
         if found := self._unexpected_contrast():
             yield wrong_contrast(self.model, found)
         further = zip(self.further, self.subject.findings[1:], self.contrasts[1:], strict=True)
@@ -175,7 +175,7 @@ class Synthesis(ABC):
         return image, self._as_given(error, whole(self._shape))
 
     def section(self, axis: int, index: int, tuning: Tuning, *, draft: bool = False) -> Volume:
-        """One slice of `image`.
+        """Make one slice of the result.
 
         Args:
             axis: Of its array.
@@ -195,7 +195,7 @@ class Synthesis(ABC):
     def _image(
         self, box: Box, tuning: Tuning, draft_axis: int | None = None
     ) -> tuple[Volume, Array]:
-        """Also returns the working voxels that were predicted for it."""
+        """Make the result in `box`, and also return the working voxels that were predicted."""
         if tuning.weighting and not self.has_weighting:
             raise WeenieError(
                 f"The model {self.model.name} has one fixed contrast. Leave the weighting at 0, "

@@ -29,7 +29,7 @@ NO_PAIRS = (
 
 @dataclass(frozen=True, eq=False)
 class ScanPair:
-    """`motions` lay the further sources, then the `target`, on the first `source`."""
+    """A pair's `motions` lay the further sources, then the `target`, on the first `source`."""
 
     source: Scans
     target: Scan
@@ -66,7 +66,7 @@ class TrainingSet:
             raise WeenieError(NO_PAIRS)
 
     def paired_only(self, kind: str) -> TrainingSet:
-        """Without the unpaired scans, after a warning that a model of this `kind` needs pairs."""
+        """Drop the unpaired scans, after a warning that a model of this `kind` needs pairs."""
         self.require_pairs()
         if self.sources or self.targets:
             warn(f"The unpaired scans are left out: a model {kind} learns from pairs alone.")

@@ -15,7 +15,9 @@ from napari_weenie.volume import Array
 
 @dataclass(frozen=True, eq=False)
 class ConvNet:
-    """Convolutions of width 3 with zero padding. Each hidden layer adds conv(relu(h)) to h.
+    """This network has convolutions of width 3 with zero padding.
+
+    Each hidden layer adds conv(relu(h)) to h.
 
     Images are (batch, rows, columns, channels). Blocks of FOLD × FOLD pixels become channels
     first (space to depth), which doubles the receptive field at no cost. A layer is a matrix of
@@ -57,7 +59,7 @@ class ConvNet:
 
     @property
     def input_channels(self) -> int:
-        """Of its images."""
+        """This is the number of channels that an input image must have."""
         return (len(self.layers[0]) - 1) // (3 * FOLD) ** 2
 
     def __call__(self, images: Array) -> Array:
@@ -67,7 +69,7 @@ class ConvNet:
         return unfold(features, images.shape[1:-1])
 
     def _forward(self, images: Array) -> Iterator[tuple[Patches, Array]]:
-        """For each layer, what it reads and the features after it."""
+        """Return, for each layer, what it reads and the features after it."""
         features = fold(images)
         for layer, dilation in zip(self.layers, (0, *self.dilations, 0), strict=True):
             patches = Patches(features, dilation or 1, rectify=dilation > 0)

@@ -29,11 +29,13 @@ class Patches:
         self._pixels, self._taps = _offsets(padded.shape, dilation)
 
     def times(self, matrix: Array, start: Array | float = 0) -> Array:
-        """`start` plus the convolution with `matrix`."""
+        """Return `start` plus the convolution with `matrix`."""
         return self._product(self._pixels, self._taps, matrix, start, self._shape)
 
     def layer_gradient(self, slope: Array) -> Array:
-        """Of the layer that reads these patches, given the `slope` of the loss at its outputs."""
+        """Return the gradient of the layer that reads these patches, given the `slope` of the loss
+        at its outputs.
+        """
         rows = slope.reshape(-1, slope.shape[-1])
         weights = self._product(self._taps, self._pixels, rows, 0, self._taps.shape)
         return np.vstack([weights, rows.sum(axis=0)])
@@ -67,7 +69,7 @@ def adjoint(layer: Array) -> Array:
 
 @lru_cache(maxsize=32)
 def _offsets(padded: tuple[int, ...], dilation: int) -> tuple[Array, Array]:
-    """In a flat array: where each pixel's patch starts, and where each tap lies from there."""
+    """List where each pixel's patch starts in a flat array, and where each tap lies from there."""
     axes = len(padded) - 2
     inner = (padded[0], *(n - 2 * dilation for n in padded[1:-1]), 1)
     pixels = np.ravel_multi_index(tuple(np.indices(inner, sparse=True)), padded)
@@ -118,7 +120,7 @@ def _add_product(values: Array, rows: Array, columns: Array, matrix: Array, out:
 
 
 def fold(images: Array) -> Array:
-    """Blocks of FOLD × FOLD pixels as channels. Odd sizes are padded with zeros."""
+    """Stack blocks of FOLD × FOLD pixels as channels. Odd sizes are padded with zeros."""
     batch, rows, columns, _ = images.shape
     if rows % FOLD or columns % FOLD:
         images = np.pad(images, [(0, 0), (0, -rows % FOLD), (0, -columns % FOLD), (0, 0)])

@@ -70,7 +70,7 @@ def learn(
     decay: float,
     rate: float = LEARNING_RATE,
 ) -> Iterator[float]:
-    """`fit` a new `network` by SOAP, with weight `decay`, for `steps` calls of `batch`."""
+    """Train a new `network` by SOAP, with weight `decay`, for `steps` calls of `batch`."""
     return fit(network, [batch], _schedule(steps, rate, 30, 0.8), partial(Soap, decay=decay))
 
 
@@ -81,12 +81,12 @@ def fine_tune(
     rate: float,
     seed: int = 0,
 ) -> Iterator[float]:
-    """`fit` a trained `network` by Adam, two batches a step: too few `steps` for SOAP to pay."""
+    """Train `network` further by Adam, two batches a step: too few `steps` for SOAP to pay."""
     batches = [partial(batch, random) for random in np.random.default_rng(seed).spawn(2)]
     return fit(network, batches, _schedule(steps, rate, 8, 0.7), Adam)
 
 
 def _schedule(steps: int, peak: float, warm_up: int, falling: float) -> list[float]:
-    """It rises over `warm_up` steps, and falls to 0 over the last share, `falling`, of them."""
+    """Scale the learning rate: up over `warm_up` steps, and to 0 over the last share, `falling`."""
     ramps = (min(n / warm_up, 1, (steps + 1 - n) / (falling * steps)) for n in range(1, steps + 1))
     return [peak * ramp for ramp in ramps]

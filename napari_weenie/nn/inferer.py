@@ -15,19 +15,22 @@ from napari_weenie.volume import Array, Box
 
 @dataclass(frozen=True)
 class View:
-    """One way to cut a volume into slices: mirrored along `flips`, and then across `axis`."""
+    """A view is one way to cut a volume into slices: mirrored along `flips`, and then across
+    `axis`.
+    """
 
     axis: int = 0
     flips: tuple[int, ...] = ()
 
     def __call__(self, data: Array) -> Array:
-        """`data` with these slices first. Writing to it writes to `data`."""
+        """Return `data` with these slices first. Writing to it writes to `data`."""
         return np.moveaxis(np.flip(data, self.flips), self.axis, 0)
 
 
 @dataclass(frozen=True)
 class SliceInferer:
-    """Runs `network` on `batch` slices at a time, on all cores, and reports that as `stage`.
+    """This class runs `network` on `batch` slices at a time, on all cores, and reports that as
+    `stage`.
 
     The slices are cut to a region, with this `margin` around it.
     """
@@ -80,6 +83,8 @@ class SliceInferer:
 
 
 def neighbours(data: Array, box: Box, offsets: Sequence[int]) -> Array:
-    """(slices, offsets, rows, columns): each slice of `box`, and those `offsets` away from it."""
+    """Stack (slices, offsets, rows, columns): each slice of `box`, and those `offsets` away from
+    it.
+    """
     indices = np.add.outer(range(len(data))[box[0]], offsets).clip(0, len(data) - 1)
     return np.asarray(data[:, *box[1:]][indices])

@@ -26,7 +26,10 @@ def huber(targets: Array, delta: float, weights: Array | float = 1) -> Loss:
 
 
 def gaussian_likelihood(squared_errors: Array, weights: Array | float = 1) -> Loss:
-    """For outputs that are log variances. Its optimum is the mean of `squared_errors`."""
+    """Return a loss for outputs that are log variances.
+
+    Its optimum is the mean of `squared_errors`.
+    """
 
     def loss(log_variance: Array) -> tuple[float, Array]:
         ratio = squared_errors * np.exp(-log_variance.clip(-12))
@@ -41,7 +44,7 @@ def gaussian_likelihood(squared_errors: Array, weights: Array | float = 1) -> Lo
 def image_and_variance_loss(
     targets: Array, weights: Array, delta: float, offset: float, share: float = 0.01
 ) -> Loss:
-    """For two outputs: an image, and the log of its squared error less `offset`."""
+    """Return a loss for two outputs: an image, and the log of its squared error less `offset`."""
 
     def loss(outputs: Array) -> tuple[float, Array]:
         image = outputs[..., 0]

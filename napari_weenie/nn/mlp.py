@@ -14,7 +14,10 @@ from napari_weenie.volume import Array
 
 @dataclass(frozen=True, eq=False)
 class MLP:
-    """Inputs are standardised by `mean` and `scale`. A layer's last row is its bias."""
+    """This perceptron standardises its inputs by `mean` and `scale`.
+
+    A layer's last row is its bias.
+    """
 
     mean: Array
     scale: Array
@@ -25,7 +28,7 @@ class MLP:
     def untrained(
         cls, mean: Array, scale: Array, hidden: tuple[int, ...], start: Array, seed: int
     ) -> MLP:
-        """One that answers `start`, whatever it reads."""
+        """Make a network that answers `start`, whatever it reads."""
         random = np.random.default_rng(seed)
         layers = [
             random.normal(0, inputs**-0.5, (inputs + 1, outputs)).astype(np.float32)

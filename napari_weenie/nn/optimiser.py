@@ -16,7 +16,7 @@ def _bias_correction(step: int) -> float:
 
 
 class Adam:
-    """Updates one weight matrix in place."""
+    """This class updates one weight matrix in place."""
 
     def __init__(self, weights: Array) -> None:
         self._weights = weights
@@ -33,7 +33,7 @@ class Adam:
 
 
 class Soap:
-    """Updates one weight matrix in place, with AdamW's weight `decay`."""
+    """This class updates one weight matrix in place, with AdamW's weight `decay`."""
 
     def __init__(self, weights: Array, decay: float) -> None:
         self._weights = weights
@@ -74,7 +74,7 @@ class Soap:
 
 @kernel
 def _adam(gradient: Array, momentum: Array, variance: Array, rate: np.float32) -> None:
-    """Turns `gradient` into the step to take."""
+    """Turn `gradient` into the step to take."""
     for i in range(gradient.shape[0]):
         for j in range(gradient.shape[1]):
             slope = gradient[i, j] + np.float32(1e-15)

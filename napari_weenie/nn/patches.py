@@ -12,7 +12,7 @@ from napari_weenie.volume import Array
 
 
 def square(channel: int, slices: Iterable[int], radius: int, step: int = 1) -> Array:
-    """Taps (channel, z, x, y): a square of 2 radius + 1, `step` apart, in each of `slices`."""
+    """List taps (channel, z, x, y): a square of 2 radius + 1, `step` apart, in each of `slices`."""
     side = range(-radius * step, radius * step + 1, step)
     return np.array(list(product([channel], slices, side, side)), np.int64).reshape(-1, 4)
 

@@ -30,7 +30,7 @@ class UNet:
 
     @property
     def levels(self) -> int:
-        """Each has half the resolution of the one above, and the first has half the image's."""
+        """This is the number of levels. Each halves the resolution, and so does the first."""
         return len(self.layers) // (2 * self.depth + 2)
 
     @property

@@ -34,7 +34,7 @@ class ResidualBlock:
         self._bias = layer[-1]
 
     def __call__(self, features: Array) -> Array:
-        """For `features` of (batch, rows, columns, channels)."""
+        """Compute the block for `features` of (batch, rows, columns, channels)."""
         batch, rows, columns, width = features.shape
         shape = (batch, rows + -rows % TILE + 2, columns + -columns % TILE + 2, width)
         padded = np.zeros(shape, np.float32)
@@ -54,7 +54,7 @@ class ResidualBlock:
 def _convolve(
     values: Array, tiles: Array, row: int, width: int, weights: Array, out: Array
 ) -> None:
-    """`tiles` are where each starts in the flat `values` and `out`, whose rows are `row` long."""
+    """Convolve the `tiles`, given by their starts in the flat `values` and `out`."""
     plane = TILES_AT_ONCE * width + LANES  # The gap spreads them over the cache.
     line = SPAN * width
     inputs, products = np.zeros((2, SPAN**2 * plane), np.float32)
@@ -81,7 +81,7 @@ def _convolve(
 def _transform(
     matrix: Array, source: Array, at: int, step: int, out: Array, to: int, stride: int, length: int
 ) -> None:
-    """`matrix` times six runs of `length` numbers that lie `step` apart."""
+    """Multiply `matrix` with six runs of `length` numbers that lie `step` apart."""
     for n in range(0, length, LANES):
         a = load(source, at + n)
         b = load(source, at + step + n)

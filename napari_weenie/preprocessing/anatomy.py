@@ -58,7 +58,7 @@ class Anatomy:
         return max(self.contrasts, key=self.contrasts.__getitem__)
 
     def brain_mask(self, volume: Volume) -> Array:
-        """On the grid of the analysed `volume`. A scan without skull keeps all that it shows."""
+        """Mask the brain on the grid of `volume`. A scan without skull keeps all that it shows."""
         if self.has_skull:
             return np.asarray(resize(self.brain, volume.data.shape) > 0.5)
         head = head_mask(volume)
@@ -71,7 +71,7 @@ class Anatomy:
 
 
 def normalise(data: Array) -> Array:
-    """`data` as the network reads it, with bright tissue at about 1."""
+    """Return `data` as the network reads it, with bright tissue at about 1."""
     values = sample(data)
     scale = np.percentile(values[values >= values.mean(dtype=float) * (1 - 1e-6)], 70)
     return np.asarray(np.sqrt(np.clip(data / np.float32(scale or 1), 0, 4)))
@@ -157,7 +157,7 @@ def _with_air_around(network: UNet, planes: Array) -> Array:
 
 
 def _largest_part(probability: Array) -> Array:
-    """Without holes and far islands. In a slab, the hemispheres may be parts of their own."""
+    """Keep the brain without holes and far islands. In a slab, each hemisphere may be a part."""
     parts, count = ndimage.label(probability > 0.5)
     if not count:
         return np.zeros_like(probability)

@@ -75,7 +75,9 @@ class Denoiser:
         return sparsity_for(measured, self.noise, self.sparsity)
 
     def __call__(self, slices: Array, sparsity: float, iterations: int) -> Array:
-        """`slices` less what their codes leave out, as far as λ exceeds that for a clean scan."""
+        """Return `slices` less what their codes leave out, as far as λ exceeds that for a clean
+        scan.
+        """
         if (share := np.float32(1 - self.sparsity / sparsity)) <= 0:
             return slices
         noise = in_threads(lambda s: coding_residual(s, self.filters, sparsity, iterations), slices)
@@ -85,7 +87,8 @@ class Denoiser:
     def with_wiener(
         self, slices: Array, sparsity: float, iterations: int, strength: float
     ) -> Array:
-        """As a call, but shrunken codes fade edges, so their reconstruction only guides a filter.
+        """Denoise `slices` by a Wiener filter that the codes guide, since shrunken codes fade
+        edges.
 
         The filter takes the noise to be `strength` times what λ exceeds that for a clean scan by.
         """
@@ -95,13 +98,13 @@ class Denoiser:
         return wiener_filtered(slices, pilot, strength * (sparsity - self.sparsity)).clip(0)
 
     def to_document(self) -> Document:
-        """Its keys in a variant's document."""
+        """List the denoiser's keys in a variant's document."""
         keys = {"filters": self.filters, "sparsity": self.sparsity, "noise": self.noise}
         return {**keys, "noise_estimator": self.estimator}
 
     @classmethod
     def from_document(cls, stored: Document) -> Denoiser:
-        """From a variant's document."""
+        """Read a denoiser from a variant's document."""
         filters = read.array(stored["filters"])
         estimator = read.text(stored["noise_estimator"])
         sparsity = read.number(stored["sparsity"])

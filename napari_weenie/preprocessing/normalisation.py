@@ -25,7 +25,8 @@ COARSEST = 1.1
 
 @dataclass(frozen=True, eq=False)
 class NormalisedHead:
-    """One channel for each source, cut to the `box` around the head in a grid of `shape`.
+    """This holds one channel for each source, cut to the `box` around the head in a grid of
+    `shape`.
 
     Attributes:
         channels: The sources, each divided by its `white_matter_field`; NaN where unknown.

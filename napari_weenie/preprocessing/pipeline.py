@@ -31,7 +31,7 @@ from napari_weenie.volume import (
 
 @dataclass(frozen=True, eq=False)
 class Preprocessed:
-    """One head's scans: slices first, in register, and each still on its own grid.
+    """These are one head's scans: slices first, in register, and each still on its own grid.
 
     `motions` moved the further sources and then the target. `bias` was divided out of the first
     source, and `brain` is a mask on its grid; each is None if its step was off. `anatomy` finds the
@@ -46,7 +46,7 @@ class Preprocessed:
     anatomy: Callable[[], Anatomy] | None = None
 
     def stripped(self, volume: Volume) -> Volume:
-        """One of these scans, without what lies outside `brain`."""
+        """Return one of these scans, without what lies outside `brain`."""
         return _masked(volume, self.sources.reference, self.brain)
 
 

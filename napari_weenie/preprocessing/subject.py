@@ -38,7 +38,7 @@ class Subject(Memo):
 
 
 def as_tuple(scans: Scans) -> tuple[Scan, ...]:
-    """`scans` as a tuple, whether it is one or several."""
+    """Return `scans` as a tuple, whether it is one or several."""
     several = isinstance(scans, tuple | list)
     return tuple(cast("Sequence[Scan]", scans if several else [scans]))
 

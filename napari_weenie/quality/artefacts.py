@@ -42,7 +42,8 @@ def ghosting(small: Volume, head: Array, level: float) -> float:
 
 
 def spectra(scan: Volume, brain: Array) -> list[tuple[Array, float]]:
-    """Along each fine axis, the power in dB of the steps in the `brain`, by cycles in 256 mm.
+    """Return, along each fine axis, the power in dB of the steps in the `brain`, by cycles in 256
+    mm.
 
     Each comes with the brain's area across that axis, in mm².
     """
@@ -68,7 +69,7 @@ def spectra(scan: Volume, brain: Array) -> list[tuple[Array, float]]:
 
 
 def ringing(spectrum: Array, area: float) -> float:
-    """In dB, how ragged one of `spectra` is. Anatomy's is smooth, and motion spoils bands of it."""
+    """Measure in dB how ragged one of `spectra` is. Motion spoils bands of a smooth spectrum."""
     once = ndimage.gaussian_filter1d(spectrum, 3, mode="nearest")
     ragged = (rest := spectrum - once) - ndimage.gaussian_filter1d(rest, 3, mode="nearest")
     # Where thick slices have left no power, nothing is to be learned.

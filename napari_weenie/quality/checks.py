@@ -105,7 +105,7 @@ class Flaws:
 
     @property
     def notes(self) -> list[str]:
-        """As `warnings`, for what is no flaw: a slab may be all that was wanted."""
+        """These sentences tell what is no flaw: a slab may be all that was wanted."""
         is_part = self.brain_ml < WHOLE_BRAIN_ML and "no_brain" not in self.failed
         return [f"covers only part of the brain ({self.brain_ml:.0f} ml)."] if is_part else []
 

@@ -28,7 +28,7 @@ BRIGHT_IN_T2 = (1.6, 1.2)  # where grey matter itself is brighter
 
 @dataclass(frozen=True)
 class Lesion:
-    """Its `fate`, its `centre` in RAS+ mm, and the `share` of its contrast that the result has."""
+    """A lesion has a `fate`, a `centre` in RAS+ mm, and a `share` of its contrast in the result."""
 
     fate: str
     centre: tuple[float, ...]
@@ -37,7 +37,9 @@ class Lesion:
 
 
 def _spots(mask: Array, grid: Volume) -> Iterator[tuple[Box, Array, tuple[float, ...], float]]:
-    """Each connected part of `mask`: a box around it, its mask there, its centre and its volume."""
+    """Return each connected part of `mask`: a box around it, its mask there, its centre and its
+    volume.
+    """
     labels, _ = ndimage.label(mask)
     margins = np.ceil((RING_MM + 1) / grid.spacing).astype(int)
     voxel = float(grid.spacing.prod())
@@ -53,7 +55,9 @@ def _spots(mask: Array, grid: Volume) -> Iterator[tuple[Box, Array, tuple[float,
 
 
 def lesion_fates(made: Array, truth: Volume, mask: Array) -> list[Lesion]:
-    """Each lesion of `mask` in `made`, by its contrast with the ring around it in the `truth`."""
+    """Judge each lesion of `mask` in `made`, by its contrast with the ring around it in the
+    `truth`.
+    """
     lesions = []
     for box, own, centre, millilitres in _spots(mask, truth):
         distance = ndimage.distance_transform_edt(~own, truth.spacing)
@@ -81,7 +85,7 @@ def _relative(data: Array, grid: Volume, brain: Array) -> Array:
 
 
 def invented_spots(made: Array, truth: Volume, brain: Array, contrast: str | None) -> list[Lesion]:
-    """Where `made` is as bright as a lesion, and the `truth` is much darker all around."""
+    """Find where `made` is as bright as a lesion, and the `truth` is much darker all around."""
     ours, theirs = (_relative(data, truth, brain) for data in (made, truth.data))
     nearby = ndimage.maximum_filter(theirs, 2 * np.rint(2 / truth.spacing).astype(int) + 1)
     bright, normal = BRIGHT_IN_T2 if contrast == "T2" else (BRIGHT, NORMAL)
@@ -91,7 +95,7 @@ def invented_spots(made: Array, truth: Volume, brain: Array, contrast: str | Non
 
 
 def bright_spots(truth: Volume, brain: Array) -> Array:
-    """Without a lesion mask: the small spots deep in the `brain` that outshine all around them."""
+    """Find the small spots deep in the `brain` that outshine all around them."""
     image = _relative(truth.data, truth, brain)
     background = ndimage.grey_opening(image, 2 * np.rint(5 / truth.spacing).astype(int) + 1)
     deep = blur(brain, 6 / truth.spacing) > 0.98

@@ -24,7 +24,7 @@ HALF_QUALITY = 0.2  # the expected error, as a share of the result's peak, that 
 
 
 def unshaded(truth: Array, made: Array, region: Array) -> Array:
-    """`truth` over the quadratic gain that best explains it from `made` in `region`."""
+    """Return `truth` over the quadratic gain that best explains it from `made` in `region`."""
     centre, spread = centre_and_spread(region)
     ramps = np.ix_(
         *((np.arange(n) - centre[axis]) / (spread[axis] + 1) for axis, n in enumerate(truth.shape))
@@ -46,7 +46,9 @@ def detail_share(made: Array, truth: Array, region: Array) -> float:
 
 
 def tissue_volumes(scan: Volume, brain: Array, contrast: str | None) -> dict[str, float]:
-    """Millilitres of fluid, grey and white matter, by k-means; none if `contrast` cannot tell."""
+    """Measure the millilitres of fluid, grey and white matter, by k-means; none if `contrast`
+    cannot tell.
+    """
     values = blur(scan.data, 0.5 / scan.spacing)[brain].astype(float)
     if contrast not in TISSUE_ORDER or len(np.unique(sample(values, 1000))) < 100:
         return {}
@@ -60,7 +62,7 @@ def tissue_volumes(scan: Volume, brain: Array, contrast: str | None) -> dict[str
 
 
 def quality(result: Array, error: Array, brain: Array, inputs: Sequence[Flaws]) -> float:
-    """From 0 to 1, higher is better: by the expected `error` in the `brain`, and the `inputs`."""
+    """Rate a result from 0 to 1, by the expected `error` in the `brain` and the `inputs`' flaws."""
     inside = sample(brain if brain.any() else result > 0)
     if not inside.any():
         return 0.0

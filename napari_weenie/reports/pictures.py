@@ -55,7 +55,7 @@ def _slice(volume: Volume, plane: int, index: int, size: int) -> Image.Image:
 
 
 def filter_pairs(banks: Sequence[Array], across: int = 7, size: int = 20) -> bytes:
-    """Each source filter beside its target filter, whose sub-voxels are averaged."""
+    """Draw each source filter beside its target filter, whose sub-voxels are averaged."""
     cell = (2 * size + 9, size + 4)
     sheet = Image.new("LA", (across * cell[0], -(-len(banks[0]) // across) * cell[1]))
     for side, bank in enumerate(banks):

@@ -80,7 +80,7 @@ def _sharpen(words: Sequence[str]) -> int:
 def _parse(
     words: Sequence[str], declaration: type, *more: str
 ) -> tuple[argparse.Namespace, dict[str, Any]]:
-    """Also returns the declared settings. In Slicer, 0 stands for one that is left out."""
+    """Parse Slicer's words and the declared settings, where 0 stands for one that is left out."""
     parser = argparse.ArgumentParser()
     defaults = vars(declaration())
     for name in (

@@ -27,7 +27,7 @@ from napari_weenie.studies.visits import (
 
 
 def named_cases(entries: Sequence[Entry]) -> Cohort:
-    """Scans that were named one by one, or in a table, as they are."""
+    """Make cases of scans that were named one by one, or in a table, as they are."""
     names = list(dict.fromkeys(n for e in entries for n in (*e.scans, e.lesions) if n))
     files: dict[str | None, ScanFile] = dict(zip(names, pinned(names), strict=True))
     cases = [

@@ -17,7 +17,7 @@ FETCH_ATTEMPTS = 20  # a second apart: time for the scheduler to notice a dead w
 
 @contextmanager
 def connected(address: str | None) -> Iterator[Executor | None]:
-    """Without an address there is no executor, which means local threads."""
+    """Connect to the cluster at `address`. Without one, yield None, which means local threads."""
     if address is None:
         yield None
         return

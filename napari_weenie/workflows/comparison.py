@@ -62,7 +62,7 @@ def compare_with_bundled(trained: Trained[Variant], contrasts: Contrasts) -> str
 
 
 def _both(held: HeldOut, rival: Model, settings: Settings) -> list[tuple[Score, list[float]]]:
-    """For the user's model and then the `rival`: the score, and each bright spot's share."""
+    """Score the user's model and then the `rival`, each with its share of every bright spot."""
     known = np.isfinite(held.truth.data)
     truth = replace(held.truth, data=np.nan_to_num(held.truth.data))
     with silent():

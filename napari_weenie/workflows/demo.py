@@ -16,7 +16,7 @@ FILES = ("demo_T1w.nii.gz", "demo_T1w_synth.nii.gz", "demo_T1w_error.nii.gz", "d
 
 
 def run_demo(folder: Path) -> tuple[Volume, Volume, Volume]:
-    """Writes FILES, replacing those of an earlier run. Returns input, result and expected error."""
+    """Write FILES over those of an earlier run, and return input, result and expected error."""
     paths = [folder / name for name in FILES]
     for path in paths:
         check_output(path, overwrite=True)

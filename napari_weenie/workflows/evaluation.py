@@ -32,7 +32,7 @@ from napari_weenie.volume import Array, Volume
 
 @dataclass(frozen=True)
 class Evaluation:
-    """On the grid of `truth`, whose array axes run along the patient's axes in `axis_order`.
+    """An evaluation lies on the grid of `truth`, whose array axes are in `axis_order`.
 
     `unshaded` is the score in the brain, without the true scan's shading, and `detail` the share of
     its fine detail there. `volumes` has the result's millilitres of each tissue, then the truth's.
@@ -52,7 +52,7 @@ class Evaluation:
     invented: list[Lesion]
 
     def figures(self) -> dict[str, float]:
-        """All its numbers, by the columns of a report."""
+        """List all numbers of the evaluation, by the columns of a report."""
         scores = {
             "": self.result.score(),
             "interpolation_": self.interpolation.score(),

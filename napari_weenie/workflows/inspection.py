@@ -15,7 +15,7 @@ from napari_weenie.volume import Scan, Volume, load_scan
 
 @dataclass(frozen=True)
 class Inspection:
-    """All on the source's grid. The target had lain `distance` mm off."""
+    """These volumes are all on the source's grid. The target had lain `distance` mm off."""
 
     source: Volume
     target: Volume

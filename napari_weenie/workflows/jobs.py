@@ -20,7 +20,7 @@ from napari_weenie.workflows.synthesis import (
 
 @dataclass(frozen=True)
 class SynthesisJob:
-    """`word` ends the names of its results, and `contrast` is theirs."""
+    """This job applies a model. Its `word` ends the names of its results."""
 
     model: Model
     tuning: Tuning = field(default_factory=Tuning)
@@ -28,7 +28,7 @@ class SynthesisJob:
 
     @property
     def contrast(self) -> str:
-        """That of its results."""
+        """This is the contrast of the job's results."""
         return self.model.contrasts[1]
 
     @cached_property
@@ -48,7 +48,7 @@ class SynthesisJob:
 
 @dataclass(frozen=True)
 class SharpeningJob:
-    """It has no model, and keeps each scan's contrast."""
+    """This job makes thick slices thin. It has no model, and keeps each scan's contrast."""
 
     slicing: Slicing = field(default_factory=Slicing)
     word: ClassVar[str] = "sharp"

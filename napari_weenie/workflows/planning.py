@@ -22,7 +22,7 @@ ENDINGS = {"nifti": ".nii.gz", "nrrd": ".nrrd", "dicom": ".dcm"}
 
 @dataclass(frozen=True)
 class Item:
-    """One job on one head. Without `result` nothing is saved; with `truth` it is scored.
+    """An item is one job on one head. Without `result` nothing is saved; with `truth` it is scored.
 
     Attributes:
         subject: For the summary and the report.
@@ -130,7 +130,10 @@ def _identity(path: str | Path) -> object:
 
 
 def _distinct_stems(labelled: list[tuple[str, str]]) -> list[str]:
-    """Each scan's label, or else its stem. Where they collide, folders' names go before them."""
+    """Return each scan's label, or else its stem.
+
+    Where they collide, folders' names go before them.
+    """
     names = [label or stem(scan) for label, scan in labelled]
     scans = [s for _, s in labelled]
     folders = [list(Path(path_of(scan)).parent.parts[1:]) for scan in scans]

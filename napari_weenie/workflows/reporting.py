@@ -18,7 +18,7 @@ from napari_weenie.workflows.outcomes import ScanResult
 
 
 def summary(outcomes: Sequence[ScanResult], left_out: Sequence[LeftOut] = ()) -> str:
-    """`outcomes`, and how many scans were `left_out`, in one line."""
+    """Sum up `outcomes`, and how many scans were `left_out`, in one line."""
     counts = {
         "done before": sum(each.done_before and not each.failure for each in outcomes),
         "outdated": sum(each.outdated for each in outcomes),

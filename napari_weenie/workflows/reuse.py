@@ -22,7 +22,7 @@ STAMP = "input_stamp"  # in a record: a hash of the sizes and dates of its input
 
 
 def earlier_results(cohort: Path, folder: Path, word: str) -> dict[str, Path]:
-    """For `Options.earlier`: what earlier releases made of the DICOM `cohort`, in `folder`."""
+    """Find by their inputs' hash what earlier releases made of the DICOM `cohort` in `folder`."""
     name = re.compile(
         rf"{re.escape(stem(os.path.abspath(cohort)))}(_\d+)?_{word}\.(nii\.gz|nrrd|dcm)"
     )

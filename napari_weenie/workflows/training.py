@@ -97,7 +97,7 @@ def _check_pair(pair: tuple[Scans, Scan], settings: Settings) -> PairInfo:
 
 
 def _contrasts_of(start: Model, infos: Sequence[PairInfo]) -> tuple[str, str]:
-    """Those of the model to `start` from, unless the pairs' headers or names tell others."""
+    """Return the contrasts of the model `start`, or refuse pairs that state others."""
     expected = (*source_contrasts(start), start.contrasts[1])
     for info in infos:
         stated = info.stated if start.contrasts[0] != ANY else info.stated[-1:]

@@ -46,7 +46,7 @@ def training(method: str, *, adapting: bool, unpaired: bool) -> Stages:
 
 
 class Progress:
-    """Without a table of `stages`, it follows the stage at hand."""
+    """This class estimates how far a job has come, from a table of its `stages` if it has one."""
 
     def __init__(self, stages: Stages | None = None) -> None:
         self._stages = stages

@@ -52,7 +52,7 @@ def wait_for(job: Callable[[], list[T]], title: str) -> list[T]:
 
 
 def _show_progress(progress: Progress, title: str, is_done: Callable[[], bool]) -> None:
-    """Until the work is done or cancelled. Clicks reach nothing but the dialog."""
+    """Show a modal dialog until the work is done or cancelled."""
     for _ in range(PATIENCE):
         if is_done():
             return

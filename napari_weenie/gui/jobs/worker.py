@@ -36,7 +36,8 @@ _cancel_all = atexit.register(partial(_stop, _running))
 
 
 class Worker(QObject):
-    """Runs one job at a time, and keeps its `progress`, `warnings`, `outcome` and `failure`.
+    """This class runs one job at a time, and keeps its `progress`, `warnings`, `outcome` and
+    `failure`.
 
     The thread never touches Qt: it posts to a queue that a timer empties. So a widget may be
     destroyed at any moment.
@@ -65,7 +66,7 @@ class Worker(QObject):
     def start(
         self, job: Callable[[], R], done: Callable[[R], StatusText], stages: Stages | None = None
     ) -> None:
-        """Cancels the job before it.
+        """Start a job, and cancel the one before it.
 
         `done` gets the result, on the GUI's thread, and returns the outcome. It may yield, to let
         the window redraw.

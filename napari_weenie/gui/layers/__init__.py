@@ -45,7 +45,7 @@ def layer_data(
     labels: bool = False,
     metadata: dict[str, Any] | None = None,
 ) -> LayerData:
-    """With its own tilt, or resliced to that of `frame`."""
+    """Turn a volume into layer data, with its own tilt or resliced to that of `frame`."""
     shown = reorient(volume, SHOWN_AS)
     resliced = None
     if frame is not None and not lies_in(shown, frame):
@@ -86,7 +86,7 @@ def image_options(volume: Volume, name: str, metadata: dict[str, Any]) -> dict[s
 
 
 def world_matrix(layer: Any) -> Array:
-    """From voxel to napari's world, as 4 × 4. A 2D layer counts as one slice."""
+    """Return the 4 × 4 matrix from a layer's voxels to napari's world."""
     origin, *ends = (
         np.array(layer.data_to_world(p)) for p in np.eye(layer.ndim + 1, layer.ndim, -1)
     )
@@ -111,7 +111,7 @@ def is_error_map(layer: Any) -> bool:
 
 
 def warnings_of(layer: Any) -> list[str]:
-    """Those of the job that made a result, or else those that its file has kept."""
+    """List the warnings of the job that made a result, or those that its file has kept."""
     return list(layer.metadata.get(WARNINGS, record_of(layer).get("warnings", ())))
 
 
@@ -122,7 +122,7 @@ def window_of(layer: Any) -> tuple[float, float]:
 
 
 def is_region(layer: Any) -> bool:
-    """Whether it is a mask or holds drawn shapes, and so belongs over a scan."""
+    """Tell whether a layer is a mask or holds drawn shapes, and so belongs over a scan."""
     return isinstance(layer, Labels | Shapes)
 
 

@@ -27,7 +27,7 @@ PLANE_OF_PATIENT_AXIS = ("sagittal", "coronal", "axial")
 
 @dataclass(frozen=True, eq=False)
 class Compared:
-    """`shades` holds input, result and truth on the result's grid, each windowed to 0..1.
+    """This holds input, result and truth as `shades` on the result's grid, windowed to 0..1.
 
     `stand_ins` holds, for a scan tilted against the result, a layer that lies right beside it.
     """
@@ -40,7 +40,7 @@ class Compared:
     difference: LayerData
 
     def mixed(self, axis: int, index: int, other: str, shows_result: Array) -> LayerData:
-        """One slice, with the result where `shows_result` holds and `other` elsewhere."""
+        """Return one slice, with the result where `shows_result` holds and `other` elsewhere."""
         box = tuple(slice(index, index + 1) if n == axis else slice(0, None) for n in range(3))
         data = np.where(shows_result, self.shades["result"][box], self.shades[other][box])
         section = replace(crop(self.grid, box), data=data, name=_name(self.grid, f"and {other}"))
@@ -140,7 +140,7 @@ def region_findings(
 
 
 def slice_scores(evaluation: Evaluation, patient_axis: int) -> Array:
-    """Rows: the result's PSNR and SSIM, then interpolation's. Slices count as the viewer's do."""
+    """Score each slice: the result's PSNR and SSIM, then interpolation's, as four rows."""
     axis = evaluation.axis_order.index(patient_axis)
     rows = [*evaluation.result.per_slice(axis), *evaluation.interpolation.per_slice(axis)]
     return np.array(rows)[:, ::-1]

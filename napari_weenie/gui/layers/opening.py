@@ -25,7 +25,7 @@ class Opener:
         ]
 
     def layers_in(self, path: str) -> list[LayerData]:
-        """One for each series or echo."""
+        """Make one layer for each series or echo."""
         return [self.layer(titled(volume)) for volume, _ in open_all(path)]
 
     def layer(self, volume: Volume) -> LayerData:

@@ -36,7 +36,7 @@ def lies_in(volume: Volume, frame: Array) -> bool:
 
 
 def reslice(volume: Volume, frame: Array, *, labels: bool = False) -> Resliced:
-    """With the same voxel size, on a grid along the axes of `frame` that holds all of it."""
+    """Resample a volume, at its own voxel size, onto a grid along the axes of `frame`."""
     frame = own_frame(frame)
     shape = np.array(volume.data.shape)
     to_world = np.linalg.solve(frame, volume.affine)

@@ -46,7 +46,7 @@ class Snapshot:
 
     @property
     def oriented(self) -> bool:
-        """Whether it came from a file that says where the patient's left is."""
+        """Tell whether the layer came from a file that says where the patient's left is."""
         return self._is_ours and bool(self.stored["oriented"])
 
     @property
@@ -64,7 +64,7 @@ class Snapshot:
 
     @property
     def resliced(self) -> Resliced | None:
-        """None too if the user has replaced or cropped what is shown."""
+        """Tell how the layer was resliced; None if it was not, or the user has changed it since."""
         resliced: Resliced | None = self.stored.get("resliced")
         return resliced if resliced and resliced.shown.data is self.data else None
 
@@ -93,7 +93,7 @@ class Snapshot:
         return ScanInfo.of(self.name, self._volume(grid.data, grid.affine))
 
     def as_stored(self) -> Volume:
-        """With the axes that its file had."""
+        """Return the layer's scan with the axes that its file had."""
         return reorient(self(), self.stored.get("axes", "LPS"))
 
     def beside(self, volume: Volume, **metadata: Any) -> LayerData:

@@ -79,7 +79,7 @@ class State:
 
     @property
     def scans(self) -> list[StudyScan]:
-        """In the order in which they came."""
+        """List the scans in the order in which they came."""
         return list(self._scans.values())
 
     @property

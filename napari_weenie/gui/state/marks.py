@@ -29,7 +29,7 @@ USUAL_ORDER = ("T1", "PD", "T2", "FLAIR", "T1GD")
 
 @dataclass(eq=False)
 class ScanRole:
-    """`scan` is a layer or a `ScanFile`. What the user chose is never guessed over."""
+    """This is the role in training of a layer or a file. The user's choice outranks a guess."""
 
     info: ScanInfo
     scan: Any
@@ -103,7 +103,7 @@ def pairs(marks: list[ScanRole]) -> list[tuple[ScanRole, ScanRole]]:
 
 
 def further_sources(marks: list[ScanRole], source: ScanRole) -> list[ScanRole]:
-    """Those of the head of `source`, in one order of contrasts for all heads."""
+    """List the other sources of the head of `source`, in one order for all heads."""
     further = with_role(marks, FURTHER_SOURCE)
     if len(pairs(marks)) > 1:
         further = [mark for mark in further if source.info.belongs_with(mark.info)]

@@ -20,7 +20,7 @@ def _file(kind: str) -> Path:
 
 
 def recalled(kind: str) -> dict[str, str]:
-    """Paths by their keys, the newest first."""
+    """List the recent paths by their keys, the newest first."""
     with suppress(OSError, ValueError, AttributeError):
         return {key: str(path) for key, path in json.loads(_file(kind).read_bytes()).items()}
     return {}

@@ -33,7 +33,7 @@ class StudyScan:
     listed: ListedScan | None = None
 
     def reader(self) -> Callable[[], Volume]:
-        """For a worker to call."""
+        """Return a function that reads the scan, for a worker to call."""
         return self.listed if self.layer is None and self.listed else Snapshot.of(self.layer)
 
 
@@ -42,7 +42,7 @@ def _open_real(scans: Sequence[StudyScan]) -> list[StudyScan]:
 
 
 def likeliest_source(scans: Sequence[StudyScan], wanted: str | None) -> list[StudyScan]:
-    """Of the study that was opened last, the scan of the `wanted` contrast, or else the T1."""
+    """Pick the scan of the `wanted` contrast, or the T1, of the study that was opened last."""
     real = _open_real(scans)[::-1]
     order = (wanted, *USUAL_SOURCES) if wanted else USUAL_SOURCES
     real = [scan for scan in real if scan.info.grid] or real

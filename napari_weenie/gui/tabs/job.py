@@ -48,7 +48,7 @@ class JobPanel:
 
     @property
     def chosen(self) -> list[StudyScan]:
-        """For a picked result, its input."""
+        """List the scans to work on. A picked result stands for its input."""
         state = self.session.state
         picked = [
             (s.info.is_result and not self.takes_results and state.companions(s)[0]) or s

@@ -26,7 +26,7 @@ TELLING = ("model", "sources", *specs(Tuning), "thickness", "voxel")
 
 
 class JobInput:
-    """One input with its other scans, as they are when the job starts."""
+    """This holds one input with its other scans, as they are when the job starts."""
 
     def __init__(self, scans: Sequence[StudyScan], truth: StudyScan | None, note: str) -> None:
         self.layer: Any = scans[0].layer
@@ -61,7 +61,7 @@ class JobInput:
         )
 
     def true_scan(self) -> list[LayerData]:
-        """If the study lists one that is not open yet."""
+        """Read the input's true scan, if the study lists one that is not open yet."""
         if not self.truth or self.truth.layer is not None or not self.truth.listed:
             return []
         try:
@@ -90,7 +90,7 @@ def result_layers(
 
 
 def distinct_name(result: LayerData, open_layers: Sequence[Any]) -> str:
-    """Its name, with what sets it apart from an open result of the same name."""
+    """Name a result so that it differs from an open result of the same name."""
     name = result[1]["name"]
     record = result[1]["metadata"][layers.KEY]["synthesis"]
     if not (twins := [layers.record_of(layer) for layer in open_layers if layer.name == name]):

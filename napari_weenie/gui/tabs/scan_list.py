@@ -21,7 +21,7 @@ EMPTY = "No scan yet. Press Open, or drop a file."
 
 
 def _study(info: ScanInfo, scans: Sequence[StudyScan]) -> tuple[str, str]:
-    """Its heading, and what else sets its visit apart. One of several data sets is named."""
+    """Return the heading of a scan's study, and what else sets its visit apart."""
     is_one_of_several = info.dataset and any(
         s.info.dataset not in ("", info.dataset) for s in scans
     )
@@ -40,7 +40,7 @@ def _columns(scan: StudyScan) -> list[str]:
 
 
 class ScanList:
-    """Each of its `ticks` is a column of check boxes."""
+    """This list shows the scans by study, with a column of check boxes for each of its `ticks`."""
 
     ticked = Signal(str, str, bool)  # the column, the scan's key, and whether it is ticked now
 
@@ -59,7 +59,7 @@ class ScanList:
         self._boxes: dict[tuple[str, str], QCheckBox] = {}
 
     def show_ticks(self, column: str, ticks: Mapping[str, bool]) -> None:
-        """By the scans' keys. Other scans have no box."""
+        """Set the check boxes by the scans' keys. Other scans have no box."""
         for key, item in self._items.items():
             if key in ticks and (column, key) not in self._boxes:
                 # A widget, unlike an item's own check box, takes a click without picking its row.

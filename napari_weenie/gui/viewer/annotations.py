@@ -24,7 +24,7 @@ Align = Qt.AlignmentFlag
 
 
 def letters(pane: Pane, ndim: int) -> str:
-    """Top, bottom, left and right; empty unless the file said where the patient's left is."""
+    """Name the sides at the top, bottom, left and right; empty if the file has no orientation."""
     axes = [axis - (ndim - 3) for axis in pane.axes]
     stored = pane.layers[0].metadata
     if min(axes) < 0 or not stored.get(layers.KEY, {}).get("oriented"):
@@ -92,7 +92,7 @@ def draw_letters(painter: QPainter, pane: Pane, inside: QRectF, ndim: int) -> No
 
 
 def draw_crosshair(painter: QPainter, pane: Pane, at: QPointF, reach: float = 9999) -> None:
-    """With a gap, which leaves the place itself in sight."""
+    """Draw the crosshair with a gap, which leaves the place itself in sight."""
     painter.save()
     painter.setClipRect(pane.rect)
     painter.setPen(CROSSHAIR)

@@ -14,7 +14,7 @@ PLANES = {"Axial": (0, 1, 2), "Coronal": (1, 0, 2), "Sagittal": (2, 0, 1)}
 
 
 def show_only(viewer: Any, layers: Sequence[Any], *, side_by_side: bool) -> Iterator[None]:
-    """In this order: left to right, or bottom to top. Masks and shapes stay, on top.
+    """Show these layers alone, from left to right or bottom to top, with masks on top.
 
     It yields between steps that are short enough to keep the window alive.
     """
@@ -51,7 +51,7 @@ def show_only(viewer: Any, layers: Sequence[Any], *, side_by_side: bool) -> Iter
 
 
 def grid_shape(viewer: Any, count: int) -> tuple[int, int]:
-    """One row, unless two rows show the scans clearly larger."""
+    """Choose one row, unless two rows show the scans clearly larger."""
     height, width = viewer.canvas.size
     columns = -(-count // 2)
     two_rows = count > 2 and min(height / 2, width / columns) > 1.2 * min(height, width / count)

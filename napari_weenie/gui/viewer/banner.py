@@ -32,7 +32,7 @@ def prepare_letters(viewer: Any) -> Iterator[None]:
 
 
 def keep_marked(viewer: Any) -> None:
-    """From now on, the canvas names each kind of result that is visible, as does a screenshot."""
+    """Make the canvas, and any screenshot of it, name each kind of result that is visible."""
     if BANNER in viewer.canvas.overlays:
         return
     banner = TextOverlay(position="top_center", color=COLOUR, box_color="black", font_size=9)

@@ -60,7 +60,7 @@ class Canvas:
         self.activate(True)
 
     def activate(self, active: bool) -> None:
-        """Off, the canvas is napari's own again, but for the mark on results."""
+        """Switch our drawing on or off. The mark on results stays in either case."""
         self.active = active
         for navigation in self._navigation:
             navigation.enabled = active
@@ -93,7 +93,7 @@ class Canvas:
         fit(viewer)
 
     def _fit_planes(self) -> None:
-        """All panes share one zoom, and those below are lower than the canvas."""
+        """Fit the three planes into their panes, which all share one zoom."""
         viewer = self._session.viewer
         if self.annotations.crosshair and (panes := self.planes.panes()):
             size = np.ptp(viewer.layers.get_extent(panes[0].layers).world, axis=0)[-3:].max()
@@ -115,7 +115,7 @@ class Canvas:
         return [] if layers.is_error_map(layer) else layers.warnings_of(layer)
 
     def picture(self) -> bytes:
-        """All that is on the screen, as a PNG file's content."""
+        """Capture all that is on the screen, as a PNG file's content."""
         parts = [self.widget.grabFramebuffer()]
         parts += [] if self.planes.isHidden() else [self.planes.grab().toImage()]
         image = QImage(parts[0].width(), sum(p.height() for p in parts), QImage.Format.Format_RGB32)

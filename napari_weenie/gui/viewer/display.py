@@ -22,7 +22,7 @@ from napari_weenie.studies.scan_info import ScanInfo
 
 
 class Display:
-    """It works in short steps, between which the window redraws."""
+    """This class shows the state in the viewer, in short steps between which it redraws."""
 
     def __init__(self, session: Session) -> None:
         self._session = session
@@ -66,7 +66,7 @@ class Display:
             fit(self._session.viewer)
 
     def _turn_to(self, layer: Any) -> None:
-        """For a new patient the crosshair moves into the head, and the last one's regions go."""
+        """Move the crosshair into a new patient's head, and remove the last one's regions."""
         viewer = self._session.viewer
         scan = self._session.state.scan_of(layer)
         if not scan or (self._patient and self._patient.same_patient(scan.info)):

@@ -18,7 +18,7 @@ COLORMAP = Colormap(colors=COLOURS, controls=CONTROLS, name="expected error")
 
 
 def overlay_style(window: tuple[float, float]) -> dict[str, Any]:
-    """For the error map of a result with this `window`."""
+    """Return the layer style for the error map of a result with this `window`."""
     limits = (0, FULL_SCALE * (window[1] - window[0]))
     return {"colormap": COLORMAP, "contrast_limits": limits, "blending": "translucent_no_depth"}
 
@@ -29,7 +29,7 @@ def style_as_overlay(error: Any, result: Any) -> None:
 
 
 def draw_legend(painter: QPainter, corner: QPointF) -> None:
-    """Upwards and to the right of `corner`."""
+    """Draw the legend upwards and to the right of `corner`."""
     box = QRectF(corner.x(), corner.y() - 60, 236, 60)
     bar = QRectF(box.left() + 18, box.top() + 24, 198, 12)
     colours = QLinearGradient(bar.topLeft(), bar.topRight())

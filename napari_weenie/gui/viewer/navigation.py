@@ -98,7 +98,7 @@ class Navigation(QObject):
 
 
 def page(viewer: Any, layer: Any, axis: int, steps: int) -> None:
-    """By the layer's own slices, which may be thicker than the steps of napari's slider."""
+    """Page by the layer's own slices, which may be thicker than the steps of napari's slider."""
     dims = viewer.dims
     first, last, step = dims.range[axis]
     if layer is not None and (own := axis - (dims.ndim - layer.ndim)) >= 0:
@@ -120,7 +120,7 @@ def _panning(viewer: Any, pane: Pane) -> Callable[[QPointF], None]:
 
 
 def _windowing(viewer: Any, scan: Any) -> Callable[[QPointF], None]:
-    """Scanners' units differ, so linked scans share a window relative to their own first one."""
+    """Drag the window. Linked scans follow relative to their own, since their units differ."""
     contrast = (info := info_of(scan)) and info.contrast
     others = (layer for layer in scans_in(viewer) if layer is not scan)
     linked = [e for e in others if contrast and (i := info_of(e)) and i.contrast == contrast]

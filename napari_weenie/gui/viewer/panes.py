@@ -13,7 +13,7 @@ from napari_weenie.volume import Array
 
 @dataclass(frozen=True, eq=False)
 class Pane:
-    """One slice of some layers. Pairs run down, then across.
+    """A pane shows one slice of some layers. Its pairs of values run down, then across.
 
     Attributes:
         rect: In the widget's pixels.
@@ -33,7 +33,7 @@ class Pane:
 
     @property
     def scan(self) -> Any:
-        """Its first image, if it has one."""
+        """Return the pane's first image, if it has one."""
         return next((layer for layer in self.layers if hasattr(layer, "contrast_limits")), None)
 
     def to_pixel(self, point: Any) -> QPointF:
@@ -41,7 +41,7 @@ class Pane:
         return self.rect.center() + QPointF(across, down)
 
     def to_world(self, pixel: QPointF) -> Array:
-        """Along its two axes."""
+        """Convert a place in the pane to world coordinates along its two axes."""
         offset = pixel - self.rect.center()
         return np.asarray(self.centre + np.array([offset.y(), offset.x()]) / self.zoom)
 

@@ -25,7 +25,7 @@ def column(*parts: Any) -> widgets.Container[Any]:
 
 
 def form(*parts: Any, width: int = LABEL_WIDTH) -> widgets.Container[Any]:
-    """With each part's label beside it."""
+    """Lay out a form, with each part's label beside it."""
     container: widgets.Container[Any] = widgets.Container()
     container.extend(parts)
     for label in container.native.findChildren(QLabel):
@@ -52,7 +52,7 @@ def wrapped(native: Any) -> widgets.Container[Any]:
 
 
 def text_label(text: str = "") -> widgets.Label:
-    """Wraps, and never reads users' text as markup."""
+    """Make a label that wraps, and never reads users' text as markup."""
     label = widgets.Label(value=text)
     label.native.setTextFormat(Qt.TextFormat.PlainText)
     label.native.setWordWrap(True)
@@ -99,7 +99,7 @@ def menu_button(
 
 
 def table(*headers: str) -> Any:
-    """Rows to choose from. The first column takes the spare width."""
+    """Make a table of rows to choose from. The first column takes the spare width."""
     tree: Any = QTreeWidget()
     tree.setHeaderLabels(headers)
     tree.setRootIsDecorated(False)
@@ -135,7 +135,7 @@ def menu(label: str, choices: Any, tooltip: str = "") -> widgets.ComboBox:
 
 
 class Fold:
-    """Parts that are rarely needed, under a button that shows and hides them."""
+    """A fold holds parts that are rarely needed, under a button that shows and hides them."""
 
     changed = Signal()
 
@@ -171,7 +171,7 @@ def page(*parts: Any, stretching: Any = None) -> widgets.Container[Any]:
 
 
 def let_grow(widget: QWidget, least: int) -> None:
-    """It asks for no more than this height, and takes what a larger screen offers."""
+    """Let a widget ask for no more than this height, and take what a larger screen offers."""
     widget.setMinimumHeight(least)
     widget.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
 

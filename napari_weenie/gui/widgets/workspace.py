@@ -65,7 +65,7 @@ def _read(path: Path) -> Opened:
 
 
 def reopen(session: Session, path: Path) -> None:
-    """Beside the layers that are open."""
+    """Open a workspace beside the layers that are open."""
     viewer = session.viewer
     state = session.state
 
@@ -95,7 +95,7 @@ def reopen(session: Session, path: Path) -> None:
 
 
 def may_quit(parent: Any, unsaved: list[str]) -> bool:
-    """Ask, if results are `unsaved`."""
+    """Tell whether napari may quit, after asking the user if results are `unsaved`."""
     if not unsaved:
         return True
     names = unsaved[:MOST_NAMED] + [f"and {len(unsaved) - MOST_NAMED} more"] * (

@@ -17,7 +17,7 @@ SUFFIX = ".weenie"
 
 
 def user_folder() -> Path:
-    """Where the models that were trained in napari are kept."""
+    """Return the folder that keeps the models that were trained in napari."""
     return Path(
         os.environ.get("WEENIE_MODELS") or user_data_path("napari-weenie", False) / "models"
     )

@@ -24,7 +24,10 @@ SETTINGS = (
 
 
 def to_document(model: Model) -> Document:
-    """`model` in the current format. The keys keep the older ones' order, for their hashes."""
+    """Return `model` in the current format.
+
+    The keys keep the older ones' order, for their hashes.
+    """
     return {
         "name": model.name,
         "contrasts": model.contrasts,

@@ -60,7 +60,7 @@ def _open(path: Path) -> Iterator[Any]:
 
 
 def _millimetres_per_unit(path: Path) -> Array:
-    """Along each axis of a NRRD file's space. ITK ignores the header's `space units`."""
+    """Read the unit of each axis of a NRRD file, since ITK ignores its `space units`."""
     with path.open("rb") as file:
         header = re.split(rb"\r?\n\r?\n", file.read(2**16))[0].decode(errors="replace")
     line = re.search(r"^space ?units:(.*)", header, re.M | re.I)

@@ -61,7 +61,9 @@ def _open(path: Path) -> Any:
 
 
 def _opened(path: Path) -> Any:
-    """By content: nibabel's own look-up fails on names in mixed case, and on misnamed files."""
+    """Open a file by content: nibabel's own look-up fails on names in mixed case, and on misnamed
+    files.
+    """
     if path.suffix.lower() == ".bz2":
         return bz2.open(path)
     return gzip.open(path) if is_gzipped(path) else path.open("rb")

@@ -127,7 +127,10 @@ def choose_series(found: Sequence[Series], asked: names.Location) -> Series:
 
 
 def open_all(location: str) -> Iterator[tuple[Volume, str]]:
-    """Each series and, if there are several, its description. One bad series stops no other."""
+    """Yield each series and, if there are several, its description.
+
+    One bad series stops no other.
+    """
     if names.path_of(location) != location:
         series = _chosen_series(location)
         yield read_series(series, location), series.description if series.files else ""
@@ -148,7 +151,7 @@ def open_all(location: str) -> Iterator[tuple[Volume, str]]:
 
 
 def open_everything(locations: Sequence[str]) -> Iterator[tuple[Volume, str]]:
-    """As `open_all`, for several files and folders. A folder also gives the scan files under it."""
+    """Yield each series of several files and folders, and of the scan files under those."""
     found = [scan for location in merge_slices(locations) for scan in scans_under(location)]
     for location in track(found, "Reading", len(found)):
         try:

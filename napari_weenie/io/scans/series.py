@@ -11,7 +11,7 @@ from napari_weenie.volume import Volume
 
 @dataclass(frozen=True)
 class Series:
-    """One volume of a file or folder, not read yet.
+    """A series is one volume of a file or folder, not read yet.
 
     Attributes:
         description: For a list to choose from.

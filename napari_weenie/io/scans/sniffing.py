@@ -32,7 +32,9 @@ def has_dicom_mark(path: Path) -> bool:
 
 
 def file_format(path: Path) -> str:
-    """Of the file at `path`: dicom, nifti, nrrd, metaimage, nibabel (its others), or ''."""
+    """Tell the format of the file at `path`: dicom, nifti, nrrd, metaimage, nibabel (its others),
+    or ''.
+    """
     start = first_bytes(path)
     ending = names.suffix(path.name)
     if start[128:132] == b"DICM":

@@ -45,7 +45,7 @@ def save_volume(volume: Volume, path: PathLike, *, overwrite: bool = False) -> N
 
 
 def output_format(path: Path) -> str:
-    """'nifti', 'nrrd' or 'dicom', by the ending of `path`."""
+    """Return 'nifti', 'nrrd' or 'dicom', by the ending of `path`."""
     ending = names.suffix(path.name)
     if ending in (".nii", ".nii.gz"):
         return "nifti"

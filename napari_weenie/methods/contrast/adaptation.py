@@ -164,7 +164,10 @@ def _aligned(variant: Weights, sources: Sequence[Scan]) -> Weights:
 
 
 class _Learner(Generic[Weights]):
-    """Trains a copy of a variant's network. Each pair is learned under its own tissue contrast."""
+    """This class trains a copy of a variant's network.
+
+    Each pair is learned under its own tissue contrast.
+    """
 
     def __init__(self, start: Weights, data: TrainingSet) -> None:
         self._start = start
@@ -193,7 +196,7 @@ class _Learner(Generic[Weights]):
         )
 
     def _maps(self, variant: Weights, pair: BrainPair) -> Array:
-        """Of the slices in which the target is known."""
+        """Predict the slices of `pair` in which its target is known."""
         source = pair.source
         slices = span(np.isfinite(pair.target).any(axis=(1, 2)))
         brain = replace(source, scalp=np.zeros_like(source.scalp))
@@ -206,7 +209,7 @@ class _Learner(Generic[Weights]):
         return maps
 
     def contrast(self, pair: BrainPair) -> Array:
-        """That of the known part of its target."""
+        """Measure the tissue contrast of the known part of a pair's target."""
         if pair.source not in self._contrasts:
             known = np.isfinite(pair.target)
             source = pair.source
@@ -241,7 +244,9 @@ class _Learner(Generic[Weights]):
         )
 
     def sample(self, kept: BrainPair, held: BrainPair) -> tuple[Array, Array]:
-        """One slice of `held` as it is made now, under the contrast of `kept`, and its truth."""
+        """Return one slice of `held` as it is made now, under the contrast of `kept`, and its
+        truth.
+        """
         middle = fullest_slice(held.target)
         one = np.where((np.arange(len(held.target)) == middle)[:, None, None], held.target, np.nan)
         return self.predict(self.at(kept), replace(held, target=one))[0][middle], one[middle]

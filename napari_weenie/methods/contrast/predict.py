@@ -39,7 +39,7 @@ def views_of(source: NormalisedHead) -> list[View]:
 def reader(
     channels: Mapping[str, Array], brain: Array, *, strip: bool
 ) -> Callable[[View, Box], Array]:
-    """For a `SliceInferer`: the input of a network that was cut to these `channels`' contrasts."""
+    """Return a function that stacks the input of a network cut to these `channels`' contrasts."""
 
     def inputs(view: View, box: Box) -> Array:
         stacks = {c: neighbours(view(data), box, OFFSETS)[0] for c, data in channels.items()}
@@ -51,7 +51,7 @@ def reader(
 
 
 def _smooth_across_slices(maps: Array) -> None:
-    """In place. The scalp is made in one plane alone, which would leave streaks in the others."""
+    """Smooth `maps` in place, since a scalp made in one plane has streaks in the others."""
     before = maps[0].copy()
     for number, plane in enumerate(maps):
         around = before + maps[min(number + 1, len(maps) - 1)]
@@ -92,7 +92,7 @@ class ContrastPredictor:
         )
 
     def slab(self, axis: int, slices: slice, sparsities: Sequence[float], iterations: int) -> Array:
-        """As `whole`, for a few `slices` across `axis`, from that plane alone."""
+        """Predict a few `slices` across `axis`, from that plane alone."""
         first = max(slices.start + min(OFFSETS), 0)
         box = list(whole(self._source.brain.shape))
         box[axis] = slice(first, slices.stop + max(OFFSETS))

@@ -48,7 +48,7 @@ FEWEST_HEALTHY = 2000  # voxels
 
 
 def weighted(target: str, contrast: Sequence[float], weighting: float) -> Array:
-    """`contrast` under a `weighting` from −1 to 1, and no further than real protocols go."""
+    """Return `contrast` under a `weighting` from −1 to 1, and no further than real protocols go."""
     weak, typical, strong = np.array(WEIGHTINGS[target])
     moved = contrast + abs(weighting) * ((strong if weighting > 0 else weak) - typical)
     return np.asarray(

@@ -90,7 +90,7 @@ class ContrastSynthesis(HeadSynthesis):
             yield from other_head_warnings(self.volume, other, contrast)
 
     def _sparsities(self, sparsity: float) -> list[float]:
-        """Each source follows its own noise, unless λ is set."""
+        """List each source's λ, which follows its own noise unless λ is set."""
         return self._measured if sparsity == self.sparsity else [sparsity] * len(self._used)
 
     @cached_property

@@ -12,7 +12,7 @@ from napari_weenie.preprocessing.denoising import Denoiser
 
 @dataclass(frozen=True)
 class Protocol:
-    """`contrast` has grey matter and fluid over white matter, whose intensity is `level`.
+    """A protocol has grey matter and fluid as `contrast`, over white matter at `level`.
 
     `scans` is the number of a user's scans that it was measured on.
     """
@@ -24,7 +24,7 @@ class Protocol:
 
 @dataclass(frozen=True, eq=False)
 class ContrastWeights:
-    """Two networks that make any contrast from any others, set to one target.
+    """These two networks make any contrast from any others, and are set to one target.
 
     Attributes:
         sources: The contrast of each scan that it takes; empty if it takes any.

@@ -24,7 +24,8 @@ DARKEST = 1e-3  # Inside the head nothing is 0, so that a stripped result still 
 
 
 class SlicePredictor:
-    """Predicts the slices of one source that are asked for, and keeps them for the next call.
+    """This class predicts the slices of one source that are asked for, and keeps them for the next
+    call.
 
     Every other slice is predicted mirrored along the axes `across`. Smoothing across the slices
     then averages two opinions for the price of one.
@@ -60,7 +61,7 @@ class SlicePredictor:
         self._predicted |= wanted
 
     def smoothed(self, slices: slice) -> Array:
-        """`image` at these `slices`, without the streaks that predicting each alone leaves."""
+        """Return `image` at these `slices`, without the streaks that predicting each alone leaves."""
         count = len(self.image)
         source = self._source
         self.predict(range(max(slices.start - 1, 0), min(slices.stop + 1, count)))

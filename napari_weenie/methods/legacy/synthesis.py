@@ -92,7 +92,7 @@ class ConvSynthesis(HeadSynthesis):
         return np.asarray(np.sqrt(blur(variance, [0.7] * 3)))
 
     def _extrapolation(self, result: Array) -> Array | float:
-        """Where a source is brighter than all its tissues, as blood is on T1, `result` is a guess.
+        """Estimate the error where a source is brighter than all its tissues, as blood is on T1.
 
         It may be off by the same share of its own range, up to half of that.
         """

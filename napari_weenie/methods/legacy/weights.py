@@ -11,7 +11,7 @@ from napari_weenie.preprocessing.denoising import Denoiser
 
 @dataclass(frozen=True, eq=False)
 class ConvWeights:
-    """Two convolutional networks for one change of contrast, at any voxel size.
+    """These two convolutional networks make one change of contrast, at any voxel size.
 
     Attributes:
         denoiser: The networks read the reconstruction from its codes.

@@ -30,7 +30,9 @@ MOST_PASSES = 200  # over the real voxels; more only memorises them
 
 @dataclass(frozen=True)
 class Samples:
-    """Features and the windows that they should predict, from `voxels` voxels of real anatomy."""
+    """These are features and the windows that they should predict, from `voxels` voxels of real
+    anatomy.
+    """
 
     inputs: Array
     windows: Array
@@ -50,7 +52,7 @@ def augmentations(context: TrainingContext) -> tuple[AugmentationConfig, Augment
 
 
 class EnsembleTrainer:
-    """Trains the networks of one model."""
+    """This class trains the networks of one model."""
 
     def __init__(self, context: TrainingContext) -> None:
         self._layout = Stencil(context.grid).layout(context.settings.filters, context.channels)
@@ -123,7 +125,7 @@ class EnsembleTrainer:
     def balance(
         self, members: Sequence[EnsembleMember], held_out: Samples
     ) -> tuple[EnsembleMember, ...]:
-        """`members` with the shares that suit `held_out`, moved halfway back to even."""
+        """Return `members` with the shares that suit `held_out`, moved halfway back to even."""
         step = 1 + len(held_out.inputs) // 30_000
         inputs = held_out.inputs[::step].copy()
         truth = held_out.windows[::step] * self._importance

@@ -24,7 +24,8 @@ HALO = 6  # voxels around a block: enough for tiles to agree with the whole to 5
 
 @dataclass(frozen=True)
 class FeatureLayout:
-    """Where each kind of feature ends: patch, rings, codes, then the head's blurs and its rim.
+    """This tells where each kind of feature ends: patch, rings, codes, then the head's blurs and
+    its rim.
 
     `channel` names the source of each feature up to the last of the codes.
     """
@@ -38,7 +39,7 @@ class FeatureLayout:
 
 
 class Stencil:
-    """Where the features are read, as taps (map, z, x, y).
+    """A stencil tells where the features are read, as taps (map, z, x, y).
 
     Each channel has four maps: itself and its three blurs. The head's outline has six.
     """
@@ -75,7 +76,7 @@ class Stencil:
 
 
 class FeatureExtractor:
-    """One source's blurs, made once and then read at any voxels."""
+    """This class holds one source's blurs, made once and then read at any voxels."""
 
     def __init__(self, source: Source, grid: Grid) -> None:
         stencil = self._stencil = Stencil(grid, source.stride)
@@ -93,7 +94,7 @@ class FeatureExtractor:
         self._outline[5] = blur(self._outline[4], 1.5 * unit)
 
     def features(self, coded: Coded, voxels: Array) -> Array:
-        """One row for each of `voxels` in the block `coded`, in `FeatureLayout` order."""
+        """Return one row for each of `voxels` in the block `coded`, in `FeatureLayout` order."""
         stencil = self._stencil
         local = voxels - coded.start
         parts = [gather(image[None], local, stencil.patch) for image in coded.reconstruction]

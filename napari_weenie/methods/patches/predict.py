@@ -101,7 +101,7 @@ class PatchPredictor(Predictor):
 
 
 def _down_and_up(kind: str, axis: int, count: int, factor: int) -> tuple[Array, Array]:
-    """Along one axis: the acquisition that back-projection assumes, and its way back."""
+    """Return, along one axis: the acquisition that back-projection assumes, and its way back."""
     length = count * factor
     if kind == "bicubic" or factor == 1:
         return cubic_weights(length, count), cubic_weights(count, length)

@@ -83,7 +83,7 @@ def take_samples(draw: Draw, context: TrainingContext, filters: Array) -> Sample
 
 
 def pooled(pieces: Iterable[Samples], capacity: int, voxels: float | None = None) -> Samples:
-    """Filled in as they come, since joining at the end would hold everything twice."""
+    """Pool `pieces` as they come, since joining them at the end would hold everything twice."""
     inputs = windows = np.empty((0, 0), np.float32)
     filled = 0
     seen = 0.0

@@ -15,7 +15,7 @@ BACK_PROJECTIONS = ("bicubic", "scanner")
 
 @dataclass(frozen=True, eq=False)
 class EnsembleMember:
-    """One network and its `share` of the result. Its first features are square-rooted."""
+    """This is one network and its `share` of the result. Its first features are square-rooted."""
 
     network: MLP
     n_sqrt_features: int
@@ -28,7 +28,7 @@ class EnsembleMember:
 
 
 def sqrt_features(inputs: Array, count: int) -> Array:
-    """`inputs`, with its first `count` columns replaced in place by their square roots.
+    """Return `inputs`, with its first `count` columns replaced in place by their square roots.
 
     That keeps bright fluid and fat from drowning the differences within tissue.
     """

@@ -22,7 +22,7 @@ HUBER_DELTA = 0.5  # in the network's units: about the size of a large error
 
 
 class SliceFeatures:
-    """Channels on a fine grid whose axis 0 runs across the slices. Tissue is about 1.
+    """These are channels on a fine grid whose axis 0 runs across the slices. Tissue is about 1.
 
     `smooth` is U s. `guide` is another scan of the head on the same grid, and NaN where unknown.
     """
@@ -92,5 +92,5 @@ def detail_and_variance(outputs: Array) -> tuple[Array, Array]:
 
 
 def detail_loss(detail: Array, weights: Array) -> Loss:
-    """For a batch whose planes lack `detail`, with one of `weights` for each pixel."""
+    """Return the loss for a batch whose planes lack `detail`, with one of `weights` for each pixel."""
     return image_and_variance_loss(DETAIL_GAIN * detail, weights, HUBER_DELTA, offset=-2)

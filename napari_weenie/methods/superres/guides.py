@@ -29,7 +29,7 @@ BEYOND_DOUBT = 0.85
 
 @dataclass(frozen=True, eq=False)
 class Guide:
-    """`image` is on the working grid, with tissue at 1, and NaN where unknown.
+    """A guide's `image` is on the working grid, with tissue at 1, and NaN where unknown.
 
     `stack` holds the slices of a guide that has the scan's contrast, and lies in another plane.
     """
@@ -93,7 +93,7 @@ def as_guide(other: Volume, working: WorkingStack, smooth: Volume) -> Guide | No
 def _refine_registration(
     other: Volume, working: WorkingStack, smooth: Volume
 ) -> tuple[Array, Array]:
-    """Gauss-Newton steps on the local regression of the slices' detail on the other scan's.
+    """Take Gauss-Newton steps on the local regression of the slices' detail on the other scan's.
 
     Mutual information leaves up to a millimetre, and a guide's detail is about that fine.
     """
@@ -130,7 +130,7 @@ def _refine_registration(
 
 
 def project_onto(thin: Volume, other: Stack, own: Stack) -> Array:
-    """One back-projection step towards a second stack.
+    """Take one back-projection step towards a second stack.
 
     Args:
         thin: The result so far, on the working grid.

@@ -52,7 +52,9 @@ def image_and_variance(outputs: Array) -> tuple[Array, Array]:
 
 
 def slice_loss(targets: Array, weights: Array) -> Loss:
-    """For a network that reads `slice_inputs`, with one of `weights` for each of `targets`."""
+    """Return the loss for a network that reads `slice_inputs`, with one of `weights` for each of
+    `targets`.
+    """
     return image_and_variance_loss(targets, weights, HUBER_DELTA, TYPICAL_LOG_VARIANCE)
 
 
@@ -82,7 +84,7 @@ def sharpen_in_plane(network: ConvNet, scan: Volume, size: Sequence[int]) -> tup
 
 
 def as_measured(scan: Volume) -> Volume:
-    """Without the in-plane frequencies that the scanner filled in with zeros."""
+    """Return `scan` without the in-plane frequencies that the scanner filled in with zeros."""
     data = scan.data
     for axis in (1, 2):
         if (share := measured_share(scan.data, axis)) < 1:

@@ -19,7 +19,7 @@ INTERPOLATION_BLUR = 1.2  # of the slices' thickness, where the interpolation ca
 
 @dataclass(frozen=True)
 class Resampling:
-    """Along `axis`, the scan has this `share` of the other axes' detail.
+    """A resampled scan has along `axis` only this `share` of the other axes' detail.
 
     Its slices lay `period` voxels apart, with one at index `phase`; both are 0 if nothing shows it.
     """

@@ -27,7 +27,7 @@ class Stack:
 
     @classmethod
     def of(cls, slices: Volume, voxel: float, thickness: float | None = None) -> Stack:
-        """`slices`, for thin ones of about `voxel` mm. `thickness` overrides their own."""
+        """Describe `slices` for thin ones of about `voxel` mm. `thickness` overrides their own."""
         count = len(slices.data)
         spacing = slices.spacing[0]
         length = max(count, int(count * spacing / voxel + 1e-3))
@@ -42,17 +42,17 @@ class Stack:
 
     @property
     def geometry(self) -> SliceGeometry:
-        """In units of thin slices."""
+        """This is the slices' geometry, in units of thin slices."""
         fill = self.thickness / self.slices.spacing[0]
         return SliceGeometry.covering(len(self.slices.data), self.length, fill)
 
     @property
     def acquisition(self) -> Acquisition:
-        """From thin slices to the thick ones."""
+        """This acquisition leads from thin slices to the thick ones."""
         return self.geometry.acquisition(self.length)
 
     def on_thin_grid(self, data: Array) -> Volume:
-        """`data`, which has the thin slices' shape, in its place."""
+        """Return `data`, which has the thin slices' shape, in its place."""
         affine = rescale_affine(self.slices.affine, self.slices.data.shape, data.shape)
         return replace(self.slices, data=data, affine=affine, slice_thickness=None)
 
@@ -93,7 +93,7 @@ class WorkingStack:
 
     @classmethod
     def of(cls, stack: Stack) -> WorkingStack:
-        """From a sanitized `stack`."""
+        """Crop and normalise a sanitized `stack` for the network."""
         spacing = stack.slices.spacing
         thin = spacing[0] * len(stack.slices.data) / stack.length
         voxel = max(thin, spacing[0] / MOST_FACTOR, min(*spacing[1:], spacing[0] / 1.5))
@@ -107,7 +107,7 @@ class WorkingStack:
         return cls(working, head[box], box, (working.length, *head.shape[1:]), level)
 
     def placed(self, data: Array, stack: Stack) -> Array:
-        """`data`, from the working grid to the thin grid of `stack`, in the scan's units."""
+        """Move `data`, from the working grid to the thin grid of `stack`, in the scan's units."""
         uncut = np.zeros(self.shape, np.float32)
         uncut[:, *self.box[1:]] = data * np.float32(self.level)
         return resize(uncut, (stack.length, *stack.slices.data.shape[1:]))

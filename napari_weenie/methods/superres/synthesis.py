@@ -25,7 +25,10 @@ from napari_weenie.volume import Array, Box
 
 
 class SharpeningSynthesis(Synthesis):
-    """Works on the result's grid. The whole result is made at once, and kept for previews."""
+    """This class works on the result's grid.
+
+    The whole result is made at once, and kept for previews.
+    """
 
     def __init__(self, subject: Subject, model: ModelInfo, variant: SharpeningWeights) -> None:
         axis_order = natural_axes(subject.reference)

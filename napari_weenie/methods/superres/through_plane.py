@@ -23,7 +23,9 @@ FLIPS = ((), (0, 1, 2))  # the scan, and its mirror image
 
 
 class ThroughPlane:
-    """One `stack`, made ready for the slice network. `others` are in register, and may guide it.
+    """This class holds one `stack`, made ready for the slice network.
+
+    `others` are in register, and may guide it.
 
     The network reads `clean`, which is the stack sanitized, if that is given.
     """

@@ -11,7 +11,7 @@ from napari_weenie.preprocessing.denoising import Denoiser
 
 @dataclass(frozen=True, eq=False)
 class SharpeningWeights:
-    """Makes a scan of any voxel size finer, in its own contrast.
+    """This class makes a scan of any voxel size finer, in its own contrast.
 
     Attributes:
         denoiser: Codes each slice first.

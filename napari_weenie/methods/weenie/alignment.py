@@ -46,25 +46,25 @@ def rough_alignment(source: Outline, target: Outline) -> Array:
 
 
 def edge_features(image: Array) -> Array:
-    """Eq. 2, like with like: where the edges are, whichever side of them is brighter."""
+    """Compute Eq. 2 as where the edges are, whichever side of them is brighter."""
     edges = np.sqrt(np.hypot(*np.gradient(image, axis=(1, 2))))
     edges -= ndimage.gaussian_filter(edges, (0, 2, 2))
     return np.asarray(edges / (edges.std() + 1e-12)).ravel()
 
 
 def printed_source_features(image: Array) -> Array:
-    """Eq. 2 as printed: four derivatives of the source."""
+    """Compute Eq. 2 as printed: four derivatives of the source."""
     kernels = ([-1, 0, 1], [-2, -1, 0, 1, 2])
     return np.ravel([ndimage.convolve1d(image, g, axis) for g in kernels for axis in (1, 2)])
 
 
 def printed_target_features(image: Array) -> Array:
-    """Eq. 2 as printed: the target less its mean, once for each derivative."""
+    """Compute Eq. 2 as printed: the target less its mean, once for each derivative."""
     return np.tile((image - image.mean()).ravel(), 4)
 
 
 def log_kernel(sources: Array, targets: Array, width: float) -> Array:
-    """Eq. 3 between all rows, as a logarithm and per voxel, so that it cannot underflow."""
+    """Compute Eq. 3 between all rows, as a logarithm and per voxel, so that it cannot underflow."""
     squares = (sources**2).sum(axis=1)[:, None] + (targets**2).sum(axis=1) - 2 * sources @ targets.T
     return np.asarray(-np.maximum(squares, 0) / sources.shape[1] / (2 * width**2))
 
@@ -95,5 +95,5 @@ def match(
 
 
 def virtual_weight(found: Match, pairs: int) -> float:
-    """Eq. 7 among `pairs` pairs in all: 1/P² against a real pair's 1/P, times the kernel."""
+    """Weigh a virtual pair by Eq. 7: 1/P² against a real pair's 1/P, times the kernel."""
     return found.similarity / pairs

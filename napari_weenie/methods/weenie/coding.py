@@ -23,7 +23,9 @@ BLOCK_WIDTH = 192  # voxels: a whole head at 1 mm
 
 @dataclass(frozen=True)
 class Coded:
-    """For each channel of a block: its codes (z, x, K, y), what they reconstruct, and the rest."""
+    """This holds, for each channel of a block: its codes (z, x, K, y), what they reconstruct, and
+    the rest.
+    """
 
     start: Array
     codes: tuple[Array, ...]
@@ -37,7 +39,10 @@ class Coded:
 
 
 class BlockCoder:
-    """Codes any part of one source. A halo keeps the circular convolution's seam out of it."""
+    """This class codes any part of one source.
+
+    A halo keeps the circular convolution's seam out of it.
+    """
 
     def __init__(self, source: Source, filters: Array, halo: int) -> None:
         self._source = source
@@ -53,7 +58,7 @@ class BlockCoder:
         return other
 
     def code(self, voxels: Array, sparsity: float, iterations: int) -> Coded:
-        """Eq. 1 for the block around `voxels`, at λ = `sparsity`, after `iterations` steps."""
+        """Solve Eq. 1 for the block around `voxels`, at λ = `sparsity`, after `iterations` steps."""
         # The stronger the shrinkage, the further one voxel's codes depend on another's.
         halo = self._halo + self._spans * int(np.clip(120 * (sparsity - 0.02), 0, 8))
         start = voxels.min(axis=0) - halo
@@ -69,7 +74,7 @@ class BlockCoder:
         return Coded(start, codes, images - noise, noise)
 
     def blocks(self, box: Box, threads: int) -> list[Box]:
-        """`box` in even pieces, at least one for each thread where it is deep enough."""
+        """Split `box` in even pieces, at least one for each thread where it is deep enough."""
         depth, *plane = (side.stop - side.start for side in box)
         fewest = 4 * self._halo[0]
         widest = np.clip(np.sqrt(BLOCK_CODES / len(self._filters) / fewest), 32, BLOCK_WIDTH)

@@ -65,7 +65,7 @@ class PairLoader(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class RealPair(ScanPair):
-    """Scans that the user gave.
+    """A real pair consists of scans that the user gave.
 
     Attributes:
         part: The range of the head to keep, from back to front.

@@ -29,7 +29,7 @@ class Grid:
 
     @property
     def factors(self) -> tuple[int, ...]:
-        """Along each axis, the sub-voxels that one source voxel predicts."""
+        """Return, along each axis, the sub-voxels that one source voxel predicts."""
         ratios = np.divide(self.source_spacing, self.target_spacing)
         across, *in_plane = np.ceil(ratios / TOLERANCE).astype(int).tolist()
         in_plane = np.maximum(in_plane, np.rint(ratios[1:])).astype(int).tolist()
@@ -47,7 +47,7 @@ class Grid:
         return self._shape_at(volume, spacing, np.array(volume.data.shape))
 
     def result_shape(self, volume: Volume) -> tuple[int, ...]:
-        """About as fine as the training targets, and nowhere coarser than `volume`."""
+        """Return a shape about as fine as the training targets, and nowhere coarser than `volume`."""
         fine = np.multiply(self.coarse_shape(volume), self.factors)
         shape = self._shape_at(volume, np.array(self.target_spacing), fine)
         return tuple(np.maximum(shape, volume.data.shape).tolist())
@@ -60,14 +60,16 @@ class Grid:
         return tuple(np.where(kept, own, np.maximum(np.rint(shape), 1)).astype(int).tolist())
 
     def mismatch(self, volume: Volume) -> Array:
-        """Per working axis, the log of a scan's voxel size over that of the training sources."""
+        """Return, per working axis, the log of a scan's voxel size over that of the training
+        sources.
+        """
         logs = np.log(volume.spacing / self.source_spacing)
         if self.single_slice or len(volume.data) == 1:
             logs[0] = 0
         return np.asarray(logs)
 
     def in_ras_order(self, values: Sequence[float]) -> tuple[float, ...]:
-        """`values`, one for each working axis, in the order of the patient's axes."""
+        """Return `values`, one for each working axis, in the order of the patient's axes."""
         return tuple(values[n] for n in np.argsort(self.axes))
 
 

@@ -76,7 +76,9 @@ class Side:
         self.codes = np.zeros_like(self.state)
 
     def update_codes(self, gradient: Array | None = None, curvature: float = 0) -> None:
-        """Eq. 9, with the coupling and MMD terms replaced by a quadratic that lies above them."""
+        """Solve Eq. 9, with the coupling and MMD terms replaced by a quadratic that lies above
+        them.
+        """
         anchor = None
         if gradient is not None and curvature > 1e-6:
             anchor = self.codes - gradient / np.float32(curvature)
@@ -94,7 +96,7 @@ class Side:
 
 
 def _initial_sides(tiles: Tiles, support: tuple[int, ...], settings: Settings) -> list[Side]:
-    """Lines 1 to 3: with W = I, the target starts from the source's codes, and Fʸ fits those."""
+    """Start both sides as in lines 1 to 3: W = I, the source's codes, and an Fʸ that fits those."""
     random = np.random.default_rng(settings.seed)
     filters = initial_filters(tiles.source, settings.filters, support, random)
     source = Side(tiles.source, filters, settings.l1_weight)
@@ -120,13 +122,15 @@ def _mismatch_gradient(difference: Array, settings: Settings) -> Array:
 
 
 def discrepancy(difference: Array) -> Array:
-    """Eq. 6: each tile's squared MMD under a linear kernel, times its voxels, from W Zˣ − Zʸ."""
+    """Compute Eq. 6: each tile's squared MMD under a linear kernel, times its voxels, from W Zˣ −
+    Zʸ.
+    """
     voxels = difference[0].size / difference.shape[3]
     return np.asarray(voxels * _per_tile(_mean_codes(difference) ** 2))
 
 
 def fit_mapping(source: Array, target: Array, weights: Array, settings: Settings) -> Array:
-    """Eq. 11: the W that minimises the coupling, MMD and ridge terms, in closed form."""
+    """Solve Eq. 11: the W that minimises the coupling, MMD and ridge terms, in closed form."""
     count = source.shape[3]
     gram = (settings.ridge + 1e-9) * np.eye(count)
     cross = np.zeros((count, count))
@@ -142,7 +146,7 @@ def fit_mapping(source: Array, target: Array, weights: Array, settings: Settings
 def objective(
     tiles: Tiles, dictionary: Dictionary, source: Array, target: Array, settings: Settings
 ) -> float:
-    """Eq. 8, but for its alignment term, which is a constant once the scans are matched."""
+    """Evaluate Eq. 8, but for its alignment term, which is a constant once the scans are matched."""
     difference = dictionary.mapping @ source - target
     terms = settings.coupling * _per_tile(difference**2) + settings.mmd * discrepancy(difference)
     for signals, codes, filters in (

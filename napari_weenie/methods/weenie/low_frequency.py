@@ -13,13 +13,15 @@ KNOTS = 64  # each still has hundreds of the voxels that are sampled from one sc
 
 
 def enlarging(source: Source, grid: Grid, box: Box | None = None) -> list[Array]:
-    """Per axis, the matrix from the source's voxels to a box of its fine grid."""
+    """Return, per axis, the matrix from the source's voxels to a box of its fine grid."""
     sides = zip(source.data.shape, grid.factors, box or (slice(None),) * 3, strict=True)
     return [cubic_weights(n, n * factor)[side] for n, factor, side in sides]
 
 
 def curve_inputs(source: Source, grid: Grid, box: Box | None = None) -> list[Array]:
-    """Intensity as a share of the peak; nearness to the air; and where anything is synthesized."""
+    """Return intensity as a share of the peak; nearness to the air; and where anything is
+    synthesized.
+    """
     rim = 1 - blur(
         source.head, np.mean(source.spacing[1:]) / source.spacing * [not grid.single_slice, 1, 1]
     )
@@ -28,7 +30,7 @@ def curve_inputs(source: Source, grid: Grid, box: Box | None = None) -> list[Arr
 
 
 def baseline(source: Source, grid: Grid, curve: Array | None, box: Box | None = None) -> Array:
-    """Without a curve, plain cubic interpolation."""
+    """Interpolate the source, and pass it through the intensity `curve` if there is one."""
     if curve is None:
         return along_axes(source.data, enlarging(source, grid, box))
     knots, values, towards_air = curve
@@ -40,7 +42,8 @@ def baseline(source: Source, grid: Grid, curve: Array | None, box: Box | None = 
 
 
 def fit_curve(shades: Array, rims: Array, targets: Array) -> Array:
-    """Rows: source intensities, the target's mean at each, and how that changes towards the air.
+    """Fit a curve in three rows: source intensities, the target's mean at each, and how that
+    changes towards the air.
 
     A dark voxel is fluid or white matter inside the head, but at its rim it is partly air.
     """

@@ -42,7 +42,7 @@ class Intensities:
 
 
 def take_intensities(draw: Draw, context: TrainingContext) -> Intensities:
-    """About `count` from a whole pair, and fewer from a part of one."""
+    """Sample about `count` intensities from a whole pair, and fewer from a part of one."""
     pair = draw.loader.load(context)
     shades, rims, region = curve_inputs(pair.source, context.grid)
     usable = np.flatnonzero((region > 0.5) & np.isfinite(pair.target))
@@ -58,7 +58,7 @@ def tile_shape(context: TrainingContext) -> tuple[int, ...]:
 
 
 def take_tiles(draw: Draw, context: TrainingContext, curve: Array | None) -> tuple[Array, Array]:
-    """Tiles of the source's detail, and of the detail that the baseline lacks."""
+    """Cut tiles of the source's detail, and of the detail that the baseline lacks."""
     pair = draw.loader.load(context)
     grid = context.grid
     shape = np.array(tile_shape(context))

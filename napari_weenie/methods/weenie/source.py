@@ -18,7 +18,7 @@ from napari_weenie.volume import Array, Box, check_size, crop, rescale_affine
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """One channel for each source, on a model's coarse grid, with tissue at 1.
+    """A source has one channel for each source, on a model's coarse grid, with tissue at 1.
 
     They are cut to the `box` around the head. Voxels in `region`, a little more than the head, are
     synthesized. `level` was the first source's tissue intensity, and `peak` is its brightest tissue

@@ -140,7 +140,7 @@ class CodingSynthesis(Synthesis):
         return other_contrast(self.subject.findings[0], expected)
 
     def _zero_filling(self) -> float:
-        """By how much the scan was interpolated along the axes that the model makes finer."""
+        """Tell by how much the scan was interpolated along the axes that the model makes finer."""
         finer = np.flatnonzero(np.greater(self.variant.grid.factors, 1)).tolist()
         return 1 / min((measured_share(self._source.data, axis) for axis in finer), default=1)
 

@@ -51,7 +51,9 @@ class ValidationResult:
 
 @dataclass(frozen=True)
 class TrainingData:
-    """Takes what each step of training needs from the scans, on `executor` if there is one."""
+    """This class takes what each step of training needs from the scans, on `executor` if there is
+    one.
+    """
 
     context: TrainingContext
     executor: Executor | None
@@ -70,7 +72,7 @@ class TrainingData:
         return track(per_scan(work, draws, self.executor), stage, len(draws))
 
     def intensities(self, pairs: Sequence[RealPair]) -> list[sampling.Intensities]:
-        """Intensities, noise and scale from up to 24 of `pairs`."""
+        """Measure intensities, noise and scale from up to 24 of `pairs`."""
         work = partial(sampling.take_intensities, context=self.context)
         chosen = _spread(pairs, 24)
         return list(self.each("Measuring intensities", work, chosen, 50_000 * len(chosen)))
@@ -84,7 +86,7 @@ class TrainingData:
     def virtual_pairs(
         self, sources: Sequence[Scan], targets: Sequence[Scan], *, one_to_one: bool
     ) -> list[VirtualPair]:
-        """Eq. 2 to 4: each of the unpaired `sources`, matched with one of `targets`."""
+        """Match each of the unpaired `sources` with one of `targets`, by Eq. 2 to 4."""
         scans = [(scan, False) for scan in sources] + [(scan, True) for scan in targets]
         work = partial(_outline, context=self.context)
         outlines = list(track(per_scan(work, scans, self.executor), "Matching scans", len(scans)))
@@ -102,7 +104,7 @@ class TrainingData:
     def dictionary(
         self, real: Sequence[RealPair], virtual: Sequence[VirtualPair], curve: Array | None
     ) -> tuple[Dictionary, list[float]]:
-        """Algorithm 1.
+        """Learn the filters and their mapping jointly, by Algorithm 1.
 
         Args:
             real: The user's pairs.
@@ -175,5 +177,5 @@ def _outline(item: tuple[Scan, bool], context: TrainingContext) -> alignment.Out
 
 
 def _spread(items: Sequence[R], most: int) -> list[R]:
-    """At most so many, evenly from all."""
+    """Pick at `most` so many of `items`, evenly from all."""
     return [items[n * len(items) // min(most, len(items))] for n in range(min(most, len(items)))]

@@ -59,14 +59,14 @@ class UncertaintyFeatures:
         self._channels = np.stack([shades, np.tanh(source.data / np.float32(0.04)), *smooth])
 
     def at(self, voxels: Array) -> Array:
-        """One row of features for each of `voxels`."""
+        """Return one row of features for each of `voxels`."""
         parts = gather(self._channels, voxels, self._taps), self._around.read(self._result, voxels)
         return np.concatenate(parts, axis=1)
 
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """`network` gives the log of the squared error.
+    """This holds the `network` that gives the log of the squared error.
 
     A patch is unfamiliar if its `whitening` has a norm over 1, or its centre is over `brightest`.
     There the squared error rises to that of a blind `guess`.
@@ -111,7 +111,9 @@ class Uncertainty:
 def fit_uncertainty(
     residuals: Sequence[tuple[Array, Array]], *, guess: float, effort: float, seed: int
 ) -> Uncertainty:
-    """From `UncertaintyFeatures` and the squared errors of their sub-voxels, scan by scan."""
+    """Learn the error from `UncertaintyFeatures` and the squared errors of their sub-voxels, scan
+    by scan.
+    """
     inputs, squared = (np.concatenate(parts) for parts in zip(*residuals, strict=True))
     random = np.random.default_rng(seed)
     squared = squared + np.float32(1e-5)

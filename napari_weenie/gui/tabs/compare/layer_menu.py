@@ -33,6 +33,6 @@ class LayerMenu:
         self.menu.value = NOTHING if layer is None else str(layer.unique_id)
 
     def show(self, chosen: Any) -> None:
-        """Without a signal."""
+        """Show a choice without emitting a signal."""
         with self.menu.changed.blocked():
             self.layer = chosen

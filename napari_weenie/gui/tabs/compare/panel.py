@@ -36,7 +36,7 @@ FLICKER_KEY = "B"
 
 
 class ComparePanel:
-    """Input, result and true scan: by eye and in figures. It computes only while it is `open`."""
+    """This tab compares input, result and true scan. It computes only while it is `open`."""
 
     def __init__(self, session: Session, canvas: Canvas) -> None:
         self._session = session
@@ -159,7 +159,7 @@ class ComparePanel:
         self.worker.start(job, keep)
 
     def _open_masks(self, reading: Reading) -> None:
-        """Those that the study lists for this visit. The first becomes the region."""
+        """Open the masks that the study lists for this visit. The first becomes the region."""
         session = self._session
         opener = Opener(self._session.viewer)
 

@@ -21,7 +21,7 @@ MEASURES = ("PSNR", "SSIM")
 
 @dataclass(frozen=True)
 class Figures:
-    """`totals` holds the result's score and interpolation's; `slices` is by patient axis."""
+    """These are the result's and interpolation's scores: `totals`, and `slices` by patient axis."""
 
     totals: dict[str, tuple[Score, Score]]
     slices: list[Array]

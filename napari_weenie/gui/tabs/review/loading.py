@@ -26,7 +26,7 @@ class LoadedRow:
 
 
 def load_row(row: Row, folder: Path) -> LoadedRow:
-    """`folder` holds the report. All scans are shown with the tilt of the result."""
+    """Load the scans of one row of the report in `folder`, all with the result's tilt."""
     inputs = [row["source"], *filter(None, row["others"].split(SEPARATOR))]
     places = {f"input {n}": os.path.join(row["folder"], name) for n, name in enumerate(inputs)}
     places |= {role: str(folder / row[role]) for role in ("result", "error_map") if row[role]}

@@ -230,7 +230,7 @@ class ReviewPanel:
             self._write(self._noted, self.rows[self._noted]["verdict"])
 
     def _write(self, number: int, verdict: str) -> bool:
-        """Into the table at once. The page follows in the background."""
+        """Write a verdict into the table at once. The page follows in the background."""
         try:
             set_verdict(self._folder / TABLE, self.rows[number], verdict, self.note.value)
         except WeenieError as error:

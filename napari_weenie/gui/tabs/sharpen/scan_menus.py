@@ -14,7 +14,7 @@ NOTHING = ""
 
 
 class ScanMenus:
-    """They hold the suggestions, until the user changes one."""
+    """These menus hold the suggested scans, until the user changes one."""
 
     changed = Signal()
 
@@ -42,7 +42,7 @@ class ScanMenus:
     def show(
         self, source: StudyScan | None, labels: Sequence[str], suggested: Sequence[StudyScan | None]
     ) -> None:
-        """One menu for each label."""
+        """Show one menu for each label."""
         about = (source and source.key, *labels)
         self._edited &= about == self._about
         self._about = about

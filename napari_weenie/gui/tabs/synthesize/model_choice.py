@@ -82,7 +82,7 @@ class ModelChoice:
         self._changed()
 
     def suit(self, scan: str, contrast: str | None, present: Collection[str | None]) -> None:
-        """For a newly picked `scan` of this `contrast`, preselect one that its study lacks."""
+        """Preselect a contrast that the study of a newly picked `scan` lacks."""
         if contrast is None or (scan, contrast) == self._suited:
             return
         self._suited = scan, contrast

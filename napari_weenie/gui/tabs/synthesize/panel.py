@@ -126,7 +126,9 @@ class SynthesizePanel(JobPanel):
         return [scan for scan in self._may_be_like() if self._ticks[LIKE].get(scan.key)]
 
     def sources(self, scan: StudyScan) -> list[StudyScan]:
-        """`scan`, then the others of its study that the model reads, and those that were ticked."""
+        """List `scan`, then the others of its study that the model reads, and those that were
+        ticked.
+        """
         model = self.models.model
         scans = self.session.state.scans
         if not model:

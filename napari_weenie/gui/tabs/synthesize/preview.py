@@ -33,7 +33,7 @@ REST_MS = 400  # without a change, before the whole result is made
 
 @dataclass(frozen=True)
 class PreviewInput:
-    """`keys` stand for the input and the further sources, and `like` for the scans to match."""
+    """A preview is made by `model` from the scans `keys`, with the contrast of the scans `like`."""
 
     keys: tuple[str, ...]
     like: tuple[str, ...]

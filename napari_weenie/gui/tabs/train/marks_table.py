@@ -64,7 +64,7 @@ class MarksTable:
         return [self.marks[index.row()] for index in self.native.selectionModel().selectedRows()]
 
     def remove_selected(self) -> None:
-        """Files leave the table; layers stay, as not used."""
+        """Remove the selected files from the table, and mark the selected layers as not used."""
         for mark in self.selected():
             if isinstance(mark.scan, ScanFile):
                 self.marks.remove(mark)

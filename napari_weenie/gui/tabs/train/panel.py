@@ -138,7 +138,7 @@ class TrainPanel:
         self._findings_panel.visible = self._has_trained and not self.form.fold.unfolded
 
     def add(self, paths: list[str]) -> None:
-        """Files and folders, without opening them as layers."""
+        """Add files and folders, without opening them as layers."""
 
         def job() -> list[ScanRole]:
             return [

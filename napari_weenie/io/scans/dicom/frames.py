@@ -70,7 +70,7 @@ class Shared:
 
     @cached_property
     def normal(self) -> Array:
-        """Across the slices."""
+        """This is the direction across the slices."""
         return np.cross(self.directions[:3], self.directions[3:])
 
     @cached_property
@@ -80,13 +80,13 @@ class Shared:
 
     @cached_property
     def rounded_directions(self) -> tuple[float, ...]:
-        """Without the last digits, in which the slices of one stack may differ."""
+        """These directions lack the last digits, in which the slices of one stack may differ."""
         return tuple(round(value, 2) for value in self.directions)
 
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Frame:
-    """One 2D image: the frame `index` of the file `path`, at a `position` in LPS mm.
+    """A frame is one 2D image: the frame `index` of the file `path`, at a `position` in LPS mm.
 
     `order` is the temporal index and identifier, the acquisition, the instance and the frame.
     """
@@ -136,7 +136,7 @@ def _files(root: Path) -> Iterator[str]:
 
 
 def _frames(file: str, seen: dict[object, Shared | None]) -> Iterator[Frame]:
-    """`seen` holds what earlier files had in common, since decoding tags is most of the work."""
+    """Yield a file's frames. `seen` keeps decoded tags, since decoding is most of the work."""
     with open(file, "rb") as stream:
         start = stream.read(132)
         # Old exports have no preamble, and start with a tag of group 2 or 8.
@@ -169,7 +169,9 @@ def _frames(file: str, seen: dict[object, Shared | None]) -> Iterator[Frame]:
 
 
 class _Tags:
-    """Finds an attribute in a frame's functional groups, then in the shared ones, then on top."""
+    """This class finds an attribute in a frame's functional groups, then in the shared ones, then
+    on top.
+    """
 
     def __init__(self, header: Dataset, groups: list[Dataset]) -> None:
         macros = (element for group in groups for element in group if not element.is_private)
@@ -181,7 +183,7 @@ class _Tags:
 
 
 def _shared(get: Lookup) -> Shared | None:
-    """Of a classic file, the tags of _SHARED decide it. None is for an image without geometry."""
+    """Read what a frame shares with its stack; None for an image without geometry."""
     if not (get("ImageOrientationPatient") and get("PixelSpacing")):
         return None
     kinds = np.atleast_1d(get("FrameType", "ImageType") or []).tolist()

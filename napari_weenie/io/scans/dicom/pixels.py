@@ -19,7 +19,7 @@ _PIXEL_MODULE = (
 
 
 def stored_values(dataset: Dataset, path: Path) -> Array:
-    """As (frames, rows, columns), before any rescaling."""
+    """Decode the pixels as (frames, rows, columns), before any rescaling."""
     if dataset.get("SamplesPerPixel", 1) > 1 or "PALETTE" in dataset.PhotometricInterpretation:
         raise WeenieError(f"{path} holds RGB colours. Choose a grey-level series.")
     if "MOSAIC" in dataset.get("ImageType", ()):
@@ -40,7 +40,7 @@ def stored_values(dataset: Dataset, path: Path) -> Array:
 
 
 def padding_mask(dataset: Dataset, values: Array) -> Array:
-    """Which of the stored `values` of `dataset` it declares to be padding, and no image."""
+    """Tell which of the stored `values` of `dataset` it declares to be padding, and no image."""
     if not isinstance(first := dataset.get("PixelPaddingValue"), int):
         return np.zeros(values.shape, bool)
     # Some scanners write a negative value as an unsigned one.

@@ -11,7 +11,7 @@ from napari_weenie.io.scans.dicom.frames import Frame
 
 
 def grouped(frames: list[Frame], key: Callable[[Frame], Hashable]) -> list[list[Frame]]:
-    """`frames` in groups of one `key` each, in the order of their first frames."""
+    """Return `frames` in groups of one `key` each, in the order of their first frames."""
     groups = defaultdict(list)
     for frame in frames:
         groups[key(frame)].append(frame)
@@ -19,7 +19,8 @@ def grouped(frames: list[Frame], key: Callable[[Frame], Hashable]) -> list[list[
 
 
 def group_series(frames: list[Frame]) -> list[list[Frame]]:
-    """`frames` by series, in the order of their numbers, and each by echo and then in its `order`.
+    """Return `frames` by series, in the order of their numbers, and each by echo and then in its
+    `order`.
 
     Anonymisers may delete series UIDs, or give each file a new one. The remaining tags then decide.
     """

@@ -83,7 +83,7 @@ def _series(frames: list[Frame], path: Path, title: str, number: int) -> Series:
 
 
 def _without_reference_images(frames: list[Frame]) -> list[Frame]:
-    """Scanners put a picture of where the slices lie among them. It stands across the stack."""
+    """Drop the picture of where the slices lie, which scanners put across the stack."""
     stack = max(grouped(frames, lambda frame: frame.shared.plane), key=len)
     others = [frame for frame in frames if abs(frame.shared.normal @ stack[0].shared.normal) < 0.7]
     if not others or len(others) > min(3, len(stack) // 3):

@@ -119,7 +119,7 @@ def _rescaling(volume: Volume) -> tuple[float, float]:
 
 
 def _new_study(volume: Volume) -> dict[str, str]:
-    """For a scan that did not come from DICOM. All that is made of one input gets the same."""
+    """Make up a patient and a study for a scan that is no DICOM, the same for all its results."""
     record = volume.metadata.get("synthesis", {})
     digest = record.get("scan_hash") or record.get("input_hash") or input_hash([volume])
     return {
