@@ -55,7 +55,9 @@ def write_study(scans, folder):
 
 
 def preview_times(panel, viewer):
-    """Time it from a change of λ or of the slice, until the layer has the new slice, and is drawn."""
+    """Time it from a change of λ or of the slice, until the layer has the new slice, and is
+    drawn.
+    """
     preview = panel.preview
     frames = []
     ends = []
@@ -77,7 +79,9 @@ def preview_times(panel, viewer):
 
 
 def slider_time(panel, name):
-    """Time it from a move of a slider that needs no new coding, until the layer has the new slice."""
+    """Time it from a move of a slider that needs no new coding, until the layer has the new
+    slice.
+    """
     preview = panel.preview
     ends = []
     times = []

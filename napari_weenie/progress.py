@@ -133,5 +133,7 @@ def preview(make: Callable[[], object]) -> None:
 
 
 def without_steps() -> Monitor:
-    """Return a monitor for a small part of a stage, whose own steps would only make the bar jump."""
+    """Return a monitor for a small part of a stage, whose own steps would only make the bar
+    jump.
+    """
     return Monitor(on_step=lambda _: None)

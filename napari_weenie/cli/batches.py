@@ -83,14 +83,14 @@ def _print_outcome(outcome: ScanResult) -> None:
     scan = str(outcome.item.scans[0])
     if outcome.failure:
         print(
-            f"Error: {f'{scan}: ' * (scan not in outcome.failure)}{outcome.failure}",
+            f"Error: {(f'{scan}: ' if scan not in outcome.failure else '')}{outcome.failure}",
             file=sys.stderr,
         )
         return
     if item.result:
-        state = (
-            "Outdated:" if outcome.outdated else "Done before:" if outcome.done_before else "Wrote"
-        )
+        state = "Done before:" if outcome.done_before else "Wrote"
+        if outcome.outdated:
+            state = "Outdated:"
         print(f"{state} {item.result}")
     if "anisotropy" in record and not outcome.done_before:
         print(f"{sharpening_note(record)} Its residual is {record['residual']:.2%}.")

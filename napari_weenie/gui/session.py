@@ -97,7 +97,7 @@ class Session(Lifetime):
         self.listed.emit()
         self.loader.warnings += [scan.problem for scan in found if scan.info.kind == UNREADABLE]
         usable = sum(scan.info.is_anatomy or scan.info.is_result for scan in found)
-        rest = f", and {len(found) - usable} that show no anatomy" * (usable < len(found))
+        rest = f", and {len(found) - usable} that show no anatomy" if usable < len(found) else ""
         return f"Found {counted(usable, 'scan')}{rest}. Pick one."
 
     def open_files(self, paths: Sequence[str]) -> None:

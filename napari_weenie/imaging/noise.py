@@ -68,7 +68,9 @@ class Grain:
         self._noise = np.random.default_rng(seed).standard_normal((2, *self.PERIOD), np.float32)
 
     def __call__(self, data: Array, box: Box, deviation: float) -> Array:
-        """Return `data`, which lies in `box`, with noise of this `deviation` wherever it is not 0."""
+        """Return `data`, which lies in `box`, with noise of this `deviation` wherever it is
+        not 0.
+        """
         places = np.ix_(
             *(np.arange(s.start, s.stop) % n for s, n in zip(box, self.PERIOD, strict=True))
         )

@@ -57,7 +57,9 @@ def slicing_record(slicing: Slicing) -> Record:
 
 
 def with_inputs(record: Record, scans: Sequence[Volume]) -> Record:
-    """Return `record`, with all that is known of its result from `scans` before the work is done."""
+    """Return `record`, with all that is known of its result from `scans` before the work is
+    done.
+    """
     first = scans[0]
     digest = input_hash(scans)
     tags = first.metadata.get("dicom", {})
@@ -108,7 +110,10 @@ def labelled(scan: Volume, result: Volume, record: Record, *, error: bool = Fals
     source = stem(scan.name) if "path" in scan.metadata else scan.name
     what = "" if record.get("sharpened") else f" {record['contrast']} from"
     name = f"{mark(record)}{what} {source}"
-    name += f", {ERROR_MAP}" if error else ", with added grain" * bool(record.get("grain"))
+    if error:
+        name += f", {ERROR_MAP}"
+    elif record.get("grain"):
+        name += ", with added grain"
     metadata = {key: scan.metadata[key] for key in INHERITED if key in scan.metadata}
     metadata["synthesis"] = {**record, "contrast": ERROR_MAP} if error else record
     return replace(result, name=name, metadata=metadata, slice_thickness=None)

@@ -58,9 +58,9 @@ def suggestion(contrast: str, model: ModelInfo) -> str:
     target = model.target.upper()
     names = [f"{source}-to-{c}" for c in (target, expected, "T2", "T1") if (source, c) in NAMED]
     if source in CONTRASTS and target in TARGETS and source != target:
-        names.insert((source, target) in NAMED, f"any-to-{target}")
+        names.insert(1 if (source, target) in NAMED else 0, f"any-to-{target}")
     if model.same_contrast:
-        names = [f"{source}-sharpen"] * (source in SHARPENED)
+        names = [f"{source}-sharpen"] if source in SHARPENED else []
     return (
         f"The model {names[0].lower()} fits it."
         if names

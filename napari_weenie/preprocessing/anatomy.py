@@ -94,10 +94,9 @@ def analyse_anatomy(volume: Volume, network: str = ANATOMY_NETWORKS[-1]) -> Anat
     data = normalise(small[box])
     first = network == ANATOMY_NETWORKS[0]
     # The logits of brain, of each contrast and, but for the first network, of there being a skull.
-    sums = np.zeros((*data.shape, 1 + len(CONTRASTS) + (not first)), np.float32)
-    axes = [
-        axis for axis in range(3) if np.delete(data.shape, axis).min() >= FEWEST_PIXELS[not first]
-    ]
+    sums = np.zeros((*data.shape, len(CONTRASTS) + (1 if first else 2)), np.float32)
+    fewest = FEWEST_PIXELS[0 if first else 1]
+    axes = [axis for axis in range(3) if np.delete(data.shape, axis).min() >= fewest]
     axes = axes or [int(np.argmin(data.shape))]
     brain = np.zeros(shape, np.float32)
     apply = (

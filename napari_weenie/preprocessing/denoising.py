@@ -31,7 +31,7 @@ NOISE_ESTIMATORS = {"second_difference": noise_level, "patch_pca": patch_noise_l
 
 def detail(data: Array, support: tuple[int, ...]) -> Array:
     """What the filters describe: the image less its blur, along the axes that they span."""
-    return np.asarray(data - blur(data, [HIGH_PASS_SIGMA * (n > 1) for n in support]))
+    return np.asarray(data - blur(data, [(HIGH_PASS_SIGMA if n > 1 else 0) for n in support]))
 
 
 def coding_residual(plane: Array, filters: Array, sparsity: float, iterations: int) -> Array:

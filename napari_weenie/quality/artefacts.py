@@ -30,7 +30,7 @@ def ghosting(small: Volume, head: Array, level: float) -> float:
     corners = air & ~np.any(shadows, axis=0)
     # Scanners and software blank parts of the air, so each region is measured where it is not 0.
     means = [
-        float(values[values > 0].mean()) * (np.mean(values > 0) > 0.5)
+        (float(values[values > 0].mean()) if np.mean(values > 0) > 0.5 else 0)
         if np.any(values > 0)
         else 0.0
         for region in (corners, *shadows)

@@ -51,14 +51,9 @@ def compare_with_bundled(trained: Trained[Variant], contrasts: Contrasts) -> str
         text += f". Small bright spots, such as plaques, keep {shares} of their contrast"
         if gain > -SAME_DB and kept < kept_by_rival - SAME_SPOTS:
             return f"{text}. The bundled model is better for lesions"
-    verdict = (
-        "This one is better"
-        if gain > SAME_DB
-        else "The bundled model is better"
-        if gain < -SAME_DB
-        else "They are about equal"
-    )
-    return f"{text}. {verdict}"
+    if abs(gain) <= SAME_DB:
+        return f"{text}. They are about equal"
+    return f"{text}. {'This one' if gain > 0 else 'The bundled model'} is better"
 
 
 def _both(held: HeldOut, rival: Model, settings: Settings) -> list[tuple[Score, list[float]]]:

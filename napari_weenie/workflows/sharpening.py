@@ -192,8 +192,10 @@ def _thick_slices_in(scan: Volume, slicing: Slicing) -> Volume:
         return recover_slices(without_fills_and_spikes(scan), found, thickness)
     if found.share < SOFT:
         plane = ("sagittal", "coronal", "axial")[int(orientation(scan.affine)[found.axis, 0])]
-        apart = f", about {found.period * scan.spacing[found.axis]:.1f} mm apart" * bool(
-            found.period
+        apart = (
+            f", about {found.period * scan.spacing[found.axis]:.1f} mm apart"
+            if found.period
+            else ""
         )
         raise WeenieError(
             f"{scan.name} has {sizes}, but looks resampled from thick {plane} slices{apart}. "

@@ -102,7 +102,9 @@ def synthesize_with_error(
 
 
 def with_contrast_of(like: Volume | Iterable[Scan], model: Model) -> Model:
-    """Return `model`, set to give its results the contrast of the scans `like`, if there are any."""
+    """Return `model`, set to give its results the contrast of the scans `like`, if there
+    are any.
+    """
     if not isinstance(model, Model):
         raise WeenieError(f"{model!r:.60} is no model. Use load_model(name_or_path) or train(...).")
     if not (scans := [like] if isinstance(like, Volume) else list(like)):

@@ -38,7 +38,9 @@ def caption(pane: Pane) -> str:
         return str(pane.layers[-1].name)
     scans = [e for e in pane.layers if hasattr(e, "contrast_limits") and not layers.is_error_map(e)]
     scan = scans[-1] if scans else scan  # The top one hides those below.
-    return str(scan.name + " (resliced)" * bool(scan.metadata.get(layers.KEY, {}).get("resliced")))
+    return str(
+        scan.name + (" (resliced)" if scan.metadata.get(layers.KEY, {}).get("resliced") else "")
+    )
 
 
 def corner_text(pane: Pane, point: Sequence[float]) -> str:

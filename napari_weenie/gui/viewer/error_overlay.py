@@ -43,4 +43,4 @@ def draw_legend(painter: QPainter, corner: QPointF) -> None:
     painter.drawText(box.adjusted(0, 2, 0, -38), centred, "Expected error, of the grey range")
     for at in CONTROLS:
         place = QRectF(bar.left() + at * bar.width() - 20, bar.bottom(), 40, 22)
-        painter.drawText(place, centred, f"{at * FULL_SCALE:.0%}" + "+" * (at == 1))
+        painter.drawText(place, centred, f"{at * FULL_SCALE:.0%}" + ("+" if at == 1 else ""))

@@ -86,7 +86,9 @@ def mask_edges(mask: Array) -> Array:
 
 
 def shapes_in(pane: Pane, layer: Any, point: Array) -> Iterator[tuple[Array, bool]]:
-    """Return each shape in the pane's slice: its outline along its axes, and whether it is closed."""
+    """Return each shape in the pane's slice: its outline along its axes, and whether it is
+    closed.
+    """
     step = np.max(pane.scan.extent.step) if pane.scan is not None else 1
     for vertices, kind in zip(layer.data, layer.shape_type, strict=True):
         world = np.tile(point, (len(vertices), 1))

@@ -98,8 +98,8 @@ def may_quit(parent: Any, unsaved: list[str]) -> bool:
     """Tell whether napari may quit, after asking the user if results are `unsaved`."""
     if not unsaved:
         return True
-    names = unsaved[:MOST_NAMED] + [f"and {len(unsaved) - MOST_NAMED} more"] * (
-        len(unsaved) > MOST_NAMED
+    names = unsaved[:MOST_NAMED] + (
+        [f"and {len(unsaved) - MOST_NAMED} more"] if len(unsaved) > MOST_NAMED else []
     )
     buttons = QMessageBox.StandardButton
     text = "\n".join(

@@ -30,7 +30,9 @@ def ascii_folder(preferred: Path | None = None) -> Iterator[Path]:
 
 @contextmanager
 def readable_by_itk(path: Path) -> Iterator[Path]:
-    """Return `path` itself, or a copy of that NRRD or MetaImage file and of the data file it names."""
+    """Return `path` itself, or a copy of that NRRD or MetaImage file and of the data file
+    it names.
+    """
     with path.open("rb") as file:
         header = re.split(rb"\r?\n\r?\n", file.read(2**16))[0]
     named = _DATA_FILE.search(header)

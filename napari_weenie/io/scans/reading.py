@@ -117,8 +117,10 @@ def choose_series(found: Sequence[Series], asked: names.Location) -> Series:
         kinds = {series.kind for series in found}
         kind = kinds.pop() if len(kinds) == 1 else "series"
         listed = "; ".join(f"{n}: {series.description}" for n, series in enumerate(found[:8], 1))
+        if len(found) > 8:
+            listed += "; …"
         raise WeenieError(
-            f"{location} holds {len(found)} {kind} ({listed}{'; …' * (len(found) > 8)}). "
+            f"{location} holds {len(found)} {kind} ({listed}{('; …' if len(found) > 8 else '')}). "
             f"Add ::1 to ::{len(found)} to its name to choose one."
         )
     if choice is not None and not 1 <= choice <= len(found):

@@ -83,7 +83,7 @@ def _batch(pairs: Sequence[tuple[BrainPair, Array]], random: np.random.Generator
     for _ in range(2):
         pair, centres = pairs[int(random.integers(len(pairs)))]
         start = random.choice(centres) - BLOCK // 2
-        flips = (1,) * random.integers(2)
+        flips = (1,) if random.integers(2) else ()
         brain, target, *channels = (
             np.flip(cut(data, start, BLOCK), flips)[None, middle + np.array(OFFSETS)]
             for data in (pair.source.brain, pair.target, *pair.source.channels)

@@ -61,7 +61,9 @@ class SlicePredictor:
         self._predicted |= wanted
 
     def smoothed(self, slices: slice) -> Array:
-        """Return `image` at these `slices`, without the streaks that predicting each alone leaves."""
+        """Return `image` at these `slices`, without the streaks that predicting each alone
+        leaves.
+        """
         count = len(self.image)
         source = self._source
         self.predict(range(max(slices.start - 1, 0), min(slices.stop + 1, count)))

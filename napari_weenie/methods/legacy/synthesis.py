@@ -26,9 +26,8 @@ class ConvSynthesis(HeadSynthesis):
     def __init__(self, subject: Subject, model: ModelInfo, variant: ConvWeights) -> None:
         super().__init__(subject, model, variant.denoiser, variant.target_scale)
         self.variant = variant
-        self._across = (self._axis_order.index(0) or 2,) * (
-            "mirror_alternate_slices" in variant.steps
-        )
+        across = self._axis_order.index(0) or 2
+        self._across = (across,) if "mirror_alternate_slices" in variant.steps else ()
         self._predictor: SlicePredictor | None = None
 
     def _predict(self, box: Box, tuning: Tuning) -> Array:

@@ -53,7 +53,9 @@ class TranslatedPair:
 
 
 def usable(scans: Sequence[Scan], context: TrainingContext) -> Sequence[Scan]:
-    """Pick those of the unpaired `scans` that are translated: all slices, or the first few volumes."""
+    """Pick those of the unpaired `scans` that are translated: all slices, or the first few
+    volumes.
+    """
     return scans if context.grid.single_slice else scans[:MOST_VOLUMES]
 
 

@@ -59,7 +59,7 @@ class EnsembleTrainer:
         self._same_contrast = context.same_contrast
         self._seed = context.settings.seed
         self._augmentations = augmentations(context)
-        self._huber = HUBER[context.same_contrast]
+        self._huber = HUBER[1 if context.same_contrast else 0]
         weights = Window.overlapping(context.grid.factors).weights
         self._importance = np.sqrt(weights / weights.mean())
 

@@ -92,5 +92,7 @@ def detail_and_variance(outputs: Array) -> tuple[Array, Array]:
 
 
 def detail_loss(detail: Array, weights: Array) -> Loss:
-    """Return the loss for a batch whose planes lack `detail`, with one of `weights` for each pixel."""
+    """Return the loss for a batch whose planes lack `detail`, with one of `weights` for
+    each pixel.
+    """
     return image_and_variance_loss(DETAIL_GAIN * detail, weights, HUBER_DELTA, offset=-2)

@@ -80,7 +80,9 @@ def recover_slices(scan: Volume, found: Resampling, thickness: float) -> Volume:
     phase = period / 2 - 0.5
     order = 3
     if found.period:  # The ripple is only about right, and lies between the slices for order 0.
-        starts = [(period, found.phase + period / 2 * (order == 0), order) for order in (0, 1, 3)]
+        starts = [
+            (period, found.phase + (period / 2 if order == 0 else 0), order) for order in (0, 1, 3)
+        ]
         period, phase, order = min(starts, key=misfit)
         middle = round((length / 2 - phase) / period)
 
@@ -122,7 +124,7 @@ def _some_lines(data: Array, axis: int) -> Array:
 def _interpolation(length: int, period: float, phase: float, order: int) -> tuple[float, Array]:
     """The index of the first slice, and the matrix from slices over `length` to its voxels."""
     first = (phase + 0.5) % period - 0.5
-    first -= period * (first + 0.5 > period / 2 + 0.25)
+    first -= period if first + 0.5 > period / 2 + 0.25 else 0
     count = max(2, int(np.ceil((length - 0.75 - first) / period + 0.5)))
     places = (np.arange(length) - first) / period
     columns = [

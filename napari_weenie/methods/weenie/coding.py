@@ -58,7 +58,9 @@ class BlockCoder:
         return other
 
     def code(self, voxels: Array, sparsity: float, iterations: int) -> Coded:
-        """Solve Eq. 1 for the block around `voxels`, at λ = `sparsity`, after `iterations` steps."""
+        """Solve Eq. 1 for the block around `voxels`, at λ = `sparsity`, after `iterations`
+        steps.
+        """
         # The stronger the shrinkage, the further one voxel's codes depend on another's.
         halo = self._halo + self._spans * int(np.clip(120 * (sparsity - 0.02), 0, 8))
         start = voxels.min(axis=0) - halo

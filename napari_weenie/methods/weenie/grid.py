@@ -47,7 +47,9 @@ class Grid:
         return self._shape_at(volume, spacing, np.array(volume.data.shape))
 
     def result_shape(self, volume: Volume) -> tuple[int, ...]:
-        """Return a shape about as fine as the training targets, and nowhere coarser than `volume`."""
+        """Return a shape about as fine as the training targets, and nowhere coarser than
+        `volume`.
+        """
         fine = np.multiply(self.coarse_shape(volume), self.factors)
         shape = self._shape_at(volume, np.array(self.target_spacing), fine)
         return tuple(np.maximum(shape, volume.data.shape).tolist())

@@ -146,7 +146,9 @@ def fit_mapping(source: Array, target: Array, weights: Array, settings: Settings
 def objective(
     tiles: Tiles, dictionary: Dictionary, source: Array, target: Array, settings: Settings
 ) -> float:
-    """Evaluate Eq. 8, but for its alignment term, which is a constant once the scans are matched."""
+    """Evaluate Eq. 8, but for its alignment term, which is a constant once the scans are
+    matched.
+    """
     difference = dictionary.mapping @ source - target
     terms = settings.coupling * _per_tile(difference**2) + settings.mmd * discrepancy(difference)
     for signals, codes, filters in (

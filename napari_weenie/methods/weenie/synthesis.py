@@ -56,10 +56,12 @@ def choose_variant(
         for axis_order in [natural_axes(scan)] if sliced else AXIS_ORDERS:
             mismatch = variant.grid.mismatch(canonical(scan, axis_order))
             # Sharpening is much the same along any axis; a change of contrast knows anatomy.
-            turning = (axis_order != variant.grid.axes) * (0.05 if variant.same_contrast else 1.5)
-            cost = (
-                np.abs(mismatch).sum() + turning + wrong_skull * (2 if variant.same_contrast else 9)
-            )
+            turning = 0.05 if variant.same_contrast else 1.5
+            cost = np.abs(mismatch).sum()
+            if axis_order != variant.grid.axes:
+                cost += turning
+            if wrong_skull:
+                cost += 2 if variant.same_contrast else 9
             fits.append(VariantChoice(variant, axis_order, mismatch, wrong_skull, float(cost)))
     return min(fits, key=lambda fit: fit.cost)
 

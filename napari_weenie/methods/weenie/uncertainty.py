@@ -99,7 +99,7 @@ class Uncertainty:
         novelty = ndimage.grey_closing(novelty, (1, 3, 3)) * np.float32(self.guess)
         by_voxel = variance.reshape(np.ravel([source.data.shape, grid.factors], order="F"))
         by_voxel += novelty[:, None, :, None, :, None]
-        variance = blur(variance, [SPILL * (not grid.single_slice), SPILL, SPILL])
+        variance = blur(variance, [(SPILL if not grid.single_slice else 0), SPILL, SPILL])
         return np.asarray(np.sqrt(variance, out=variance))
 
     def _novelty(self, patches: Array) -> Array:

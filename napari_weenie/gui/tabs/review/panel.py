@@ -147,7 +147,7 @@ class ReviewPanel:
                 [
                     each["subject"],
                     each["contrast"],
-                    quality + " ⚠" * bool(each["warnings"]),
+                    quality + (" ⚠" if each["warnings"] else ""),
                     each["verdict"],
                 ],
             )
@@ -157,8 +157,8 @@ class ReviewPanel:
     def _count(self) -> None:
         judged = sum(bool(each["verdict"]) for each in self.rows)
         rest = f" The report also names {counted(self._unlisted, 'scan')} without a result."
-        text = f"{judged} of {len(self.rows)} judged, the worst first." + rest * bool(
-            self._unlisted
+        text = f"{judged} of {len(self.rows)} judged, the worst first." + (
+            rest if self._unlisted else ""
         )
         if any(each["quality"] and not each["error_map"] for each in self.rows):
             text += " To see error maps, run the job again with --error-map."

@@ -178,7 +178,7 @@ class SynthesizePanel(JobPanel):
     def _preview_changed(self) -> None:
         if failure := self.preview.worker.failure:
             self.live.value = False
-        preparing = "Preparing the preview…" * self.preview.preparing
+        preparing = "Preparing the preview…" if self.preview.preparing else ""
         if (text := f"Error: {failure}" if failure else preparing) != self.preview_note.value:
             set_text(self.preview_note, text)
 

@@ -128,7 +128,9 @@ class TrainPanel:
         if self.start and self.start_from.value == FITTING:
             lines[0] += f". Starts from {self.start}."
         notes = [mark.note for mark in scans if mark.note]
-        lines += notes[:1] + [f"And {len(notes) - 1} more: point at this text."] * (len(notes) > 1)
+        lines += notes[:1] + (
+            [f"And {len(notes) - 1} more: point at this text."] if len(notes) > 1 else []
+        )
         set_text(self.summary, "\n".join(filter(None, lines)))
         self.summary.tooltip = "".join(f"<p>{escape(note)}</p>" for note in notes)
         self.run_button.enabled = idle and not obstacle

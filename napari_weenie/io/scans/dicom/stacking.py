@@ -42,7 +42,7 @@ def list_series(path: Path) -> list[Series]:
                 timing = f"TE {shared.echo_time:g} ms" if shared.echo_time else ""
                 repeat = f"volume {number}" if len(volumes) > 1 else ""
                 extent = f"{counted(len(volume), 'slice')} in {shared.plane} orientation"
-                title = ", ".join(filter(None, [name, timing * (len(echoes) > 1), repeat]))
+                title = ", ".join(filter(None, [name, (timing if len(echoes) > 1 else ""), repeat]))
                 description = ", ".join(filter(None, [name, timing, repeat, extent]))
                 found.append(
                     replace(

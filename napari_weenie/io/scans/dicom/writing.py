@@ -145,7 +145,7 @@ def _series_header(volume: Volume) -> Dataset:
     now = datetime.now().astimezone()
     inherited = volume.metadata.get("dicom", {})
     label = f"{mark(record).upper()} {record.get('contrast', '')}" if record else "DERIVED"
-    label += " with grain" * bool(record.get("grain"))
+    label += " with grain" if record.get("grain") else ""
     is_error_map = bool(record) and record.get("contrast") == ERROR_MAP
     tags: dict[str, Any] = {
         "SpecificCharacterSet": "ISO_IR 192",
