@@ -9,7 +9,7 @@ from pathlib import Path
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.files import PathLike, check_output, replacing, write_text
-from napari_weenie.reports.page import HEAD, page
+from napari_weenie.reports.page import GENERATOR, page
 from napari_weenie.reports.table import (
     COLUMNS,
     FAILED,
@@ -33,9 +33,8 @@ def check_report(
     rows = read_rows(folder / TABLE)
     check_output(folder / TABLE, overwrite=overwrite or rows is not None, inputs=inputs)
     try:
-        ours = (folder / PAGE).is_file() and HEAD[:110].encode() in (folder / PAGE).read_bytes()[
-            :200
-        ]
+        path = folder / PAGE
+        ours = path.is_file() and GENERATOR.encode() in path.read_bytes()[:200]
     except OSError as error:
         raise WeenieError(f"{folder / PAGE} may not be read. Choose another folder.") from error
     check_output(folder / PAGE, overwrite=overwrite or ours, inputs=inputs)
