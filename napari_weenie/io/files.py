@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import errno
 import hashlib
 import os
 import shutil
-import tempfile
+import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -16,10 +17,12 @@ from filelock import FileLock, Timeout
 
 from napari_weenie.errors import WeenieError, first_line
 from napari_weenie.names import path_of
+from napari_weenie.progress import checkpoint
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
 SCRATCH = ".weenie-"
+NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP)  # Some network drives have none.
 
 _claims = ContextVar("claims", default=frozenset[Path]())
 
@@ -30,7 +33,10 @@ def check_output(path: Path, *, overwrite: bool, inputs: Iterable[PathLike] = ()
         if os.path.lexists(path):
             _check_replaceable(path, overwrite, inputs)
         folder = next(parent for parent in path.absolute().parents if parent.exists())
-        os.rmdir(tempfile.mkdtemp(prefix=".probe-", dir=folder))
+        # Not `mkdtemp`: on Windows it tries name after name in a folder that cannot be written.
+        probe = folder / f".probe-{uuid.uuid4().hex}"
+        probe.mkdir()
+        probe.rmdir()
     except OSError as error:
         raise _unwritable(path, error) from error
 
@@ -63,10 +69,11 @@ def claimed(path: Path, wait: float = 0) -> Iterator[None]:
         raise WeenieError(
             f"Another run is writing {path}. Let it finish, or choose another name."
         ) from error
-    except NotImplementedError:  # Some network drives have no locks.
+    except NotImplementedError:
         pass
     except OSError as error:
-        raise _unwritable(path, error) from error
+        if error.errno not in NO_LOCKS:
+            raise _unwritable(path, error) from error
     token = _claims.set(held | {lock_file})
     try:
         yield
@@ -103,6 +110,7 @@ def replacing(path: Path) -> Iterator[Path]:
             # Not `mkdtemp`: on Windows, whatever is made in its folders stays private to its owner.
             folder.mkdir()
             yield (scratch := folder / "partial")
+            checkpoint()
             if scratch.is_file():
                 with scratch.open("rb+") as file:
                     os.fsync(file.fileno())
@@ -144,6 +152,8 @@ def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
 
 
 def _unwritable(path: Path, error: OSError) -> WeenieError:
+    if isinstance(error, PermissionError) and path.is_file() and os.access(path.parent, os.W_OK):
+        return WeenieError(f"{path} cannot be replaced. Close it in the program that has it open.")
     return WeenieError(
         f"{path} cannot be written ({error.strerror or first_line(error)}). "
         "Choose a folder that you may write to and that has room."
