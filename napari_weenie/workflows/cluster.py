@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, InvalidStateError
@@ -10,8 +11,10 @@ from functools import partial
 from typing import Any
 
 from napari_weenie.errors import WeenieError, first_line
+from napari_weenie.progress import Monitor
 
 CONNECT_SECONDS = 10  # Dask's own 30 s is a long wait for a mistyped address
+WATCH_SECONDS = 0.05
 FETCH_ATTEMPTS = 20  # a second apart: time for the scheduler to notice a dead worker
 
 
@@ -46,10 +49,34 @@ class _ClusterExecutor(Executor):
 
     def submit(self, work: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future[Any]:
         local: Future[Any] = Future()
-        remote = self._client.submit(partial(work, *arguments, **options), pure=False)
+        remote = self._client.submit(_stoppable, partial(work, *arguments, **options), pure=False)
         remote.add_done_callback(partial(_deliver, local))
-        local.add_done_callback(lambda _: remote.release())  # which also stops a cancelled job
+        local.add_done_callback(lambda _: remote.release())
         return local
+
+
+def _stoppable(job: Callable[[], Any]) -> Any:
+    """Run `job` on a worker, and stop it once nobody waits for it any more.
+
+    Dask cannot interrupt a task that runs. It only marks the task as cancelled on its worker.
+    """
+    import distributed
+
+    worker = distributed.get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    finished = threading.Event()
+
+    def watch() -> None:
+        while not finished.wait(WATCH_SECONDS):
+            if task.state == "cancelled":
+                monitor.cancel()
+
+    with Monitor() as monitor:
+        threading.Thread(target=watch, daemon=True).start()
+        try:
+            return job()
+        finally:
+            finished.set()
 
 
 def _deliver(local: Future[Any], remote: Any) -> None:

@@ -1,6 +1,9 @@
 import inspect
 import os
+import sys
+import time
 
+import cloudpickle
 import dask
 import pytest
 from distributed import Client, LocalCluster
@@ -8,8 +11,10 @@ from helpers import TINY_FLAGS, psnr
 
 from napari_weenie import load_model, load_volume, synthesize
 from napari_weenie.cli import main
+from napari_weenie.io.files import write_text
 from napari_weenie.io.models.file import fingerprint
 from napari_weenie.parallel import CRASH, per_scan
+from napari_weenie.progress import checkpoint
 from napari_weenie.studies.cohort_table import Entry
 from napari_weenie.studies.cohorts import named_cases
 from napari_weenie.workflows import batch, cluster
@@ -91,3 +96,36 @@ def test_a_scan_that_kills_every_worker_fails_alone():
             per_scan(names["fatal_for_two"], range(4), executor, on_crash=lambda _, why: why)
         )
     assert done == [0, 1, CRASH, 3]
+
+
+def write_when_told(folder):
+    """Runs on a worker, and passes checkpoints as all our long work does."""
+    (folder / "started").touch()
+    try:
+        while not (folder / "go on").exists():
+            checkpoint()
+            time.sleep(0.01)
+        write_text(folder / "result", "too late")
+    finally:
+        (folder / "ended").touch()
+
+
+def wait_for(path):
+    for _ in range(2000):
+        if path.exists():
+            return
+        time.sleep(0.01)
+    raise AssertionError(f"{path.name} did not appear")
+
+
+def test_a_cancelled_job_stops_on_its_worker(local, tmp_path):
+    cloudpickle.register_pickle_by_value(sys.modules[__name__])
+    with cluster.connected(local.scheduler_address) as executor:
+        future = executor.submit(write_when_told, tmp_path)
+        wait_for(tmp_path / "started")
+        future.cancel()
+        try:
+            wait_for(tmp_path / "ended")
+        finally:
+            (tmp_path / "go on").touch()
+    assert not (tmp_path / "result").exists()
