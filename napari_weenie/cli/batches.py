@@ -82,10 +82,8 @@ def _print_outcome(outcome: ScanResult) -> None:
     record = outcome.record
     scan = str(outcome.item.scans[0])
     if outcome.failure:
-        print(
-            f"Error: {(f'{scan}: ' if scan not in outcome.failure else '')}{outcome.failure}",
-            file=sys.stderr,
-        )
+        text = outcome.failure if scan in outcome.failure else f"{scan}: {outcome.failure}"
+        print(f"Error: {text}", file=sys.stderr)
         return
     if item.result:
         state = "Done before:" if outcome.done_before else "Wrote"

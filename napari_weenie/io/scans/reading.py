@@ -120,7 +120,7 @@ def choose_series(found: Sequence[Series], asked: names.Location) -> Series:
         if len(found) > 8:
             listed += "; …"
         raise WeenieError(
-            f"{location} holds {len(found)} {kind} ({listed}{('; …' if len(found) > 8 else '')}). "
+            f"{location} holds {len(found)} {kind} ({listed}). "
             f"Add ::1 to ::{len(found)} to its name to choose one."
         )
     if choice is not None and not 1 <= choice <= len(found):
