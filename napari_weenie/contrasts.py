@@ -5,6 +5,7 @@ from __future__ import annotations
 # In the order of the networks' channels, which stored weights depend on.
 CONTRASTS = ("T1", "T1GD", "T2", "FLAIR", "PD")
 TARGETS = ("T1", "T2", "FLAIR", "PD")
+OTHER = "other"  # what an image is that shows none of CONTRASTS
 ANY = "ANY"  # stands as the source's contrast in a model that takes any
 
 

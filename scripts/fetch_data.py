@@ -7,6 +7,7 @@ that are not there, and the licences are in NOTICE.md.
 import csv
 import hashlib
 import sys
+from fnmatch import fnmatch
 from pathlib import Path
 from urllib.parse import quote
 from urllib.request import urlopen
@@ -14,12 +15,19 @@ from urllib.request import urlopen
 HOST = "https://raw.githubusercontent.com/"
 
 
+def listed(patterns=("*",)):
+    """List the rows of data.csv whose file lies in a folder that one of `patterns` matches."""
+    text = Path(__file__).with_name("data.csv").read_text("utf-8")
+    rows = csv.DictReader(text.splitlines())
+    return [row for row in rows if any(fnmatch(row["file"], f"{each}/*") for each in patterns)]
+
+
 def git_hash(content):
     return hashlib.sha1(b"blob %d\0" % len(content) + content).hexdigest()
 
 
 def fetch(rows, data, host=HOST):
-    """Yields what went wrong. A file that is there already, and whole, is kept."""
+    """Download `rows`, and yield what went wrong. A whole file that is there already is kept."""
     for row in rows:
         path = data / row["file"]
         if path.exists() and git_hash(path.read_bytes()) == row["git_hash"]:
@@ -38,5 +46,4 @@ def fetch(rows, data, host=HOST):
 
 
 if __name__ == "__main__":
-    listed = csv.DictReader(Path(__file__).with_name("data.csv").read_text("utf-8").splitlines())
-    sys.exit("\n".join(fetch(listed, Path(sys.argv[1]))) or None)
+    sys.exit("\n".join(fetch(listed(), Path(sys.argv[1]))) or None)

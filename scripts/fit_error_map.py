@@ -1,7 +1,7 @@
 """Weigh the terms of the expected error: python scripts/fit_error_map.py DATA
 
-It needs the short runs `without-HOSPITAL` of train_synthesis.py. Each is judged on the hospital
-that it left out, so the weights include what another scanner adds to the error.
+Three short runs each leave a hospital out, and are judged there, so the weights include what
+another scanner adds to the error. They are written into the bundled models' small files.
 """
 
 import json
@@ -10,13 +10,16 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from bundle_models import synthesis_variant
-from checkpoints import FOLDER
 from scipy import ndimage, optimize
+from studies import prepare_studies
+from train_synthesis import DEPTH, train_stage
 
 from napari_weenie import Model, Settings, load_volume
 from napari_weenie.contrasts import ANY
+from napari_weenie.io.models.file import model_for
+from napari_weenie.io.models.library import bundled_models
 from napari_weenie.methods.contrast.variant import ERROR_TERMS
+from napari_weenie.nn.unet import UNet
 from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.progress import silent
 from napari_weenie.quality.scores import unshaded
@@ -29,14 +32,15 @@ HEADS = {
     "ljubljana": ["ms/patient07", "ms/patient19"],
     "africa": ["africa/00002", "africa/00057"],
 }
+STEPS = 600
 SOURCES = {"T2": ["T1"], "T1": ["T2"], "FLAIR": ["T2", "T1"]}
 # Against the network's own variance. Six heads' protocols must not decide the whole map.
 MOST = (1, 0.5, 0.3, 0.7, 0.002)
 
 
-def errors_and_terms(hospital, folder, target):
-    """For some of the brain's voxels: the squared error, and then each term."""
-    variant = synthesis_variant(f"without-{hospital}", target)
+def errors_and_terms(network, folder, target):
+    """List the squared error and then each of its terms, for some of the brain's voxels."""
+    variant = replace(model_for(target).variants[0], network=network)
     model = Model("left-out", (ANY, target), Settings(register=False), (variant,))
     *scans, truth = (
         crop(
@@ -57,11 +61,16 @@ def errors_and_terms(hospital, folder, target):
 
 
 def main(data):
+    prepare_studies(data)
+    networks = {
+        hospital: UNet(tuple(train_stage("brain", None, data, STEPS, 0, hospital)), DEPTH)
+        for hospital in HEADS
+    }
     weights = {}
     for target in SOURCES:
         with silent():
             found = [
-                errors_and_terms(h, data / name, target)
+                errors_and_terms(networks[h], data / name, target)
                 for h, names in HEADS.items()
                 for name in names
             ]
@@ -74,7 +83,11 @@ def main(data):
         weights[target] = fitted.round(4).tolist()
         print(target, weights[target], flush=True)
     weights["PD"] = weights["T2"]  # No real PD may train.
-    (FOLDER / "error-weights.json").write_text(json.dumps(weights))
+    for path in bundled_models().values():
+        document = json.loads(path.read_text())
+        if document["weights"] == "contrast.weenie":
+            document["variant"]["error_weights"] = weights[document["variant"]["target"]]
+            path.write_text(json.dumps(document, indent=1) + "\n")
 
 
 if __name__ == "__main__":

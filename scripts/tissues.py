@@ -117,3 +117,15 @@ def random_signal(contrast: str, random: np.random.Generator) -> np.ndarray:
     if contrast == "T1GD":
         values[[ARTERY, VEIN, MUCOSA, PLEXUS]] = random.uniform(1.3, 2.6, 4)
     return values
+
+
+def newborn_signal(signal: np.ndarray, contrast: str, random: np.random.Generator) -> np.ndarray:
+    """Change an adult's `signal` into a newborn's, whose white matter has no myelin yet."""
+    signal = signal.copy()
+    t1 = contrast == "T1"
+    signal[[GREY, STRIATUM, THALAMUS, PALLIDUM]] = random.uniform(
+        *((1.05, 1.4) if t1 else (0.6, 0.85))
+    )
+    signal[[FLUID, VENTRICLE, EYE]] = random.uniform(*((0.3, 0.7) if t1 else (1.15, 1.9)))
+    signal[[LESION, PLEXUS]] = 1
+    return signal

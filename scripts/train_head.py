@@ -1,28 +1,30 @@
-"""Train the network that finds the brain and names the contrast:
+"""Two networks are trained here on heads at 2.5 mm, in any pose.
 
-python scripts/train_head.py DATA [MINUTES]. Run studies.py first.
+One finds the brain. The other starts from it, and names the contrast or says "none of these".
 """
 
-import sys
-from pathlib import Path
-
 import numpy as np
+import other_kinds
 import tissues
 import torch
 import unet
-from heads import drawn_head, texture
+from drawn import drawn_heads, texture
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 from studies import UNIT, load_studies
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
 
-from napari_weenie.contrasts import CONTRASTS
+from napari_weenie.contrasts import CONTRASTS, OTHER
 from napari_weenie.imaging.augmentation import Gamma, Noise, random_acquisition
 from napari_weenie.imaging.axis_order import AXIAL
 from napari_weenie.imaging.phantom import TISSUES, phantom
 from napari_weenie.imaging.resampling import along_axes, blur, cubic_weights, resize
+from napari_weenie.nn.pretrained import pretrained_unet
+from napari_weenie.nn.unet import UNet
 from napari_weenie.preprocessing.anatomy import OFFSETS, VOXEL_MM, normalise
 
+KINDS = (*CONTRASTS, OTHER)
+OTHER_SHARE = 0.25
 PLANE = 72
 PLANES_PER_STEP = 12
 POOL = 64  # heads at hand; one is replaced at most steps
@@ -35,16 +37,29 @@ def coarse(data):
 
 def real_scans(whole_heads):
     for study in load_studies(whole_heads=whole_heads):
-        if study.hospital != "drawn" and study.skull == whole_heads and "+" not in study.name:
+        if study.skull == whole_heads:
             brain = coarse(study.brain)
             for contrast, scan in study.sources.items():
                 yield np.pad(coarse(scan) / UNIT, 3), np.pad(brain, 3), contrast, study.skull
 
 
-def drawn_scan(drawn, random):
+def drawn_scan(drawn, random, other_share):
     shares, brain = drawn[random.integers(len(drawn))]
     contrast = random.choice(CONTRASTS, p=[0.28, 0.13, 0.24, 0.22, 0.13])
-    image = shares @ tissues.random_signal(contrast, random)
+    signal = tissues.random_signal(contrast, random)
+    if other_share and contrast in ("T1", "T2") and random.random() < 0.3:
+        signal = tissues.newborn_signal(signal, contrast, random)
+        shape = np.rint(np.multiply(brain.shape, random.uniform(0.6, 0.85))).astype(int)
+        image = resize(shares @ signal, shape)
+        brain = resize(brain, shape).clip(0, 1)
+        return (
+            (image, brain, contrast, True)
+            if random.random() < 0.4
+            else (image * brain, brain, contrast, False)
+        )
+    if random.random() < other_share:
+        return other_kinds.drawn(shares, brain, random), brain, OTHER, True
+    image = shares @ signal
     grain = np.where(brain > 0.5, 0.03, random.uniform(0.05, 0.3)) * texture(image.shape, 2, random)
     return image * (1 + grain), brain, contrast, True
 
@@ -92,7 +107,7 @@ def with_neck(image, brain, random):
 
 
 def evened_out(image, random):
-    """As after the scanner's own correction, which makes the neck as bright as the brain."""
+    """Even the image out as a scanner's own correction does, which brightens the neck."""
     tissue = (image > 0.1) * np.float32(1)
     local = blur(image * tissue, [8] * 3) / (blur(tissue, [8] * 3) + 1e-3)
     return image / np.maximum(local, 0.15) ** random.uniform(0.5, 1)
@@ -111,19 +126,24 @@ def without_brain(image, brain, random):
     return np.interp(image, knots, values), brain
 
 
-def random_head(kinds, drawn, random):
-    kind = random.choice(5, p=[0.35, 0.19, 0.33, 0.07, 0.06])
+def random_head(kinds, drawn, random, other_share):
+    """Draw a head. This share of them is of another kind than any of CONTRASTS."""
+    chances = [0.17, 0.4, 0.37, 0.06, 0] if other_share else [0.35, 0.19, 0.33, 0.07, 0.06]
+    kind = random.choice(5, p=chances)
     if kind < 2:
         image, brain, contrast, skull = kinds[kind][random.integers(len(kinds[kind]))]
+        if contrast in other_kinds.FROM_REAL and random.random() < other_share:
+            image = other_kinds.from_real(image, brain, contrast, random)
+            contrast = OTHER
     elif kind == 2:
-        image, brain, contrast, skull = drawn_scan(drawn, random)
+        image, brain, contrast, skull = drawn_scan(drawn, random, other_share)
     else:
         image, brain, contrast, skull = (phantom_scan, body_part)[kind - 3](random)
-    if kind in (0, 2) and random.random() < 0.6:
+    if kind in (0, 2) and skull and random.random() < 0.6:
         image, brain = with_neck(image, brain, random)
     if kind in (0, 2) and random.random() < 0.3:
         image = evened_out(image, random)
-    if kind in (0, 2) and random.random() < 0.22:
+    if kind in (0, 2) and not other_share and random.random() < 0.22:
         image, brain = without_brain(image, brain, random)
         kind = 4
     shape = image.shape
@@ -195,47 +215,61 @@ def random_plane(head, random):
         np.moveaxis(inputs * seen, 0, -1),
         mask.clip(0, 1),
         seen,
-        CONTRASTS.index(contrast),
+        KINDS.index(contrast),
         skull,
     )
 
 
-def loss(outputs, brains, seen, contrasts, skulls):
-    """Of the mask; inside it, of the contrast; and at its rim, of whether there is a skull."""
+def loss(outputs, brains, seen, contrasts, skulls, naming):
+    """Add the losses of the mask; inside it, of the contrast; and at its rim, of whether there is a
+    skull.
+    """
     outputs = outputs.float()
     everywhere = torch.ones_like(brains)
     mask = binary_cross_entropy_with_logits(outputs[:, 0], brains, reduction="none")
     named = cross_entropy(outputs[:, 1:-1], (contrasts * everywhere).long(), reduction="none")
     skull = binary_cross_entropy_with_logits(outputs[:, -1], skulls * everywhere, reduction="none")
     rim = 4 * brains * (1 - brains)
-    return (seen * (mask + 0.1 * brains * named + 0.3 * rim * skull)).mean()
+    return (seen * (mask + naming * brains * named + 0.3 * rim * skull)).mean()
 
 
-def main(data, minutes=20):
+def _batches(data, other_share):
     kinds = [list(real_scans(whole)) for whole in (True, False)]
     pool = []
     drawn = []
-    for labels, brain in (drawn_head(data, number) for number in range(1, 21)):
-        shares = np.stack([coarse(labels == n) for n in range(tissues.COUNT)], -1)
-        drawn.append((shares, coarse(brain)))
+    for head in drawn_heads(data):
+        shares = np.stack([coarse(head.labels == n) for n in range(tissues.COUNT)], -1)
+        drawn.append((shares, coarse(head.brain)))
 
     def batch(random):
         while len(pool) < POOL:
-            pool.append(random_head(kinds, drawn, random))
-        planes = [
-            random_plane(pool[n], random) for n in random.integers(POOL, size=PLANES_PER_STEP)
-        ]
-        if random.random() < 0.6:
+            pool.append(random_head(kinds, drawn, random, other_share))
+        chosen = random.integers(POOL, size=PLANES_PER_STEP)
+        planes = [random_plane(pool[n], random) for n in chosen]
+        if other_share or random.random() < 0.6:
             del pool[0]
         inputs, *answers = (np.array(part, np.float32) for part in zip(*planes, strict=True))
         brains, seen, contrasts, skulls = map(torch.from_numpy, answers)
         labels = contrasts[:, None, None], skulls[:, None, None]
-        return inputs, lambda outputs: loss(outputs, brains, seen, *labels)
+        naming = 1 if other_share else 0.1
+        return inputs, lambda outputs: loss(outputs, brains, seen, *labels, naming)
 
-    torch.manual_seed(0)
+    return batch
+
+
+def train_brain_finder(data, steps, seed):
+    """Train the network that finds the brain, from scratch, and return its layers."""
+    torch.manual_seed(seed)
     network = unet.UNet(len(OFFSETS), (32, 64, 96), 2 + len(CONTRASTS))
-    unet.train("head", network, batch, float(minutes), 1e-2)
+    return unet.train("head", network, _batches(data, 0), steps, 1e-2, seed)
 
 
-if __name__ == "__main__":
-    main(Path(sys.argv[1]), *sys.argv[2:])
+def train_kind_namer(data, steps, seed):
+    """Train the network that names a scan's kind, and return its layers for those logits alone."""
+    # The new output starts as a copy of the one before it.
+    outputs = [*range(1 + len(CONTRASTS)), len(CONTRASTS), 1 + len(CONTRASTS)]
+    start = pretrained_unet("head-2").with_outputs(outputs)
+    network = unet.UNet(len(OFFSETS), (32, 64, 96), len(outputs))
+    unet.start_from(network, start)
+    layers = unet.train("kinds", network, _batches(data, OTHER_SHARE), steps, 3e-3, seed)
+    return UNet(tuple(layers), start.depth).with_outputs(range(1, 1 + len(KINDS))).layers

@@ -1,17 +1,15 @@
-"""Train the network of the *-sharpen models: python scripts/train_in_plane.py DATA [STEPS]
+"""The network of the *-sharpen models learns what cubic interpolation lacks in-plane.
 
-It learns what cubic interpolation lacks, under random in-plane acquisitions. It takes about
-8 minutes on one core. The glioblastoma is left out, since it tests sharpening.
+The glioblastoma of gbm/ is left out, since it tests sharpening.
 """
 
-import sys
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import tissues
 from checkpoints import train
-from heads import REAL, drawn_head, real_head, texture
+from drawn import drawn_heads, texture
+from studies import UNIT, load_studies
 
 from napari_weenie.imaging.acquisition import SliceGeometry
 from napari_weenie.imaging.augmentation import Gamma, Noise, random_acquisition
@@ -21,7 +19,7 @@ from napari_weenie.nn.convnet import ConvNet
 from napari_weenie.nn.inferer import neighbours
 
 SIDE = 60
-WEIGHTS = {"ms": 3, "ms_catania": 0.5, "ms_clinical": 1, "heads": 3}
+WEIGHTS = {"ms": 3, "ms_catania": 0.5, "ms_clinical": 1, "ms_visits": 0.3, "heads": 3}
 
 
 SLAB = np.array([13, 88, 88])
@@ -47,13 +45,13 @@ def cutter(region, random):
 
 
 def drawn_slab(head, random):
-    cut = cutter(head[1], random)
+    cut = cutter(head.brain, random)
     contrast = random.choice(["T1", "T2", "FLAIR"])
-    signal = tissues.random_signal(contrast, random)[cut(head[0])]
+    signal = tissues.random_signal(contrast, random)[cut(head.labels)]
     image = blur(resize(signal, SLAB), [random.uniform(0.55, 0.85)] * 3)
     for strength, scale in ((0.04, random.uniform(3, 9)), (0.03, 2.5)):
         image *= 1 + random.uniform(0, strength) * texture(SLAB, scale, random)
-    brain = resize(cut(head[1]), SLAB) > 0.5
+    brain = resize(cut(head.brain), SLAB) > 0.5
     return Noise()(image, random) * (brain if random.random() < 0.5 else 1)
 
 
@@ -62,7 +60,7 @@ def sharp_slab(real, drawn, random):
         return drawn_slab(drawn[random.integers(len(drawn))], random)
     weights = np.array([weight for *_, weight in real])
     scan, region, _ = real[random.choice(len(real), p=weights / weights.sum())]
-    return cutter(region, random)(scan).astype(np.float32)
+    return cutter(region, random)(scan) / np.float32(UNIT)
 
 
 def sample(real, drawn, random):
@@ -98,13 +96,14 @@ def batch(real, drawn, random):
     return inputs, slice_loss(targets, weights)
 
 
-def main(data, steps=5000):
-    heads = [(real_head(data, name), WEIGHTS[name.split("/")[0]]) for name in REAL if name != "gbm"]
-    real = [(scan, scan > 0.3, weight) for head, weight in heads for scan in head.targets.values()]
-    drawn = [drawn_head(data, number) for number in range(1, 21, 2)]
-    network = ConvNet.untrained((1 + len(OFFSETS), 48, 2), (1, 1, 1, 1, 1))
-    train("in-plane", network, partial(batch, real, drawn), steps, 2e-3)
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]), *map(int, sys.argv[2:]))
+def train_in_plane(data, steps, seed):
+    """Train the network from scratch, and return it."""
+    real = [
+        (scan, scan > 0.3 * UNIT, WEIGHTS[study.name.split("/")[0]])
+        for study in load_studies(hospitals=("ljubljana", "catania", "healthy"))
+        for contrast, scan in study.targets.items()
+        if contrast != "PD"
+    ]
+    network = ConvNet.untrained((1 + len(OFFSETS), 48, 2), (1, 1, 1, 1, 1), seed)
+    train("in-plane", network, partial(batch, real, drawn_heads(data)[::2]), steps, 2e-3)
+    return network

@@ -1,12 +1,10 @@
-"""Train the network behind `weenie sharpen`: python scripts/train_slices.py DATA [MINUTES]
+"""The network behind `weenie sharpen` learns what interpolation lacks across thick slices.
 
 Blocks of sharp heads are cut into slices under random profiles, thicknesses and gaps. Most have a
-guide. It goes on from the network "slices", which stored models still use. Run studies.py first.
+guide. Training goes on from the network "slices", which stored models still use.
 """
 
-import sys
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import tissues
@@ -56,9 +54,9 @@ def load_head(folder, contrasts):
 
 
 def sharp_studies():
-    """As `HEADS`, but loaded. gbm/ is left out, since it tests sharpening."""
+    """Yield the studies with sharp scans. gbm/ is left out, since it tests sharpening."""
     for study in load_studies(hospitals=("site18", "upenn")):
-        if study.name.split("+")[0] != "gbm" and "+" not in study.name:
+        if study.name != "gbm":
             # A study's axes are (z, x, y), like those of its blurs.
             sharp = {c: np.flatnonzero(sigmas < 0.4) for c, sigmas in blurs(study).items()}
             kept = [c for c in study.sources if c != "PD"]
@@ -217,13 +215,14 @@ def batch(heads, label_maps, random):
     return np.concatenate(inputs), loss
 
 
-def main(data, minutes=18):
-    heads = [(load_head(data / folder, c), list(c.values()), weight) for folder, c, weight in HEADS]
+def train_slices(data, steps, seed):
+    """Train the network, and return its layers."""
+    heads = [
+        (load_head(data / folder, c), list(c.values()), weight)
+        for folder, c, weight in HEADS
+        if (data / folder).exists()
+    ]
     heads += sharp_studies()
     label_maps = [tissues.load_tissues(path) for path in sorted(data.glob("label_maps/*.nii.gz"))]
     network = unet.ConvNet(pretrained_convnet("slices"))
-    unet.train("slices", network, partial(batch, heads, label_maps), float(minutes), 2e-3)
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]), *sys.argv[2:])
+    return unet.train("slices", network, partial(batch, heads, label_maps), steps, 2e-3, seed)

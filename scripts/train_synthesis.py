@@ -17,6 +17,7 @@ from napari_weenie.preprocessing.denoising import pretrained_denoiser
 
 # By stage: the widths of the levels, and the learning rate.
 STAGES = {"brain": ((64, 96, 128), 1.2e-3), "scalp": ((48, 64, 96, 128), 2e-3)}
+RATE_FROM_SCRATCH = 8e-3
 DEPTH = 2  # convolutions on each side of a level
 BATCH = 10
 # The share of the samples that each hospital gives. The drawn heads give the rest.
@@ -83,13 +84,15 @@ def loss(outputs, batch, strip):
     spread = smooth(made**2 + truth**2, 1.6) - ours**2 - theirs**2
     unlike = (smooth(error**2, 1.6) - (ours - theirs) ** 2) / (spread + 9e-4)  # 1 − SSIM
     log_variance = log_variance + features.TYPICAL_LOG_VARIANCE
-    likelihood = log_variance + (error.detach() ** 2 + 1e-5) / (log_variance.exp() + 1e-4)
+    # The floor keeps air, which has no error at all, from driving the variance down forever.
+    variance = log_variance.clamp(max=4).exp() + 1e-4
+    likelihood = variance.log() + (error.detach() ** 2 + 1e-5) / variance
     each = (
         (error**2 + (0.06 if strip else 0.15) ** 2).sqrt()
         + 0.06 * unlike
         + 0.02 * (1 - near) * (grey**2 + fluid**2)
         + 0.005 * likelihood
-        + 0.003 * softplus(-9 - log_variance)
+        + 0.003 * (softplus(-10 - log_variance) + softplus(log_variance - 2))
     )
     abnormal = binary_cross_entropy_with_logits(
         outputs[:, -1] + features.TYPICAL_LOGIT, lesion, reduction="none"
@@ -98,10 +101,10 @@ def loss(outputs, batch, strip):
     return ((each * weight).sum() + 0.04 * abnormal.sum()) / (BATCH * SIDE**2)
 
 
-def heads_and_shares(data, stage):
+def heads_and_shares(data, stage, without=None):
     """List the heads that train a `stage`, and the chance of each to give a sample."""
     strip = stage == "brain"
-    studies = list(load_studies(whole_heads=not strip))
+    studies = [each for each in load_studies(whole_heads=not strip) if each.hospital != without]
     hospitals = [study.hospital for study in studies]
     shares = [HOSPITAL_SHARES[name] / hospitals.count(name) for name in hospitals]
     # These two have the only sharp FLAIR scans with labelled plaques.
@@ -115,11 +118,14 @@ def heads_and_shares(data, stage):
     return heads, np.array(shares) / sum(shares)
 
 
-def train_stage(stage, start, data, steps, seed):
-    """Train the network of a `stage` on from the U-Net `start`, and return its layers."""
+def train_stage(stage, start, data, steps, seed, without=None):
+    """Train the network of a `stage` on from the U-Net `start`, and return its layers.
+
+    With no `start` it learns from scratch. The hospital `without` gives no samples.
+    """
     widths, rate = STAGES[stage]
     strip = stage == "brain"
-    heads, shares = heads_and_shares(data, stage)
+    heads, shares = heads_and_shares(data, stage, without)
     filters = pretrained_denoiser().filters
 
     def batch(random):
@@ -130,5 +136,7 @@ def train_stage(stage, start, data, steps, seed):
 
     torch.manual_seed(seed)
     network = unet.UNet(features.INPUTS, widths, features.OUTPUTS, DEPTH)
-    unet.start_from(network, start)
-    return unet.train(stage, network, batch, steps, rate, seed)
+    if start:
+        unet.start_from(network, start)
+    name = f"{stage}-without-{without}" if without else stage
+    return unet.train(name, network, batch, steps, rate if start else RATE_FROM_SCRATCH, seed)
