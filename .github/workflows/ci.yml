@@ -13,7 +13,7 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with: { python-version: "3.11" }
-      - run: make lint
+      - run: make system lint  # The manifest's check imports Qt, which needs libEGL.
 
   test:
     strategy:
@@ -31,6 +31,8 @@ jobs:
         with: { python-version: "${{ matrix.python }}" }
       - uses: pyvista/setup-headless-display-action@v4
         with: { qt: true }
+      - run: sh .ci/system-packages
+        if: runner.os == 'Linux'
       - run: python -m pip install uv
       - run: >
           uv pip install --system --resolution ${{ matrix.resolution }}

@@ -26,7 +26,9 @@ def program(name):
         name, path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     )
     if not found:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+        # GitHub sets CI on every system, but only on Linux are all these programs installed.
+        is_needed = os.environ.get("CI") and sys.platform == "linux"
+        (pytest.fail if is_needed else pytest.skip)(f"{name} is not installed")
     return found
 
 
