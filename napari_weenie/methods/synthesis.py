@@ -30,7 +30,9 @@ from napari_weenie.methods.model_info import ModelInfo
 from napari_weenie.parallel import serial_blas
 from napari_weenie.preprocessing.anatomy import analyse_anatomy, learned_mask
 from napari_weenie.preprocessing.subject import Subject
+from napari_weenie.progress import report_progress
 from napari_weenie.settings import Tuning
+from napari_weenie.stages import Stage
 from napari_weenie.volume import (
     Array,
     AxisOrder,
@@ -167,6 +169,7 @@ class Synthesis(ABC):
     def image_and_error(self, tuning: Tuning) -> tuple[Volume, Volume]:
         """The whole result under this `tuning`, and its expected error."""
         image, fine = self._image(whole(self._shape), tuning)
+        report_progress(Stage.MAPPING_ERROR)
         with serial_blas:
             error = self._expected_error(fine, tuning)
             error = self._placed(error, self._to_result)

@@ -25,7 +25,7 @@ def test_one_bar_spans_stages_and_heads(monkeypatch):
 def test_the_stages_of_a_synthesis_are_those_that_it_reports():
     steps = []
     with Monitor(on_step=steps.append, on_warning=lambda _: None):
-        synthesize_with_error(pair(1)[0], load_model("t1-to-t2"))
+        scan = pair(1, shape=(64, 72, 8), skull=True)[0]
+        synthesize_with_error(scan, load_model("t1-to-t2"), noise=0.05)
     reported = [*dict.fromkeys(step.stage for step in steps)]
-    assert reported == [stage for stage in time_left.SYNTHESIS if stage in reported]
-    assert Stage.SYNTHESIZING in reported
+    assert [*reported, Stage.SHOWING] == list(time_left.SYNTHESIS)

@@ -152,15 +152,21 @@ def test_a_missing_source_is_named_with_the_model_that_does_without():
         synthesize(phantom(1, "T2"), load_model("t2-and-t1-to-flair"))
 
 
+def with_irregular_gyri(scan):
+    """A phantom's gyri repeat exactly, as only ringing does in a real scan."""
+    noise = np.random.default_rng(0).standard_normal((3, *scan.data.shape))
+    shifts = ndimage.gaussian_filter(noise, (0, 3, 3, 3))
+    places = np.indices(scan.data.shape) + 1.2 * shifts / shifts.std()
+    return replace(scan, data=ndimage.map_coordinates(scan.data, places, order=1, mode="nearest"))
+
+
 def test_two_sources_in_the_wrong_order_or_of_two_heads_draw_warnings():
     t1, t2, other = (
-        crop(phantom(*args, skull=True), np.s_[0:80, 0:96, 14:26])
+        crop(with_irregular_gyri(phantom(*args, skull=True)), np.s_[0:80, 0:96, 14:26])
         for args in ((1, "T1"), (1, "T2"), (2, "T1"))
     )
     model = load_model("t2-and-t1-to-flair")
-    with heard_warnings() as heard:  # The phantom's regular gyri pass for ringing.
-        assert synthesize((t2, t1), model).name == "Synthetic FLAIR from sub-01_T2w"
-    assert all("ringing" in text for text in heard)
+    assert synthesize((t2, t1), model).name == "Synthetic FLAIR from sub-01_T2w"
     for scans, words in (((t1, t2), "Check the order"), ((t2, other), "different heads")):
         with heard_warnings() as heard:
             synthesize(scans, model)
