@@ -21,6 +21,7 @@ from napari_weenie.progress import checkpoint
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+MOST_STEPS_UP = 3  # from derivatives/weenie to the raw data, and one more
 SCRATCH = ".weenie-"
 NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP)  # Some network drives have none.
 
@@ -158,3 +159,15 @@ def _unwritable(path: Path, error: OSError) -> WeenieError:
         f"{path} cannot be written ({error.strerror or first_line(error)}). "
         "Choose a folder that you may write to and that has room."
     )
+
+
+def relative_to(name: str, folder: Path) -> str:
+    """Write the scan or file `name` from `folder` if it lies near, so that both can move
+    together.
+    """
+    path = path_of(name)
+    with suppress(ValueError):  # On Windows, they may be on two drives.
+        relative = Path(os.path.relpath(os.path.expanduser(path), folder))
+        if relative.parts.count("..") <= MOST_STEPS_UP:
+            return relative.as_posix() + name[len(path) :]
+    return os.path.abspath(os.path.expanduser(name))

@@ -15,6 +15,7 @@ import numpy as np
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.itk import itk_affine, sitk, to_itk
+from napari_weenie.io.records import checked_record
 from napari_weenie.io.scans.itk_paths import ascii_folder, readable_by_itk
 from napari_weenie.io.scans.labels import stored_voxels
 from napari_weenie.io.scans.series import Series
@@ -96,7 +97,10 @@ def _read(path: Path, number: int) -> Volume:
 def _metadata(reader: Any) -> dict[str, Any]:
     if not reader.HasMetaDataKey(RECORD_KEY):
         return {}
-    return {"synthesis": json.loads(reader.GetMetaData(RECORD_KEY))}
+    try:
+        return {"synthesis": checked_record(json.loads(reader.GetMetaData(RECORD_KEY)))}
+    except (ValueError, RecursionError):
+        return {"synthesis": checked_record(None)}
 
 
 def stored_metadata(path: Path) -> dict[str, Any]:

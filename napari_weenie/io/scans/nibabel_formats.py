@@ -6,6 +6,7 @@ import bz2
 import contextlib
 import gzip
 import json
+import os
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,7 +17,7 @@ import numpy as np
 
 from napari_weenie import names
 from napari_weenie.errors import WeenieError
-from napari_weenie.io.records import bare_record, mark
+from napari_weenie.io.records import bare_record, checked_record, mark
 from napari_weenie.io.scans.labels import stored_voxels
 from napari_weenie.io.scans.nifti_geometry import form_codes, nifti_affine, set_geometry
 from napari_weenie.io.scans.series import Series
@@ -114,8 +115,10 @@ def _affine(image: Any, path: Path, form: str | None) -> Array:
 
 def _stored_metadata(image: Any) -> dict[str, Any]:
     for extension in getattr(image.header, "extensions", ()):
-        with contextlib.suppress(ValueError, TypeError, KeyError):
-            return {"synthesis": dict(json.loads(extension.content.rstrip(b"\0"))[RECORD_KEY])}
+        with contextlib.suppress(ValueError, TypeError, KeyError, RecursionError):
+            return {
+                "synthesis": checked_record(json.loads(extension.content.rstrip(b"\0"))[RECORD_KEY])
+            }
     if isinstance(image, nib.Nifti1Pair):  # Many programs drop extensions, but keep this field.
         word, _, rest = bytes(image.header["descrip"]).decode("latin-1").partition(", by ")
         if rest.startswith(RECORD_KEY):
@@ -149,3 +152,14 @@ class _CancellableGzip(gzip.GzipFile):
     def write(self, data: Any) -> int:
         checkpoint()
         return super().write(data)
+
+
+def is_whole(path: Path) -> bool:
+    """Tell without unpacking it whether the NIfTI file at `path` has all that its header claims."""
+    image = _open(path)
+    size = image.dataobj.offset + int(np.prod(image.shape)) * image.get_data_dtype().itemsize
+    if not is_gzipped(path):
+        return bool(path.stat().st_size >= size)
+    with path.open("rb") as file:
+        file.seek(-4, os.SEEK_END)  # gzip ends with the length of what it holds
+        return bool(int.from_bytes(file.read(), "little") == size % 2**32)

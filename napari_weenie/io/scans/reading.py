@@ -16,9 +16,10 @@ from napari_weenie import names
 from napari_weenie.errors import Cancelled, WeenieError, first_line
 from napari_weenie.imaging.intensity import real_valued
 from napari_weenie.io.files import PathLike
-from napari_weenie.io.scans import sidecar
+from napari_weenie.io.scans import sequence, sidecar
 from napari_weenie.io.scans.series import Series
 from napari_weenie.io.scans.sniffing import file_format, has_dicom_mark
+from napari_weenie.io.scans.walking import files_under, is_unfetched, not_fetched
 from napari_weenie.progress import track, warn
 from napari_weenie.volume import Volume
 
@@ -30,18 +31,21 @@ class ScanFile:
     """A scan that is read when it is called for, and not before.
 
     A DICOM `series` that was listed is read from its own files, whatever has joined its folder.
-    `title` then stands for it in messages.
+    `title` then stands for it in messages. `contrast` is what a listing, a table or a plan took it
+    for, and outranks its own header and name.
     """
 
     name: str
     series: Series | None = field(default=None, compare=False, repr=False)
     title: str = field(default="", compare=False)
+    contrast: str | None = field(default=None, compare=False)
 
     def __call__(self) -> Volume:
         if self.series and self.series.problem:
             raise WeenieError(f"{self}: {self.series.problem}")
-        scan = read_series(self.series, self.name) if self.series else load_volume(self.name)
-        return replace(scan, name=str(self))
+        scan = read_series(self.series, self.name) if self.series else read_volume(self.name)
+        told = {"contrast": self.contrast} if self.contrast else {}
+        return replace(scan, name=str(self), metadata={**scan.metadata, **told})
 
     def __str__(self) -> str:
         return self.title or self.name
@@ -62,11 +66,17 @@ class ScanFile:
         else:
             return ""
         try:
-            states = [(status.st_size, status.st_mtime_ns) for status in map(os.stat, files)]
+            # Archives give many files one size and date, so the file itself must be the same.
+            states = [(s.st_size, s.st_mtime_ns, s.st_ino) for s in map(os.stat, files)]
         except OSError:
             return ""
         return repr(
-            (self.series and self.series.identity, replace(location, path=path.name), states)
+            (
+                self.series and self.series.identity,
+                replace(location, path=path.name),
+                states,
+                self.contrast,
+            )
         )
 
 
@@ -85,17 +95,8 @@ def pinned(scans: Sequence[str]) -> list[ScanFile]:
     return list(map(pin, scans))
 
 
-def load_volume(path: PathLike) -> Volume:
-    """Read a scan.
-
-    Args:
-        path: A file or a DICOM folder. `path::2` chooses its second series, echo or volume.
-            Where the header misleads, `path::qform` and `path::sform` choose a NIfTI geometry,
-            and `path::0.9x0.9x3` sets the voxel size.
-
-    Returns:
-        The scan, as float32.
-    """
+def read_volume(path: PathLike) -> Volume:
+    """Read the scan that the name `path` opens, as float32."""
     name = os.fspath(path)
     return read_series(_chosen_series(name), name)
 
@@ -164,34 +165,34 @@ def open_everything(locations: Sequence[str]) -> Iterator[tuple[Volume, str]]:
             warn(f"{error} It is left out.")
 
 
+def is_scan_file(file: str) -> bool:
+    """Tell whether the name of `file` is that of a whole scan, or of the header of one."""
+    return file.lower().endswith((*SELF_CONTAINED, ".hdr", ".hdr.gz", ".par", *names.ITK_SUFFIXES))
+
+
 def scans_under(location: str) -> list[str]:
-    """The scan files under a folder, and the folder itself for its DICOM series."""
-    single = {*SELF_CONTAINED, ".hdr", ".hdr.gz", ".par", *names.ITK_SUFFIXES}
-    scans = []
-    is_dicom = False
-    for folder, subfolders, files in os.walk(location):
-        subfolders[:] = (name for name in subfolders if not name.startswith("."))
-        for name in (name for name in files if not name.startswith(".")):
-            if name.lower().endswith(tuple(single)):
-                scans.append(os.path.join(folder, name))
-            elif not is_dicom and os.path.isfile(file := Path(folder, name)):
-                is_dicom = has_dicom_mark(file)
-    scans = sorted(filter(os.path.isfile, scans))
-    return [*scans, location] if is_dicom or not scans else scans
+    """List the scan files under a folder, and the folder itself for its DICOM series."""
+    files = list(files_under(location)) if os.path.isdir(location) else []
+    scans = [file for file in files if is_scan_file(file)]
+    others = (Path(file) for file in files if not is_scan_file(file) and os.path.isfile(file))
+    return [*scans, location] if not scans or any(map(has_dicom_mark, others)) else scans
 
 
 def read_series(series: Series, name: str) -> Volume:
-    """The voxels of a listed `series`, as `load_volume` gives them for this `name`."""
+    """The voxels of a listed `series`, as `read_volume` gives them for this `name`."""
     with _refusing(name):
         volume = series.read()
     path = os.path.abspath(os.path.expanduser(name))
     asked = names.Location.parse(path)
     file = Path(asked.path)
     affine = volume.affine
-    thickness = volume.slice_thickness or (sidecar.slice_thickness(file) if file.name else None)
+    fields = sidecar.read_sidecar(file) if file.name else {}
+    thickness = volume.slice_thickness or sidecar.slice_thickness(file, fields)
     if asked.voxel_size:
         affine = affine @ np.diag([*asked.voxel_size / volume.spacing, 1])
     metadata = {**volume.metadata, "path": path}
+    if fields:
+        metadata.setdefault(sequence.KEY, sequence.sequence_in_sidecar(fields))
     return real_valued(
         Volume(volume.data, affine, name=name, metadata=metadata, slice_thickness=thickness)
     )
@@ -209,6 +210,8 @@ def list_series(location: PathLike, form: str | None = None) -> list[Series]:
     """
     path = Path(location).expanduser()
     with _refusing(os.fspath(location)):
+        if is_unfetched(str(path)):
+            raise WeenieError(not_fetched(str(path)))
         if not path.exists():
             raise WeenieError(f"{path} does not exist. Check the name and the folder.")
         if path.is_file() and not path.stat().st_size:

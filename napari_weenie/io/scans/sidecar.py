@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import os
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,8 @@ from typing import Any
 from napari_weenie.errors import first_line
 from napari_weenie.names import bids_root, stem
 from napari_weenie.progress import warn
+
+MOST_BYTES = 2**24
 
 
 def sidecars_of(scan: Path) -> list[Path]:
@@ -23,7 +26,11 @@ def sidecars_of(scan: Path) -> list[Path]:
         for folder in [each for each in scan.absolute().parents if each.is_relative_to(root)][::-1]:
             for path in sorted(_json_files(folder, suffix), key=lambda path: len(path.name)):
                 *its_entities, its_suffix = path.stem.split("_")
-                if its_suffix == suffix and set(its_entities) < set(entities):
+                if (
+                    its_suffix == suffix
+                    and set(its_entities) <= set(entities)
+                    and path != own.absolute()
+                ):
                     found.append(path)
     return [*found, own] if own.is_file() else found
 
@@ -39,19 +46,21 @@ def read_sidecar(scan: Path) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for path in sidecars_of(scan):
         try:
+            if path.stat().st_size > MOST_BYTES:
+                raise ValueError("it is too large")
             fields |= dict(json.loads(path.read_bytes()))  # from bytes, it detects UTF-16 and a BOM
-        except (OSError, ValueError, TypeError) as error:
+        except (OSError, ValueError, TypeError, RecursionError) as error:
             warn(f"{path} is ignored: it is no readable JSON object ({first_line(error)}).")
     return fields
 
 
-def slice_thickness(scan: Path) -> float | None:
-    """The SliceThickness, in mm, in the sidecar of the file `scan`; None if it has none."""
-    if (stated := read_sidecar(scan).get("SliceThickness")) is None:
+def slice_thickness(scan: Path, fields: Mapping[str, Any]) -> float | None:
+    """Return the SliceThickness in mm among the `fields` of the sidecar of `scan`, or None."""
+    if (stated := fields.get("SliceThickness")) is None:
         return None
     try:
         thickness = float(stated)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         thickness = math.nan
     if 0 < thickness < math.inf:
         return thickness

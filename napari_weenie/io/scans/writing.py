@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from napari_weenie import names
-from napari_weenie.errors import WeenieError
+from napari_weenie.errors import Cancelled, WeenieError
 from napari_weenie.imaging.intensity import real_valued
 from napari_weenie.io.files import PathLike, creating
 from napari_weenie.io.scans import nibabel_formats
+from napari_weenie.io.scans.reading import read_volume
 from napari_weenie.io.scans.sidecar import read_sidecar
+from napari_weenie.progress import silent
 from napari_weenie.volume import Volume
 
 
@@ -85,3 +87,21 @@ def remove_result(path: Path) -> None:
         shutil.rmtree(path)
     if "Weenie" in read_sidecar(path):
         path.with_name(f"{names.stem(path.name)}.json").unlink(missing_ok=True)
+
+
+def is_whole(path: Path) -> bool:
+    """Tell whether the result at `path` has all its voxels, and was not cut short."""
+    try:
+        kind = output_format(path)
+        if kind == "nifti":
+            return nibabel_formats.is_whole(path)
+        if kind == "nrrd":
+            with silent():
+                return read_volume(path).data.size > 0
+        from napari_weenie.io.scans.dicom import writing
+
+        return writing.is_whole(path)
+    except Cancelled:
+        raise
+    except Exception:  # The libraries raise all manner of errors on a damaged file.
+        return False

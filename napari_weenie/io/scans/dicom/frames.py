@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import json
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -18,8 +19,9 @@ from pydicom import Dataset
 from pydicom.datadict import tag_for_keyword
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.io.scans.dicom.contrast import Lookup, stated_contrast, stated_kind
-from napari_weenie.names import ANATOMICAL
+from napari_weenie.io.scans import sequence
+from napari_weenie.io.scans.sequence import Lookup
+from napari_weenie.io.scans.walking import files_under
 from napari_weenie.progress import report_progress, warn
 from napari_weenie.volume import Array
 
@@ -30,10 +32,10 @@ _REMAINS = (
 )
 _SHARED = (
     *_REMAINS,
-    *("SpecificCharacterSet", "PatientID", "PatientName", "SeriesNumber", "SeriesDescription"),
-    *("ProtocolName", "ImageType", "ScanningSequence", "EchoTime", "EffectiveEchoTime"),
-    *("AcquisitionContrast", "ComplexImageComponent", "DiffusionBValue", "Rows", "Columns"),
+    *sequence.KEYWORDS,
+    *("SpecificCharacterSet", "PatientID", "PatientName", "SeriesDescription", "ProtocolName"),
     *("ImageOrientationPatient", "PixelSpacing", "SpacingBetweenSlices", "SliceThickness"),
+    *("Rows", "Columns", sequence.GE_PART),
 )
 _OWN = (
     *("SOPInstanceUID", "SeriesInstanceUID", "ImagePositionPatient", "AcquisitionTime"),
@@ -41,6 +43,7 @@ _OWN = (
     *("RescaleSlope", "RescaleIntercept", "PerFrameFunctionalGroupsSequence"),
 )
 _TAG = {word: tag_for_keyword(word) or 0 for word in (*_SHARED, *_OWN)}
+_TAG[sequence.GE_PART] = 0x0043102F
 
 # pydicom comments on each vendor's small departures from the standard, which change no voxel.
 warnings.filterwarnings("ignore", category=UserWarning, module=r"pydicom\.")
@@ -51,15 +54,14 @@ class Shared:
     """What the frames of one stack have in common. They hold one copy of it between them.
 
     Directions are in LPS. `directions` holds the way along a row, then down a column, and `normal`
-    is across both. `remains` tells series apart where their UIDs cannot.
+    is across both. `remains` tells series apart where their UIDs cannot. `sequence` is JSON.
     """
 
     number: int
     patient: str
     remains: tuple[str, ...]
     description: str
-    kind: str
-    contrast: str | None
+    sequence: str
     echo_time: float
     flavour: str
     shape: tuple[int, int]
@@ -104,38 +106,43 @@ class Frame:
 
 
 def find_frames(path: Path) -> list[Frame]:
-    """A DICOMDIR stands for its folder. Copies of one image count once."""
+    """List the frames of a file or under a folder. A DICOMDIR stands for its folder."""
     root = path.parent if path.name.upper() == "DICOMDIR" and path.is_file() else path
-    files = list(islice(_files(root), MOST_FILES + 1))
-    if len(files) > MOST_FILES:
+    if root.is_file():
+        return list(_frames(str(root), {}, []))
+    return frames_in(limited(files_under(str(root)), root), [])
+
+
+def limited(files: Iterable[str], root: Path) -> list[str]:
+    """List the `files` under `root`, or refuse a folder that has too many."""
+    some = list(islice(files, MOST_FILES + 1))
+    if len(some) > MOST_FILES:
         raise WeenieError(f"{root} holds over {MOST_FILES:,} files. Choose one study's folder.")
+    return some
+
+
+def frames_in(files: Sequence[str], others: list[str]) -> list[Frame]:
+    """List the frames in `files`, with copies of one image once.
+
+    DICOM files that hold no image with a position, such as reports, are added to `others`.
+    """
     frames: dict[object, Frame] = {}
     seen: dict[object, Shared | None] = {}
     for done, file in enumerate(files):
         if done % 64 == 0:
             report_progress("Reading headers", done, len(files))
         try:
-            for frame in _frames(file, seen):
+            for frame in _frames(file, seen, others) if os.path.isfile(file) else ():
                 image = (frame.instance_uid, frame.series_uid, frame.order, frame.position)
-                frames.setdefault((*image, frame.shared.patient, frame.shared.echo_time), frame)
+                part = (frame.shared.patient, frame.shared.echo_time, frame.shared.flavour)
+                frames.setdefault((*image, *part), frame)
         except Exception as error:
-            if root.is_file():
-                raise
             warn(f"{file} is left out: it cannot be read ({type(error).__name__}).")
     report_progress("Reading headers", len(files), len(files))
     return list(frames.values())
 
 
-def _files(root: Path) -> Iterator[str]:
-    if root.is_file():
-        yield str(root)
-    for folder, subfolders, names in os.walk(root):
-        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
-        paths = (os.path.join(folder, name) for name in sorted(names) if not name.startswith("."))
-        yield from filter(os.path.isfile, paths)
-
-
-def _frames(file: str, seen: dict[object, Shared | None]) -> Iterator[Frame]:
+def _frames(file: str, seen: dict[object, Shared | None], others: list[str]) -> Iterator[Frame]:
     """Yield a file's frames. `seen` keeps decoded tags, since decoding is most of the work."""
     with open(file, "rb") as stream:
         start = stream.read(132)
@@ -149,6 +156,8 @@ def _frames(file: str, seen: dict[object, Shared | None]) -> Iterator[Frame]:
         kind = header.file_meta.get("MediaStorageSOPClassUID")
         if kind and "Image Storage" in kind.name:
             raise EOFError("its header ends early")
+        if os.path.basename(file).upper() != "DICOMDIR":
+            others.append(file)
     elif _TAG["PerFrameFunctionalGroupsSequence"] in raw:
         for index, own in enumerate(header.PerFrameFunctionalGroupsSequence):
             get = _Tags(header, [own, *header.get("SharedFunctionalGroupsSequence", ())]).get
@@ -166,6 +175,8 @@ def _frames(file: str, seen: dict[object, Shared | None]) -> Iterator[Frame]:
 
         if (shared := seen[key]) and text("ImagePositionPatient"):
             yield _frame(file, 0, shared, text)
+        else:
+            others.append(file)
 
 
 class _Tags:
@@ -178,8 +189,19 @@ class _Tags:
         self._places = [*(m.value[0] for m in macros if m.VR == "SQ" and m.value), header]
 
     def get(self, *keywords: str) -> Any:
+        if keywords == (sequence.GE_PART,):
+            return _ge_part(self._places[-1])
         values = (place.get(keyword) for keyword in keywords for place in self._places)
         return next((value for value in values if value is not None and value != ""), None)
+
+
+def _ge_part(header: Dataset) -> int | None:
+    """Read GE's private number for magnitude, phase, real or imaginary part."""
+    element = header.get(_TAG[sequence.GE_PART])
+    if element is None or not str(header.get("Manufacturer")).upper().startswith("GE"):
+        return None
+    value = element.value  # Without its private creator, it stays bytes.
+    return int.from_bytes(value[:2], "little") if isinstance(value, bytes) else value
 
 
 def _shared(get: Lookup) -> Shared | None:
@@ -188,16 +210,16 @@ def _shared(get: Lookup) -> Shared | None:
         return None
     kinds = np.atleast_1d(get("FrameType", "ImageType") or []).tolist()
     description = " ".join(str(get("SeriesDescription", "ProtocolName") or "").split())
-    kind = stated_kind(get, description)
+    facts = sequence.read_sequence(get)
+    ge_part = sequence.GE_PARTS.get(get(sequence.GE_PART))
     return Shared(
         number=int(get("SeriesNumber") or 0),
         patient=str(get("PatientID", "PatientName") or ""),
         remains=(description, *(str(get(word) or "") for word in _REMAINS)),
         description=description,
-        kind=kind,
-        contrast=stated_contrast(get, description) if kind == ANATOMICAL else None,
+        sequence=json.dumps(facts),
         echo_time=round(float(get("EffectiveEchoTime", "EchoTime") or 0), 2),
-        flavour=" ".join(filter(None, [*kinds[2:4], get("ComplexImageComponent")])),
+        flavour=" ".join(filter(None, [*kinds[2:4], get("ComplexImageComponent"), ge_part])),
         shape=(int(get("Rows")), int(get("Columns"))),
         directions=tuple(np.array(get("ImageOrientationPatient"), float).reshape(6).tolist()),
         pixel_spacing=tuple(np.array(get("PixelSpacing"), float).reshape(2).tolist()),

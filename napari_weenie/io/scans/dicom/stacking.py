@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import json
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 import pydicom
 
 from napari_weenie.errors import WeenieError
+from napari_weenie.io.scans import sequence
 from napari_weenie.io.scans.dicom.frames import Frame, find_frames
 from napari_weenie.io.scans.dicom.pixels import padding_mask, stored_values
 from napari_weenie.io.scans.dicom.repeats import group_series, grouped, split_repeats
@@ -24,11 +26,17 @@ from napari_weenie.volume import RAS_TO_LPS, Array, Volume, blank, check_size
 
 def list_series(path: Path) -> list[Series]:
     """The volumes under `path`, from their headers."""
-    if not (all_series := group_series(find_frames(path))):
+    if not (frames := find_frames(path)):
         raise WeenieError(
             f"{path} holds no scan that can be read. Give a DICOM folder whose images have "
             "positions, or a NIfTI, NRRD, MHA, MGZ, MINC, Analyze or PAR/REC file."
         )
+    return series_of(frames, path)
+
+
+def series_of(frames: list[Frame], path: Path) -> list[Series]:
+    """Sort the `frames` that were found under `path` into volumes."""
+    all_series = group_series(frames)
     found = []
     for series in map(_without_reference_images, all_series):
         echoes = grouped(series, lambda frame: frame.shared.echo_time)
@@ -99,8 +107,7 @@ def _metadata(frame: Frame, title: str) -> dict[str, Any]:
     header = pydicom.dcmread(frame.path, stop_before_pixels=True, force=True)
     return {
         **inherited_metadata(header),
-        "contrast": frame.shared.contrast,
-        "kind": frame.shared.kind,
+        sequence.KEY: json.loads(frame.shared.sequence),
         "series": title,
     }
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import uuid
+from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -17,13 +18,14 @@ from pydicom.valuerep import format_number_as_ds
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.intensity import display_range
-from napari_weenie.io.records import ERROR_MAP, bare_record, input_hash, mark
+from napari_weenie.io.records import ERROR_MAP, bare_record, checked_record, input_hash, mark
 from napari_weenie.progress import checkpoint
 from napari_weenie.version import __version__
 from napari_weenie.volume import RAS_TO_LPS, Array, Volume, orientation, reorient
 
 MAKER = "napari-weenie"
 LEAST_LEVELS = 200
+SERIES_BLOCKS = ("T2", "T1", "FLAIR", "PD", "T1GD", "sharpened")  # each has its own numbers
 
 # The standard wants these present, if empty.
 _REQUIRED = (
@@ -36,6 +38,7 @@ _INHERITED = (
     *("StudyInstanceUID", "FrameOfReferenceUID", "SeriesNumber", "StudyDescription"),
     *("IssuerOfPatientID", "BodyPartExamined", "Modality", "SeriesInstanceUID", "Laterality"),
     *("LossyImageCompression", "PatientIdentityRemoved", "DeidentificationMethod"),
+    "ContrastBolusAgent",
 )
 UNPAIRED_PARTS = ("BRAIN", "HEAD", "SKULL", "HEADNECK", "NECK", "CSPINE")  # They have no side.
 # A synthetic contrast was never acquired, so it has no timing.
@@ -52,14 +55,25 @@ def inherited_metadata(dataset: Dataset) -> dict[str, Any]:
     if dataset.get("Manufacturer") == MAKER:
         for word in {"SYNTHETIC", "SHARPENED"} & set(dataset.get("ImageType", ())):
             metadata["synthesis"] = bare_record(word)  # Anonymisers delete the comments.
-        with contextlib.suppress(ValueError):
-            metadata["synthesis"] = json.loads(dataset.get("ImageComments", ""))
+        with contextlib.suppress(ValueError, RecursionError):
+            metadata["synthesis"] = checked_record(json.loads(dataset.get("ImageComments", "")))
     return metadata
 
 
 def stored_metadata(folder: Path) -> dict[str, Any]:
     """The metadata of the series that we wrote to `folder`."""
     return inherited_metadata(pydicom.dcmread(min(folder.glob("*.dcm")), stop_before_pixels=True))
+
+
+def is_whole(folder: Path) -> bool:
+    """Tell whether the series that we wrote to `folder` has all its slices, each in full."""
+    files = sorted(folder.glob("*.dcm"))
+    first = pydicom.dcmread(files[0])
+    # Earlier releases did not store the count, but numbered the files.
+    count = int(first.get("ImagesInAcquisition") or files[-1].stem)
+    least = files[0].stat().st_size - 200  # Headers differ by a few digits.
+    is_full = len(first.PixelData) >= 2 * first.Rows * first.Columns
+    return is_full and len(files) == count and all(file.stat().st_size >= least for file in files)
 
 
 def is_our_series(folder: Path) -> bool:
@@ -95,6 +109,7 @@ def write_series(volume: Volume, folder: Path) -> None:
         windows["RESCALED"] = (low + slope * width / 2, max(slope * width, 1))
     dataset.WindowCenter, dataset.WindowWidth = map(_decimals, np.array([*windows.values()]).T)
     dataset.WindowCenterWidthExplanation = list(windows)
+    dataset.ImagesInAcquisition = volume.data.shape[2]
     folder.mkdir()
     for index, values in enumerate(volume.data.T):
         checkpoint()
@@ -146,7 +161,6 @@ def _series_header(volume: Volume) -> Dataset:
     inherited = volume.metadata.get("dicom", {})
     label = f"{mark(record).upper()} {record.get('contrast', '')}" if record else "DERIVED"
     label += " with grain" if record.get("grain") else ""
-    is_error_map = bool(record) and record.get("contrast") == ERROR_MAP
     tags: dict[str, Any] = {
         "SpecificCharacterSet": "ISO_IR 192",
         **dict.fromkeys((*_REQUIRED, *_UNKNOWN)),
@@ -159,8 +173,7 @@ def _series_header(volume: Volume) -> Dataset:
         "Modality": "MR",
         "ImageType": ["DERIVED", "SECONDARY", "OTHER", *([mark(record).upper()] if record else [])],
         "SeriesInstanceUID": uid.generate_uid(None),
-        "SeriesNumber": int(inherited.get("SeriesNumber", 0)) % 10**6
-        + (19000 if is_error_map else 9000),
+        "SeriesNumber": _series_number(int(inherited.get("SeriesNumber", 0)), record),
         "SeriesDescription": label.replace("\\", " ")[:40].strip() + " not for diagnosis",
         "DerivationDescription": f"{label}, by {MAKER}. For research, not diagnosis.",
         "ImageComments": json.dumps(record) if record else "",
@@ -177,6 +190,10 @@ def _series_header(volume: Volume) -> Dataset:
         "HighBit": 15,
         "PixelRepresentation": 0,
     }
+    if record.get("contrast") == "T1GD":
+        tags.setdefault("ContrastBolusAgent", "As in the source series")
+    elif record and not record.get("sharpened"):
+        tags.pop("ContrastBolusAgent", None)
     if "Laterality" not in tags and tags["BodyPartExamined"] not in UNPAIRED_PARTS:
         tags["Laterality"] = None
     if tags.get("PatientIdentityRemoved") == "YES":
@@ -190,6 +207,14 @@ def _series_header(volume: Volume) -> Dataset:
     for keyword, value in tags.items():
         setattr(dataset, keyword, value)
     return dataset
+
+
+def _series_number(source: int, record: Mapping[str, Any]) -> int:
+    """Number a result so that it differs from all others that are made of the series `source`."""
+    made = "sharpened" if record.get("sharpened") else record.get("made", record.get("contrast"))
+    block = SERIES_BLOCKS.index(made) if made in SERIES_BLOCKS else len(SERIES_BLOCKS)
+    is_error_map = record.get("contrast") == ERROR_MAP
+    return 100_000 * (block if record else 0) + source % 10_000 + (19_000 if is_error_map else 9000)
 
 
 def _decimals(values: Array) -> list[str]:
