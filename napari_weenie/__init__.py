@@ -9,11 +9,11 @@ if TYPE_CHECKING:
     from napari_weenie import csc
     from napari_weenie.errors import Cancelled, WeenieError, WeenieWarning
     from napari_weenie.io.models.file import load_model, save_model
-    from napari_weenie.io.scans.reading import load_volume
     from napari_weenie.io.scans.writing import save_volume
     from napari_weenie.methods.base import Model
     from napari_weenie.progress import Monitor
     from napari_weenie.settings import Settings
+    from napari_weenie.studies.identify import load_volume
     from napari_weenie.volume import Volume
     from napari_weenie.workflows.completion import complete
     from napari_weenie.workflows.sharpening import sharpen, sharpen_with_error
@@ -52,7 +52,7 @@ _HOMES = {
     "WeenieWarning": "errors",
     "complete": "workflows.completion",
     "load_model": "io.models.file",
-    "load_volume": "io.scans.reading",
+    "load_volume": "studies.identify",
     "save_model": "io.models.file",
     "save_volume": "io.scans.writing",
     "sharpen": "workflows.sharpening",

@@ -11,4 +11,5 @@ ANY = "ANY"  # stands as the source's contrast in a model that takes any
 
 def in_words(contrast: str) -> str:
     """Name a `contrast` with its article, as in 'a T2' or 'an enhanced T1'."""
-    return "an enhanced T1" if contrast == "T1GD" else f"a {contrast}"
+    words = {"T1GD": "an enhanced T1", OTHER: "no T1, T2, FLAIR or PD"}
+    return words.get(contrast, f"a {contrast}")
