@@ -1,8 +1,8 @@
-"""The cases of a synthesis, a training or a sharpening, from a table or a folder."""
+"""The cases of a synthesis, a training or a sharpening come from a table, a plan or a folder."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from napari_weenie.contrasts import ANY
@@ -12,17 +12,20 @@ from napari_weenie.methods.superres.stacks import thinner_voxel
 from napari_weenie.progress import warn
 from napari_weenie.settings import Slicing
 from napari_weenie.studies import bids
-from napari_weenie.studies.catalogue import ListedScan
+from napari_weenie.studies.cases import Case, Cohort, LeftOut, joined
 from napari_weenie.studies.cohort_table import Entry, read_table
+from napari_weenie.studies.kinds import STRUCTURAL
+from napari_weenie.studies.listed import ListedScan
 from napari_weenie.studies.pairing import choose_guides, choose_partner, is_sharper
+from napari_weenie.studies.plan import is_plan, read_plan
 from napari_weenie.studies.visits import (
-    Case,
-    Cohort,
-    LeftOut,
+    EVERYONE,
+    Labels,
     Visit,
-    _described,
-    joined,
-    read_visits,
+    described,
+    label_for,
+    visits_in_folder,
+    visits_in_table,
 )
 
 
@@ -37,6 +40,7 @@ def named_cases(entries: Sequence[Entry]) -> Cohort:
             files.get(e.target),
             tuple(files[o] for o in e.others),
             files.get(e.lesions),
+            label_for(e.subject, e.source or ""),
         )
         for e in entries
         if e.scans
@@ -46,30 +50,50 @@ def named_cases(entries: Sequence[Entry]) -> Cohort:
     )
 
 
-def _table_of_roles(path: Path) -> Cohort | None:
-    """The cases of a table that says which scan is the source."""
-    rows = [] if path.is_dir() else read_table(path)
-    return named_cases(rows) if rows and not any(row.named for row in rows) else None
+def read_visits(path: Path, labels: Labels = EVERYONE) -> list[Visit]:
+    """Read the visits with these `labels` from the folder, the plan or the table `path`."""
+    if path.is_dir():
+        return labels.chosen(visits_in_folder(path))
+    return labels.chosen(read_plan(path) or visits_in_table(read_table(path)))
 
 
-def read_cohort(path: Path, contrasts: tuple[str, str], *, self_pairs: bool = False) -> Cohort:
+def _table_of_roles(path: Path, labels: Labels) -> Cohort | None:
+    """Read the cases of a table that says which scan is the source; None for anything else."""
+    rows = [] if path.is_dir() or is_plan(path) else read_table(path)
+    if not rows or any(row.named for row in rows):
+        return None
+    labels.refuse_unknown([(row.subject, "") for row in rows])
+    return named_cases([row for row in rows if labels.admits(row.subject, "")])
+
+
+def read_cohort(
+    path: Path,
+    contrasts: tuple[str, str],
+    labels: Labels = EVERYONE,
+    *,
+    self_pairs: bool = False,
+    vet: Callable[[Visit], Visit] = lambda visit: visit,
+) -> Cohort:
     """List a cohort. Each choice among several partners is given as a warning.
 
     Args:
         path: A table or a folder.
         contrasts: Those of the source, or sources, and the target. They pick the scans of a folder.
+        labels: Choose some of its visits.
+        vet: Looks at the images of a visit, where the source may be any of its scans.
         self_pairs: Where both are the same, each scan is its own target, to be downsampled.
 
     Returns:
         One case for each source, and for each target of a visit that has no source.
     """
-    if cohort := _table_of_roles(path):
+    if cohort := _table_of_roles(path, labels):
         return cohort
     first, *further = contrasts[0].split("+")
     last = contrasts[1]
     same = first.casefold() == last.casefold()
 
     def cases(visit: Visit) -> Cohort:
+        visit = vet(visit) if first == ANY else visit
         targets = visit.of_contrast(last)
         groups = [
             [s, *(_partner(s, visit.of_contrast(c)) for c in further)]
@@ -87,10 +111,10 @@ def read_cohort(path: Path, contrasts: tuple[str, str], *, self_pairs: bool = Fa
         )
         return visit.account(
             found or [visit.case([], target) for target in targets],
-            lambda scan: f"is {_described(scan)} that this job does not use{lacking}",
+            lambda scan: f"is {described(scan)} that this job does not use{lacking}",
         )
 
-    cohort = joined(map(cases, read_visits(path)))
+    cohort = joined(map(cases, read_visits(path, labels)))
     if not cohort.cases and not any(each.broken for each in cohort.left_out):
         raise WeenieError(
             f"{path} holds no {first} or {last} scan, as sub-*/anat/*_{bids.suffix(first)}.nii.gz "
@@ -100,11 +124,12 @@ def read_cohort(path: Path, contrasts: tuple[str, str], *, self_pairs: bool = Fa
     return cohort
 
 
-def read_stacks(path: Path, slicing: Slicing) -> Cohort:
+def read_stacks(path: Path, slicing: Slicing, labels: Labels = EVERYONE) -> Cohort:
     """List the scans of a cohort that have thick slices.
 
     Args:
         path: A table or a folder.
+        labels: Choose some of its visits.
         slicing: Says what counts as thick.
 
     Returns:
@@ -112,7 +137,7 @@ def read_stacks(path: Path, slicing: Slicing) -> Cohort:
     """
 
     def cases(visit: Visit) -> Cohort:
-        scans = {s.info: s for s in visit.scans if s.info.is_anatomy}
+        scans = {s.info: s for s in visit.scans if s.is_usable or s.info.kind in STRUCTURAL}
         found = []
         for info, stack in scans.items():
             if not info.grid or thinner_voxel(info.grid, slicing.voxel):
@@ -121,7 +146,7 @@ def read_stacks(path: Path, slicing: Slicing) -> Cohort:
                 found.append(visit.case([stack, *(scans[guide] for guide in guides)]))
         return visit.account(found, lambda _: "has thin slices already")
 
-    return _table_of_roles(path) or joined(map(cases, read_visits(path)))
+    return _table_of_roles(path, labels) or joined(map(cases, read_visits(path, labels)))
 
 
 def _partner(source: ListedScan, candidates: list[ListedScan]) -> ListedScan | None:

@@ -1,4 +1,4 @@
-"""Which scans belong together. BIDS folders, DICOM studies and napari's layers all ask here."""
+"""BIDS folders, DICOM studies and napari's layers all ask here which scans belong together."""
 
 from __future__ import annotations
 
@@ -23,7 +23,9 @@ LEADING = ("T1", "T2", "FLAIR", "T1GD", "PD")
 
 @dataclass(frozen=True)
 class Choice:
-    """A `partner`, if there is one, and a `note` for the user wherever that was not obvious."""
+    """A choice has a `partner`, if there is one, and a `note` for the user wherever that
+    was not obvious.
+    """
 
     partner: ScanInfo | None
     note: str = ""
@@ -64,7 +66,9 @@ def choose_partner(source: ScanInfo, candidates: Sequence[ScanInfo]) -> Choice:
 
 
 def patient_warning(first: ScanInfo, second: ScanInfo) -> str:
-    """What to tell a user who combines `first` with `second`; empty if they are one patient's."""
+    """Say what to tell a user who combines `first` with `second`; empty if they are one
+    patient's.
+    """
     if first.same_patient(second):
         return ""
     both = f"{first.name} and {second.name}"
@@ -76,7 +80,10 @@ def patient_warning(first: ScanInfo, second: ScanInfo) -> str:
 
 
 def choose_sources(scans: Sequence[ScanInfo]) -> list[ScanInfo]:
-    """The best of one visit's `scans` of each contrast. The sharpest that is no slab leads."""
+    """Choose the best of one visit's `scans` of each contrast.
+
+    The sharpest that is no slab leads.
+    """
     found = [scan for contrast in LEADING for scan in scans if scan.contrast == contrast]
 
     def rank(scan: ScanInfo) -> tuple[bool, float]:
@@ -114,7 +121,7 @@ def choose_guides(stack: ScanInfo, candidates: Sequence[ScanInfo]) -> list[ScanI
 
 
 def is_sharper(scan: ScanInfo, other: ScanInfo) -> bool:
-    """Whether `scan` is known to have clearly smaller voxels than `other`."""
+    """Tell whether `scan` is known to have clearly smaller voxels than `other`."""
     if not (scan.grid and other.grid):
         return False
     return bool(np.prod(scan.grid.spacing) < 0.9 * np.prod(other.grid.spacing))
@@ -126,7 +133,9 @@ def _other_run(first: ScanInfo, second: ScanInfo) -> bool:
 
 
 def coverage(source: ScanInfo, other: ScanInfo) -> float:
-    """The share of the middle of `source`, where the head is, inside `other`; 1 if unknown."""
+    """Measure the share of the middle of `source`, where the head is, inside `other`; 1 if
+    unknown.
+    """
     if not (source.grid and other.grid):
         return 1.0
     shares = 0.15 + 0.7 * (np.indices((9, 9, 9)).reshape(3, -1).T + 0.5) / 9

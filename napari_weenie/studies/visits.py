@@ -1,98 +1,51 @@
-"""The scans of a cohort by visit, and what a job takes of them or leaves out."""
+"""The scans of a cohort are grouped by visit, from a folder, a table or a plan."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
-from typing import Literal
 
 from napari_weenie.contrasts import CONTRASTS, in_words
 from napari_weenie.errors import WeenieError
-from napari_weenie.io.scans.reading import ScanFile
-from napari_weenie.names import KIND_IN_WORDS, MASK, UNREADABLE, guess_contrast, stem
-from napari_weenie.preprocessing.findings import Findings
+from napari_weenie.io.scans.reading import ScanFile, list_series
+from napari_weenie.names import printable, stem
 from napari_weenie.studies import bids
-from napari_weenie.studies.catalogue import ListedScan, list_folder, list_location
-from napari_weenie.studies.cohort_table import Entry, read_table
+from napari_weenie.studies.cases import Case, Cohort, LeftOut
+from napari_weenie.studies.catalogue import Lister, list_location, list_study
+from napari_weenie.studies.cohort_table import Entry
+from napari_weenie.studies.kinds import MASK, NOTE, STRUCTURAL, UNREADABLE, kind_in_words
+from napari_weenie.studies.listed import ListedScan
+from napari_weenie.studies.owners import file_label, tags_of
 from napari_weenie.studies.pairing import choose_sources
+from napari_weenie.studies.words import identity_words, named_contrast
 
-LESION_WORDS = re.compile(r"lesion|tumou?r|(?<![a-z])seg$", re.I)
-
-
-@dataclass(frozen=True)
-class Case:
-    """One head's scans for a job. With a source and a target it is a pair, and else unpaired.
-
-    `others` are further sources, or guides. `label` and `bids_folder` are those of `ListedScan`.
-    A case is `of_visit` if its result stands for all scans of the visit.
-    """
-
-    subject: str
-    source: ScanFile | None
-    target: ScanFile | None = None
-    others: tuple[ScanFile, ...] = ()
-    lesions: ScanFile | None = None
-    label: str = ""
-    bids_folder: Path | None = None
-    of_visit: bool = False
-
-    @property
-    def scans(self) -> list[ScanFile]:
-        """The sources, then the target."""
-        return [scan for scan in (self.source, *self.others, self.target) if scan]
-
-
-@dataclass(frozen=True)
-class LeftOut:
-    """A `scan`, by the name that opens it, and the `reason` in a sentence that names it."""
-
-    subject: str
-    scan: str
-    reason: str
-    broken: bool = False
-
-
-@dataclass(frozen=True)
-class Cohort:
-    """The `cases` of a job, and all that is `left_out` of them."""
-
-    cases: Sequence[Case] = ()
-    left_out: Sequence[LeftOut] = ()
-
-    def __add__(self, other: Cohort) -> Cohort:
-        return Cohort([*self.cases, *other.cases], [*self.left_out, *other.left_out])
-
-    def having(self, role: Literal["source", "target"]) -> Cohort:
-        """With the cases that have no scan in this `role` left out."""
-        lacking = [case for case in self.cases if not getattr(case, role)]
-        word = {"source": "source", "target": "true scan"}[role]
-        reasons = [
-            LeftOut(c.subject, c.scans[0].name, f"{c.scans[0]} has no {word} to go with it.")
-            for c in lacking
-        ]
-        return Cohort(
-            [case for case in self.cases if getattr(case, role)], [*self.left_out, *reasons]
-        )
+LESION_WORDS = re.compile(r"lesion|tumou?r|(?<![a-z])seg$|_label-L(?![a-z])", re.I)
 
 
 @dataclass(frozen=True)
 class Visit:
-    """All scans of one patient and session, or of one row of a table."""
+    """A visit is all scans of one patient and session, or of one row of a table.
+
+    `subject` names it in messages and reports. It is empty for notes on files of no visit.
+    """
 
     subject: str
     scans: Sequence[ListedScan]
+    patient: str = ""
+    session: str = ""
     lesions: ListedScan | None = None
 
     def of_contrast(self, contrast: str) -> list[ListedScan]:
-        """Its anatomical scans of this `contrast`."""
-        wanted = contrast.upper() if contrast.upper() in CONTRASTS else guess_contrast(contrast)
+        """List its usable scans of this `contrast`."""
+        wanted = contrast.upper() if contrast.upper() in CONTRASTS else named_contrast(contrast)
         return [
             scan
             for scan in self.scans
-            if scan.info.is_anatomy
+            if scan.is_usable or (not wanted and scan.info.kind in STRUCTURAL)
             if (
                 scan.info.contrast == wanted
                 if wanted
@@ -101,8 +54,8 @@ class Visit:
         ]
 
     def sources(self, without: str | None = None) -> list[ListedScan]:
-        """Its `choose_sources`, of any contrast but `without`."""
-        scans = {s.info: s for s in self.scans if s.info.is_anatomy and s.info.contrast != without}
+        """Choose its best usable scan of each contrast but `without`, the sharpest first."""
+        scans = {s.info: s for s in self.scans if s.is_usable and s.info.contrast != without}
         return [scans[info] for info in choose_sources(list(scans))]
 
     def case(
@@ -112,11 +65,11 @@ class Visit:
         *,
         of_visit: bool = False,
     ) -> Case:
-        """Of these of its scans."""
+        """Build one job's input from the chosen scans of this visit."""
         first = sources[0] if sources else target or self.scans[0]
-        own = stem(first.location).rpartition("_")[0] if first.bids_folder and not of_visit else ""
+        is_own = first.bids_folder and not of_visit and first.info.name.startswith("sub-")
         return Case(
-            subject=own or self.subject,
+            subject=stem(first.location).rpartition("_")[0] if is_own else self.subject,
             source=first.file if sources else None,
             target=target.file if target else None,
             others=tuple(scan.file for scan in sources[1:]),
@@ -124,87 +77,167 @@ class Visit:
             label=first.label,
             bids_folder=first.bids_folder,
             of_visit=of_visit,
+            contrast=first.info.contrast,
         )
 
     def account(self, cases: Sequence[Case], why: Callable[[ListedScan], str]) -> Cohort:
-        """`cases`, and its other scans as left out. `why` explains an anatomical one."""
+        """Return `cases`, with its other scans as left out. `why` explains a usable one."""
         used = {scan for case in cases for scan in (*case.scans, case.lesions)}
-        left_out = [LeftOut(self.subject, "", f"{self.subject} has no scan.")] * (not self.scans)
-        for scan in (scan for scan in self.scans if scan.file not in used):
-            kind = scan.info.kind
-            broken = scan.info.kind == UNREADABLE
-            reason = (
-                why(scan)
-                if scan.info.is_anatomy
-                else f"is {KIND_IN_WORDS.get(kind, f'no anatomical scan ({kind})')}"
+        if not self.scans:
+            return Cohort(cases, [LeftOut(self.subject, "", f"{self.subject} has no scan.")])
+        left_out = [
+            LeftOut(
+                self.subject, scan.location, reason_against(scan, why), scan.info.kind == UNREADABLE
             )
-            text = scan.problem if broken else f"{scan.info.name} {reason}."
-            left_out.append(LeftOut(self.subject, scan.location, text, broken))
+            for scan in self.scans
+            if scan.file not in used and not scan.info.is_result
+        ]
         return Cohort(cases, left_out)
 
 
-def read_visits(path: Path) -> list[Visit]:
-    """The visits in the folder `path`, or the rows of that table."""
-    if not path.is_dir():
-        return list(map(_row_as_visit, read_table(path)))
-    groups: dict[object, list[ListedScan]] = {}
-    for scan in list_folder(path):
-        groups.setdefault(scan.info.visit, []).append(scan)
-    visits = Counter(scans[0].info.patient for scans in groups.values())
-    return [
-        Visit(
-            _subject(scans[0], several=visits[scans[0].info.patient] > 1),
-            scans,
-            next(
-                (s for s in scans if s.info.kind == MASK and LESION_WORDS.search(s.info.name)), None
-            ),
-        )
-        for scans in groups.values()
-    ]
-
-
-def _subject(scan: ListedScan, *, several: bool) -> str:
+def reason_against(scan: ListedScan, why: Callable[[ListedScan], str]) -> str:
+    """Say in a sentence why `scan` is not used. `why` explains it if the scan is usable."""
     info = scan.info
-    if scan.file.series:
-        date = scan.file.series.metadata["dicom"].get("StudyDate") or info.session[-6:]
-        return (info.patient if info.identified else info.name) + f" {date}" * several
-    return info.patient + f"_ses-{info.session}" * bool(info.session) or info.name
+    if info.kind in (UNREADABLE, NOTE):
+        return scan.problem
+    if scan.is_usable:
+        return f"{info.name} {why(scan)}."
+    return f"{info.name} {scan.objection or f'is {kind_in_words(info.kind)}'}."
 
 
-def _row_as_visit(row: Entry) -> Visit:
-    def listed(name: str, contrast: str | None = None) -> ListedScan:
-        scan, *others = list_location(name)
-        info = replace(scan.info, patient=row.subject, session="", dataset="")
-        problem = scan.problem
+def visits_in_folder(folder: Path) -> list[Visit]:
+    """Group the scans under `folder` by visit. Our results join their visit, but make none."""
+    groups: dict[object, list[ListedScan]] = {}
+    listed = list_study(folder)
+    notes = [scan for scan in listed if scan.info.kind == NOTE]
+    for scan in listed:
+        if scan.info.kind != NOTE:
+            groups.setdefault(scan.info.visit, []).append(scan)
+    found = [scans for scans in groups.values() if not all(s.info.is_result for s in scans)]
+    sessions = Counter((scans[0].info.dataset, scans[0].info.patient) for scans in found)
+    visits = []
+    for scans in found:
+        info = scans[0].info
+        session = info.session
+        subject = f"{info.patient}_ses-{session}" if session else info.patient
+        if series := next((scan for scan in scans if scan.file.series), None):
+            session = tags_of(series).get("StudyDate") or info.session[-6:]
+            is_one_of_several = sessions[info.dataset, info.patient] > 1
+            subject = f"{info.patient} {session}" if is_one_of_several else info.patient
+        visits.append(
+            Visit(printable(subject), scans, printable(info.patient), session, lesions_among(scans))
+        )
+    visits.sort(key=lambda visit: visit.subject.casefold())
+    return [*_told_apart(visits), *([Visit("", notes)] if notes else [])]
+
+
+def lesions_among(scans: Sequence[ListedScan]) -> ListedScan | None:
+    """Find the mask of lesions among `scans`. A word in a subject's label does not count."""
+    for scan in scans:
+        name = stem(scan.location) if not scan.file.series else scan.info.name
+        name = (
+            re.sub(r"(?:^|_)(?:sub|ses)-[^_]+", "", name)
+            if "sub-" in name
+            else re.sub(r"^[A-Za-z]+\d+", "", name)
+        )
+        if scan.info.kind == MASK and LESION_WORDS.search(name):
+            return scan
+    return None
+
+
+def _told_apart(visits: Sequence[Visit]) -> Iterator[Visit]:
+    """Number the visits that would have one name, such as a sub-03 of each of two data sets."""
+    counts = Counter(visit.subject for visit in visits)
+    seen: Counter[str] = Counter()
+    for visit in visits:
+        seen[visit.subject] += 1
+        if counts[visit.subject] > 1:
+            info = visit.scans[0].info
+            mark = (
+                f"{Path(info.dataset).name} {info.entities.get('space', '')} {seen[visit.subject]}"
+            )
+            mark = " ".join(mark.split())
+            visit = replace(
+                visit,
+                subject=f"{visit.subject} ({mark})",
+                session=f"{visit.session} ({mark})".strip(),
+            )
+        yield visit
+
+
+def visits_in_table(rows: Sequence[Entry]) -> list[Visit]:
+    """Make a visit of each of the `rows` of a table. A column's contrast outranks a scan's name."""
+    lister = cache(list_series)
+    visits = []
+    seen: Counter[str] = Counter()
+    for row in rows:
+        scans = [named_scan(name, row.subject, lister) for name in row.scans]
+        scans = [
+            s if s.info.evidence else replace(s, info=replace(s.info, evidence="table"))
+            for s in scans
+        ]
+        for contrast, name in row.named:
+            scan = named_scan(name, row.subject, lister)
+            scans.append(scan if scan.info.is_result else scan.taken_for(contrast, "column"))
+        lesions = named_scan(row.lesions, row.subject, lister) if row.lesions else None
+        seen[row.subject] += 1
+        session = str(seen[row.subject]) if seen[row.subject] > 1 else ""
+        visits.append(Visit(row.subject, scans, row.subject, session, lesions))
+    return visits
+
+
+def named_scan(name: str, subject: str, lister: Lister) -> ListedScan:
+    """List the one scan that `name` opens, as this `subject`'s. One that fails is unreadable."""
+    scan, *others = list_location(name, lister=lister)
+    if others:
         try:
-            if others:
-                ScanFile(name).check()  # which says how to choose
-            if (
-                not (contrast := contrast or info.contrast)
-                and info.is_anatomy
-                and name != row.lesions
-            ):
-                contrast = Findings(scan()).anatomy().contrast
+            ScanFile(name).check()  # which says how to choose
         except WeenieError as error:
-            info = replace(info, kind=UNREADABLE)
-            problem = str(error)
-        return replace(
-            scan, info=replace(info, contrast=contrast), label="", number=0, problem=problem
+            scan = replace(scan, info=replace(scan.info, kind=UNREADABLE), problem=str(error))
+    label = scan.label if scan.file.series else label_for(subject, name)
+    return replace(scan.of_patient(subject), label=label, number=0, objection="")
+
+
+def label_for(subject: str, scan: str) -> str:
+    """Name the results of `scan` for its `subject`, unless its own name tells whose it is."""
+    name = stem(scan)
+    return "" if any(identity_words(name)) or subject in ("", name) else file_label(subject, name)
+
+
+@dataclass(frozen=True)
+class Labels:
+    """These labels choose some `participants` and `sessions` of a cohort. None chooses all."""
+
+    participants: Sequence[str] = ()
+    sessions: Sequence[str] = ()
+
+    def admits(self, patient: str, session: str) -> bool:
+        """Tell whether a visit is chosen. The prefixes sub- and ses- may be left out."""
+        return _is_among(patient, self.participants, "sub-") and _is_among(
+            session, self.sessions, "ses-"
         )
 
-    scans = [*map(listed, row.scans), *(listed(name, contrast) for contrast, name in row.named)]
-    return Visit(row.subject, scans, listed(row.lesions) if row.lesions else None)
+    def chosen(self, visits: Sequence[Visit]) -> list[Visit]:
+        """Keep the chosen `visits`, and refuse a label that matches none."""
+        self.refuse_unknown([(visit.patient, visit.session) for visit in visits])
+        return [visit for visit in visits if self.admits(visit.patient, visit.session)]
+
+    def refuse_unknown(self, visits: Sequence[tuple[str, str]]) -> None:
+        """Refuse a label that none of `visits`, each a patient and a session, has."""
+        sides = ((self.participants, "sub-", "participant"), (self.sessions, "ses-", "session"))
+        for side, (labels, prefix, word) in enumerate(sides):
+            for label in labels:
+                if not any(_is_among(visit[side], [label], prefix) for visit in visits):
+                    raise WeenieError(f"The cohort has no {word} {label}. Check --{word}-label.")
 
 
-def joined(cohorts: Iterable[Cohort]) -> Cohort:
-    """All of `cohorts` as one."""
-    parts = list(cohorts)
-    return Cohort(
-        [c for part in parts for c in part.cases], [e for part in parts for e in part.left_out]
-    )
+EVERYONE = Labels()
 
 
-def _described(scan: ListedScan) -> str:
-    """What an anatomical `scan` is: 'a T2'."""
-    contrast = scan.info.contrast
-    return in_words(contrast) if contrast else "a scan of no known contrast"
+def _is_among(name: str, labels: Sequence[str], prefix: str) -> bool:
+    return not labels or name.removeprefix(prefix) in {each.removeprefix(prefix) for each in labels}
+
+
+def described(scan: ListedScan) -> str:
+    """Say what an anatomical `scan` is, as in 'a T2'."""
+    return in_words(scan.info.contrast) if scan.info.contrast else "a scan of no known contrast"
