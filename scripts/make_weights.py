@@ -100,6 +100,7 @@ RECIPES = {
         "patches of the scans",
     ),
     "head-2": Recipe("head-2.npz", "train_head.py", write_head, 10_000),
+    "kinds": Recipe("kinds.npz", "train_head.py", write_kinds, 2500, start="head-2.npz"),
     "slices-2": Recipe("slices-2.npz", "train_slices.py", write_slices, 6000, start="slices.npz"),
     "sharpen": Recipe("sharpen.weenie", "train_in_plane.py", write_sharpen, 5000),
     "contrast": Recipe(

@@ -2,38 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from napari_weenie.contrasts import CONTRASTS, TARGETS, in_words
-from napari_weenie.imaging.masks import head_mask
-from napari_weenie.imaging.metrics import UNRELATED, local_correlation
-from napari_weenie.imaging.resampling import coarsen, resample
+from napari_weenie.contrasts import CONTRASTS, OTHER, TARGETS, in_words
 from napari_weenie.methods.model_info import ModelInfo
-from napari_weenie.preprocessing.findings import Findings
-from napari_weenie.volume import Volume
+from napari_weenie.preprocessing.agreement import disagreement
+from napari_weenie.preprocessing.findings import Findings, known_contrast
+from napari_weenie.preprocessing.subject import Subject
 
-UNLIKELY = 0.15  # a contrast to which the network gives less than this is not the scan's
 # The bundled models that are named for one source: from what, and to what.
 NAMED = (("T1", "T2"), ("T2", "T1"), ("T1", "FLAIR"), ("FLAIR", "T1"), ("T2", "FLAIR"))
 SHARPENED = ("T1", "T2", "FLAIR")
 
 
 def other_contrast(findings: Findings, expected: set[str]) -> str | None:
-    """The scan's contrast, by its DICOM header or else its image, if it is none of `expected`."""
-    if stated := findings.scan.metadata.get("contrast"):
-        return None if stated in expected else str(stated)
-    likelihoods = findings.anatomy().contrasts
-    unlikely = sum(likelihoods.get(contrast, 0) for contrast in expected) < UNLIKELY
-    return max(likelihoods, key=likelihoods.__getitem__) if unlikely else None
+    """Return a scan's contrast, by its header or name or else its image, if it is not
+    `expected`.
+    """
+    stated = known_contrast(findings.scan)
+    if stated and not findings.contradiction:
+        return None if stated in expected else stated
+    found = findings.unlike(expected) if expected else findings.anatomy().contrast
+    return None if found == OTHER else found  # The check of every input tells of that.
 
 
-def other_head_warnings(first: Volume, other: Volume, contrast: str) -> Iterator[str]:
-    """A sentence about `first`, if `other`, which has this `contrast`, is not of its head."""
-    small = coarsen(first, 2.0)
-    seen = resample(other, small.affine, small.data.shape)
-    shared = head_mask(small) & (seen > 0)
-    if shared.any() and local_correlation(small.data, seen, shared) < UNRELATED:
-        yield f"and its {contrast} look like different heads. Check that they are one patient's."
+def other_head_warnings(
+    subject: Subject, contrasts: Sequence[str], *, moved: bool
+) -> Iterator[str]:
+    """Yield a sentence about the first scan of `subject` for each other that is not of its head."""
+    first, *others = subject.findings
+    for other, contrast in zip(others, contrasts[1:], strict=True):
+        if phrase := disagreement(first, other, moved=moved):
+            yield f"and its {contrast} {phrase}. Check that they are one patient's."
 
 
 def order_warnings(other: Findings, contrast: str) -> Iterator[str]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,11 +11,11 @@ import numpy as np
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.axis_order import natural_axes
 from napari_weenie.imaging.masks import head_mask
-from napari_weenie.imaging.metrics import UNRELATED, correlation, local_correlation
+from napari_weenie.imaging.metrics import correlation
 from napari_weenie.imaging.registration import Motion, apply_transform
 from napari_weenie.imaging.resampling import coarsen, resample
 from napari_weenie.imaging.statistics import ScanStatistics, scan_statistics
-from napari_weenie.names import commonest_contrast
+from napari_weenie.preprocessing.agreement import disagreement
 from napari_weenie.preprocessing.findings import Findings, known_contrast
 from napari_weenie.preprocessing.pipeline import preprocess
 from napari_weenie.preprocessing.subject import Scans, Subject
@@ -78,15 +79,11 @@ def describe_pair(pair: tuple[Scans, Scan], settings: Settings) -> PairInfo:
             f"{source.name} and {target.name} do not overlap in the scanner's coordinates. "
             "Check that they are one subject's, and that their headers are intact."
         )
-    for other in (*scans.sources.volumes[1:], target):
-        seen = on_source(other)
-        shared = head & np.isfinite(seen)
-        seen = np.nan_to_num(seen)
-        if local_correlation(small.data, seen, shared) < UNRELATED:
-            warn(
-                f"{source.name} and {other.name} look like different heads, or are not aligned. "
-                "Check this pair."
-            )
+    for other in (*subject.findings[1:], truth):
+        if phrase := disagreement(subject.findings[0], other, moved=settings.register):
+            warn(f"{source.name} and {other.scan.name} {phrase}. Check this pair.")
+    seen = on_source(target)
+    shared = head & np.isfinite(seen)
     looks_like = subject.findings[0].anatomy().contrast
     return PairInfo(
         names=(*(volume.name for volume in subject.volumes), target.name),
@@ -123,11 +120,11 @@ def settle_contrasts(infos: Sequence[PairInfo], given: tuple[str, str] | None) -
     Returns:
         The decision. The contrast stays if the target's is that of the first source.
     """
-    columns = list(zip(*(info.names for info in infos), strict=True))
+    columns = list(zip(*(info.stated for info in infos), strict=False))
     if given:
         first = given[0].split("+")[0] if len(columns) != 2 else given[0]
         return Contrasts(given, first.strip().casefold() == given[1].strip().casefold())
-    source, *others, target = map(commonest_contrast, columns)
+    source, *others, target = map(_commonest, columns)
     value = float(np.median([info.correlation for info in infos]))
     named_apart = bool(source and target and source != target)
     same = value > SAME_CONTRAST_CORRELATION and not named_apart
@@ -139,3 +136,8 @@ def settle_contrasts(infos: Sequence[PairInfo], given: tuple[str, str] | None) -
         source = target = source or target or "source"
     sources = "+".join(name or "source" for name in (source, *others))
     return Contrasts((sources, target or "target"), same, guess)
+
+
+def _commonest(contrasts: Iterable[str | None]) -> str | None:
+    votes = Counter(filter(None, contrasts))
+    return votes.most_common(1)[0][0] if votes else None

@@ -128,9 +128,10 @@ class Synthesis(ABC):
         """Yield doubts about the scans, as sentences that lack their subject, the scan's name."""
         if found := self._unexpected_contrast():
             yield wrong_contrast(self.model, found)
-        further = zip(self.further, self.subject.findings[1:], self.contrasts[1:], strict=True)
-        for other, findings, contrast in further:
-            yield from other_head_warnings(self.volume, other, contrast)
+        yield from other_head_warnings(
+            self.subject, self.contrasts, moved=self.model.settings.register
+        )
+        for findings, contrast in zip(self.subject.findings[1:], self.contrasts[1:], strict=True):
             yield from order_warnings(findings, contrast)
 
     @property

@@ -17,6 +17,7 @@ from napari_weenie.volume import Array
 FOLDER = Path(__file__).parent.parent / "models"
 # The last of each is the current one.
 ANATOMY_NETWORKS = ("head", "head-2")
+KIND_NETWORK = "kinds"  # It only warns and chooses, so no model names it.
 SLICE_NETWORKS = ("slices", "slices-2")
 
 

@@ -15,7 +15,12 @@ from napari_weenie.imaging.masks import bounding_box, head_mask
 from napari_weenie.imaging.morphology import filled
 from napari_weenie.imaging.resampling import blur, resize
 from napari_weenie.nn.inferer import SliceInferer, View, neighbours
-from napari_weenie.nn.pretrained import ANATOMY_NETWORKS, pretrained_convnet, pretrained_unet
+from napari_weenie.nn.pretrained import (
+    ANATOMY_NETWORKS,
+    KIND_NETWORK,
+    pretrained_convnet,
+    pretrained_unet,
+)
 from napari_weenie.nn.unet import UNet
 from napari_weenie.progress import without_steps
 from napari_weenie.quality.checks import LEAST_BRAIN_SHARE
@@ -44,13 +49,15 @@ class Masking:
 class Anatomy:
     """The probability of `brain` on a grid of about VOXEL_MM, and that of each of CONTRASTS.
 
-    `share` is how much of all that the scan shows is brain.
+    `share` is how much of all that the scan shows is brain. `other` is the probability that it
+    has none of these contrasts.
     """
 
     brain: Array
     contrasts: dict[str, float]
     has_skull: bool
     share: float
+    other: float = 0
 
     @property
     def contrast(self) -> str:
@@ -127,19 +134,21 @@ def analyse_anatomy(volume: Volume, network: str = ANATOMY_NETWORKS[-1]) -> Anat
             break
     weights = brain[box] + 1e-6 * head[box]
     logits = np.tensordot(weights / weights.sum(), sums[..., 1 : 1 + len(CONTRASTS)], 3) / done
+    other = 0.0
     if not first:
-        # The newer network alone mistakes some T1 scans for FLAIR.
-        logits = (logits + _first_networks_logits(data, weights, axes[0])) / 2
+        kinds = _kind_logits(data, weights, axes[0])
+        other = float(special.softmax(kinds)[-1])
+        logits = (logits + 2 * kinds[:-1]) / 3
     contrasts = dict(zip(CONTRASTS, special.softmax(logits).tolist(), strict=True))
-    return Anatomy(brain, contrasts, bool(has_skull), share)
+    return Anatomy(brain, contrasts, bool(has_skull), share, other)
 
 
-def _first_networks_logits(data: Array, weights: Array, axis: int) -> Array:
-    """Return the older network's logit for each contrast."""
+def _kind_logits(data: Array, weights: Array, axis: int) -> Array:
+    """Return the logits of CONTRASTS and then of none of them, from the planes with most brain."""
     data, weights = (np.moveaxis(each, axis, 0) for each in (data, weights))
     used = np.sort(np.argsort(-weights.sum(axis=(1, 2)))[:24:3])
     planes = np.moveaxis(neighbours(data, whole(data.shape), OFFSETS)[used], 1, -1)
-    logits = pretrained_convnet(ANATOMY_NETWORKS[0])(np.ascontiguousarray(planes))[..., 1:]
+    logits = _with_air_around(pretrained_unet(KIND_NETWORK), np.ascontiguousarray(planes))
     return np.tensordot(weights[used] / weights[used].sum(), logits, 3)
 
 

@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
+from napari_weenie.contrasts import CONTRASTS, OTHER, in_words
 from napari_weenie.imaging.axis_order import widest_axes
 from napari_weenie.imaging.intensity import sanitize
 from napari_weenie.imaging.interleaving import evened_out, stripes
 from napari_weenie.memo import Memo
-from napari_weenie.names import stated_or_named
 from napari_weenie.nn.pretrained import ANATOMY_NETWORKS
 from napari_weenie.parallel import serial_blas
 from napari_weenie.preprocessing.anatomy import Anatomy, analyse_anatomy
 from napari_weenie.progress import Monitor, silent, warn
-from napari_weenie.quality.checks import Flaws, measure_flaws
+from napari_weenie.quality.checks import LEAST_BRAIN_SHARE, Flaws, measure_flaws
 from napari_weenie.volume import AxisOrder, Scan, Volume, canonical, load_scan, rescale_affine
+
+PLAIN_OR_ENHANCED = {"T1", "T1GD"}
+# Both limits leave a margin around the values of the heads that may train.
+UNLIKELY = 0.03  # A contrast to which the networks give less than this is not the scan's.
+SURELY_OTHER = 0.95
 
 
 class Findings(Memo):
@@ -75,6 +82,32 @@ class Findings(Memo):
         """The scan is taken for this contrast: by its header or name, or else by its image."""
         return known_contrast(self.scan) or self.anatomy().contrast
 
+    def unlike(self, expected: Collection[str]) -> str | None:
+        """Return what the image looks like if it is clearly of none of the `expected` contrasts.
+
+        That is a contrast, or OTHER. Whether a T1 is enhanced is often too faint to tell.
+        """
+        anatomy = self.anatomy()
+        if anatomy.share < LEAST_BRAIN_SHARE:
+            return None
+        if anatomy.other > SURELY_OTHER:
+            return OTHER
+        alike = {*expected, *(PLAIN_OR_ENHANCED if PLAIN_OR_ENHANCED & {*expected} else ())}
+        likelihood = sum(anatomy.contrasts.get(contrast, 0) for contrast in alike)
+        return anatomy.contrast if likelihood < UNLIKELY else None
+
+    @property
+    def contradiction(self) -> str:
+        """This sentence, which lacks its subject, tells if the image belies its header or name."""
+        stated = known_contrast(self.scan)
+        found = self.unlike([stated] if stated in CONTRASTS else CONTRASTS)
+        if not found:
+            return ""
+        if stated:
+            taken = f"is taken for {in_words(stated)} by its header or name"
+            return f"{taken}, but looks like {in_words(found)}"
+        return f"looks like {in_words(found)}"
+
     @property
     def flaws(self) -> Flaws:
         """These are the values of the checks that every input goes through."""
@@ -86,13 +119,19 @@ class Findings(Memo):
 
         return self.once("flaws", measure)
 
+    @property
+    def warnings(self) -> list[str]:
+        """These sentences, which lack their subject, tell all that the image shows to be wrong."""
+        doubt = self.contradiction
+        return [*self.flaws.warnings, *([f"{doubt}. Check what it is."] if doubt else [])]
+
 
 def known_contrast(scan: Volume) -> str | None:
-    """The contrast that the header, the record or the name of `scan` tells."""
-    return stated_or_named(scan.name, scan.metadata)
+    """Return the contrast that the header or the name of an identified `scan` tells."""
+    return scan.metadata.get("contrast") or None
 
 
 def warn_of_flaws(findings: Findings) -> None:
     """Warn of each flaw of a scan, by its name."""
-    for sentence in findings.flaws.warnings:
+    for sentence in findings.warnings:
         warn(f"{findings.scan.name} {sentence}")

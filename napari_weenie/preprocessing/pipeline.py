@@ -15,6 +15,7 @@ from napari_weenie.imaging.brain import brain_mask
 from napari_weenie.imaging.registration import Motion, apply_transform, register
 from napari_weenie.imaging.resampling import downsample_bicubic, resample
 from napari_weenie.imaging.resolution import hides_thick_slices
+from napari_weenie.preprocessing.agreement import motion_between
 from napari_weenie.preprocessing.anatomy import Anatomy, Masking, learned_mask
 from napari_weenie.preprocessing.findings import Findings
 from napari_weenie.preprocessing.subject import Subject, of_different_patients
@@ -100,7 +101,11 @@ def preprocess(
     scans += [findings[-1].clean] if target else []
     first, *others = (canonical(scan, axes) for scan in scans)
     if motions is None:
-        motions = [register(first, other) if settings.register else Motion() for other in others]
+        motions = [Motion()] * len(others)
+        if settings.register and max(downsample) > 1:
+            motions = [register(first, other) for other in others]
+        elif settings.register:
+            motions = [motion_between(findings[0], other, axes) for other in findings[1:]]
     others = [apply_transform(o, motion.matrix) for o, motion in zip(others, motions, strict=True)]
     coarse = Findings(first) if max(downsample) > 1 else findings[0]
     anatomy = partial(coarse.anatomy, masking.network, axes)

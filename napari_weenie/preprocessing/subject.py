@@ -44,6 +44,9 @@ def as_tuple(scans: Scans) -> tuple[Scan, ...]:
 
 
 def of_different_patients(first: Volume, second: Volume) -> bool:
-    """Whether `first` and `second` both have a DICOM patient ID, and not the same."""
-    patients = {each.metadata.get("dicom", {}).get("PatientID") for each in (first, second)}
-    return len(patients - {None}) > 1
+    """Tell whether two DICOM scans have different patient IDs, or IDs of different issuers."""
+    ours, theirs = (each.metadata.get("dicom", {}) for each in (first, second))
+    return any(
+        ours.get(tag) and theirs.get(tag) and ours[tag] != theirs[tag]
+        for tag in ("PatientID", "IssuerOfPatientID")
+    )

@@ -74,6 +74,11 @@ CHECKS = {
         0.25,
         "is noisy: the noise is {:.0%} of its tissue's brightness, which hides fine detail.",
     ),
+    "large_voxels": Check(
+        4.5,
+        0.7,
+        "has voxels as large as cubes of {:.1f} mm, so most of a result's detail is made up.",
+    ),
     "wrap_around": Check(
         0.6,
         0.4,
@@ -150,6 +155,7 @@ def measure_flaws(scan: Volume, brain: Volume, share: float, stripes: float) -> 
     moved = pass_motion(scan) if scan.spacing[0] > THICK_MM else None
     values = {
         "no_brain": 1 - share,
+        "large_voxels": float(np.cbrt(scan.spacing.prod())),
         "stripes": 1 - float(np.exp(-abs(stripes))),
         "pass_motion": moved.distance if moved else 0.0,
         "ghosts": artefacts.ghosting(small, head, level),

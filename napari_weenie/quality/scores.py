@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.cluster.vq import kmeans2
 
-from napari_weenie.imaging.intensity import sample
+from napari_weenie.imaging.intensity import display_range, sample
 from napari_weenie.imaging.masks import centre_and_spread, head_mask
 from napari_weenie.imaging.resampling import blur, coarsen
 from napari_weenie.quality.checks import Flaws
@@ -61,12 +61,22 @@ def tissue_volumes(scan: Volume, brain: Array, contrast: str | None) -> dict[str
     return {tissue: found[tissue] for tissue in TISSUE_ORDER["T1"]}
 
 
-def quality(result: Array, error: Array, brain: Array, inputs: Sequence[Flaws]) -> float:
-    """Rate a result from 0 to 1, by the expected `error` in the `brain` and the `inputs`' flaws."""
+def quality(
+    result: Array, error: Array, brain: Array, inputs: Sequence[Flaws], shown: Array | None = None
+) -> float:
+    """Rate a result from 0 to 1, by the expected `error` in the `brain` and the `inputs`' flaws.
+
+    `result` and `error` are those of the default settings. If other settings gave the result
+    that is `shown`, its difference counts as error too, so that no setting raises the quality.
+    """
     inside = sample(brain if brain.any() else result > 0)
     if not inside.any():
         return 0.0
     expected = np.sqrt(np.mean(np.square(sample(error)[inside], dtype=float)))
+    if shown is not None:
+        expected = np.hypot(
+            expected, np.sqrt(np.mean(np.square(sample(shown - result)[inside], dtype=float)))
+        )
     relative = expected / (np.percentile(sample(result)[inside], 99.5) + 1e-30)
     soundness = np.prod([findings.soundness for findings in inputs])
     return round(float(soundness / (1 + (relative / HALF_QUALITY) ** 2)), 3)
@@ -86,3 +96,11 @@ def anisotropy(thin: Volume, spacing: float) -> float:
         second = np.gradient(np.gradient(blur(small.data, 0.35 * sigma), axis=axis), axis=axis)
         bands.append(np.abs(second[inside]).sum() / small.spacing[axis] ** 2)
     return round(float(2 * bands[0] / (bands[1] + bands[2] + 1e-30)), 2)
+
+
+def with_deviation(rating: float, usual: Array, shown: Array) -> float:
+    """Lower the `rating` of the `usual` result by how far the one that is `shown` differs."""
+    inside = sample(usual) > 0.1 * display_range(usual)[1]
+    deviation = np.sqrt(np.mean(np.square(sample(shown - usual)[inside], dtype=float)))
+    relative = deviation / (display_range(usual)[1] + 1e-30)
+    return round(float(rating / (1 + (2 * relative / HALF_QUALITY) ** 2)), 3)

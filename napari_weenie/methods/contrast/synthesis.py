@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from napari_weenie.imaging.resampling import blur
-from napari_weenie.methods.advice import other_contrast, other_head_warnings
+from napari_weenie.methods.advice import other_head_warnings
 from napari_weenie.methods.contrast import features
 from napari_weenie.methods.contrast.predict import (
     BASIS,
@@ -32,7 +32,6 @@ from napari_weenie.settings import Tuning
 from napari_weenie.volume import Array, Box
 
 DARKEST = 1e-3  # Inside the head nothing is 0, so that a stripped result still shows its mask.
-PLAIN_OR_ENHANCED = {"T1", "T1GD"}
 
 
 class ContrastSynthesis(HeadSynthesis):
@@ -73,21 +72,14 @@ class ContrastSynthesis(HeadSynthesis):
         if self.variant.sources:
             yield from super().warnings()
         else:
-            yield from self._any_source_warnings()
+            moved = self.model.settings.register
+            yield from other_head_warnings(self.subject, self.contrasts, moved=moved)
         for number, channel in enumerate(self.source.channels[1:], 1):
             name = self.contrasts[number]
             if number not in self._used:
                 yield f"comes with a second {name}, which is left out: one of each contrast counts."
             elif (share := np.isfinite(channel[self.source.brain]).mean()) < 0.9:
                 yield f"has a {name} that covers {share:.0%} of its brain, and counts only there."
-
-    def _any_source_warnings(self) -> Iterator[str]:
-        taken = self.contrasts[0]
-        expected = PLAIN_OR_ENHANCED if taken in PLAIN_OR_ENHANCED else {taken}
-        if found := other_contrast(self.subject.findings[0], expected):
-            yield f"is taken for {taken} by its name, but looks like {found}. If so, rename it."
-        for other, contrast in zip(self.further, self.contrasts[1:], strict=True):
-            yield from other_head_warnings(self.volume, other, contrast)
 
     def _sparsities(self, sparsity: float) -> list[float]:
         """List each source's λ, which follows its own noise unless λ is set."""
