@@ -21,6 +21,9 @@ from napari_weenie.volume import Volume
 
 Record: TypeAlias = dict[str, Any]
 
+STAMP = "input_stamp"  # in a record: a hash of the sizes and dates of its inputs' files
+DAMAGED = "damaged"  # true in what is left of a record that was edited to impossible values
+RECORD_FORMAT = 2  # Records of earlier releases have no "format".
 ERROR_MAP = "expected error"  # stands as the contrast in the record of an error map
 SHARPEN = "sharpen"  # stands as the model in the record of `sharpen`
 # What a result takes over from its input's metadata.
@@ -28,7 +31,13 @@ INHERITED = ("dicom", "path", "form_codes")
 # Settings that an earlier release did not have.
 EARLIER_DEFAULTS = {"strip_skull": False, "weighting": 0, "grain": 0, "noise": None}
 # Keys that describe a result, but do not decide whether it is done.
-LABELS = {"contrast", "model", "sharpened", "version", "scan_hash"}
+LABELS = {"contrast", "model", "sharpened", "version", "scan_hash", "format", "made"}
+# What a record's values must be, where it has them.
+TYPES: dict[str, type | tuple[type, ...]] = {
+    **dict.fromkeys(("contrast", "model", "model_hash", "input_hash", "scan_hash"), str),
+    **dict.fromkeys(("quality", "anisotropy", "residual", "grain"), (int, float)),
+    **dict.fromkeys(("sources", "checks", "warnings"), list),
+}
 IDENTITY = ("PatientID", "PatientName", "PatientBirthDate", "StudyInstanceUID", "AccessionNumber")
 
 
@@ -68,11 +77,14 @@ def with_inputs(record: Record, scans: Sequence[Volume]) -> Record:
     record = {
         "contrast": known_contrast(first) or "scan",
         **record,
+        "format": RECORD_FORMAT,
+        "stated": [known_contrast(scan) for scan in scans],
         "input_hash": digest,
         "scan_hash": input_hash([first]) if len(scans) > 1 else digest,
         "identity_hash": hashlib.sha256(identity.encode()).hexdigest()[:16],
         "sharpened": record["sharpened"] and not is_synthetic(first),
     }
+    record["made"] = record["contrast"]  # An error map's "contrast" says that it is one.
     if "thickness" in record:
         record["thickness"] = record["thickness"] or first.slice_thickness
     return record
@@ -151,16 +163,37 @@ def is_done(stored: Mapping[str, Any] | None, wanted: Record, model: Model | Non
 
 def is_outdated(stored: Mapping[str, Any] | None, wanted: Record) -> bool:
     """Whether `stored` is the same work, by an earlier release's model of the same name."""
-    if not stored or "identity_hash" in stored or stored.get("model") != wanted["model"]:
+    if not stored or "format" in stored or stored.get("model") != wanted["model"]:
         return False
     return _differences(stored, wanted) == {"model_hash"}
 
 
 def _differences(stored: Mapping[str, Any], wanted: Record) -> set[str]:
-    stored = {**EARLIER_DEFAULTS, "identity_hash": wanted.get("identity_hash"), **stored}
+    unknown = {key: wanted.get(key) for key in ("identity_hash", "stated")}
+    stored = {**EARLIER_DEFAULTS, **unknown, **stored}
     return {key for key in wanted.keys() - LABELS if stored.get(key) != wanted[key]}
 
 
 def result_id(record: Mapping[str, Any]) -> str:
     """Hash a `record`, to tell its result from any that replaces it."""
+    if "format" in record:  # A result that is made again after a move is still the same.
+        record = {key: value for key, value in record.items() if key not in (STAMP, "quality")}
     return "r" + hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def checked_record(stored: Any) -> Record:
+    """Return the record that a file has `stored`, or a bare one if its values are impossible."""
+    if not isinstance(stored, dict):
+        return {**bare_record(""), DAMAGED: True}
+    is_sound = (
+        all(isinstance(stored[key], kind) for key, kind in TYPES.items() if key in stored)
+        and all(
+            isinstance(each, dict) and isinstance(each.get("notes", []), list)
+            for each in stored.get("checks", ())
+        )
+        and all(
+            isinstance(each, str)
+            for each in (*stored.get("warnings", ()), *stored.get("sources", ()))
+        )
+    )
+    return stored if is_sound else {**bare_record(mark(stored)), DAMAGED: True}

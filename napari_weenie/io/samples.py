@@ -9,8 +9,8 @@ from pathlib import Path
 from napari_weenie.errors import WeenieError, first_line
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.resampling import downsample_bicubic
-from napari_weenie.io.scans.reading import load_volume
 from napari_weenie.progress import track
+from napari_weenie.studies.identify import load_volume
 from napari_weenie.volume import Volume
 
 COARSE = (2, 2, 1)  # halved in-plane, as in the paper

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import io
 import json
+import math
 import zipfile
 import zlib
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ import numpy as np
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.files import replacing
 from napari_weenie.progress import track
-from napari_weenie.volume import Volume
+from napari_weenie.volume import MOST_VOXELS, Array, Volume
 
 WORKSPACE_SUFFIX = ".workspace"
 WORKSPACE_FORMAT = 1
@@ -56,7 +56,7 @@ def load_workspace(path: Path) -> Workspace:
             headers = index["volumes"]
             volumes = [
                 Volume(
-                    np.load(io.BytesIO(file.read(f"{n}.npy"))),
+                    _array(file, f"{n}.npy"),
                     **header | {"affine": np.array(header["affine"])},
                 )
                 for n, header in enumerate(track(headers, "Opening", len(headers)))
@@ -68,5 +68,34 @@ def load_workspace(path: Path) -> Workspace:
         raise WeenieError(
             f"{path} cannot be read: {error.strerror}. Choose another file."
         ) from error
-    except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, TypeError, EOFError) as error:
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        KeyError,
+        ValueError,
+        TypeError,
+        EOFError,
+        AttributeError,
+        RecursionError,
+        NotImplementedError,
+    ) as error:
         raise WeenieError(f"{path} is damaged, or is no workspace. Choose another file.") from error
+
+
+def _array(file: zipfile.ZipFile, name: str) -> Array:
+    """Read an array, unless its header claims more than the file holds."""
+    with file.open(name) as member:
+        version = np.lib.format.read_magic(member)
+        read = (
+            np.lib.format.read_array_header_1_0
+            if version == (1, 0)
+            else np.lib.format.read_array_header_2_0
+        )
+        shape, _, dtype = read(member)
+    if (
+        math.prod(shape) > MOST_VOXELS
+        or math.prod(shape) * dtype.itemsize > file.getinfo(name).file_size
+    ):
+        raise ValueError(f"{name} is cut short")
+    with file.open(name) as member:
+        return np.lib.format.read_array(member, allow_pickle=False)

@@ -24,7 +24,10 @@ def user_folder() -> Path:
 
 
 def _models_in(folder: Path) -> dict[str, Path]:
-    return {path.stem: path for path in sorted(folder.glob(f"*{SUFFIX}"))}
+    try:
+        return {path.stem: path for path in sorted(folder.glob(f"*{SUFFIX}"))}
+    except OSError:  # In a container, the home folder may not be readable.
+        return {}
 
 
 def bundled_models() -> dict[str, Path]:
