@@ -161,7 +161,7 @@ def test_a_setting_out_of_range_is_named(wrong):
     ],
 )
 def test_names(name, stem, contrast):
-    assert (names.stem(name), names.guess_contrast(name)) == (stem, contrast)
+    assert (names.stem(name), names.named_contrast(name)) == (stem, contrast)
 
 
 def test_overlapping_jobs_give_blas_its_threads_back():

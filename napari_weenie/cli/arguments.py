@@ -115,7 +115,7 @@ def parser() -> argparse.ArgumentParser:
         "study",
         type=Path,
         metavar="FOLDER_OR_TABLE",
-        help="A BIDS folder, DICOM studies, a folder of scans, or a table.",
+        help="A BIDS folder, DICOM studies, a folder of scans, a table or a plan.",
     )
     complete.add_argument(
         "--to",
@@ -128,6 +128,12 @@ def parser() -> argparse.ArgumentParser:
     complete.add_argument("--output", type=Path, metavar="DIR", help="Where the results go.")
     complete.add_argument(
         "--dry-run", action="store_true", help="Only say what is present and what would be made."
+    )
+    complete.add_argument(
+        "--plan",
+        type=Path,
+        metavar="PLAN.csv",
+        help="Write a row for each scan, to correct and then to give in place of the study.",
     )
     _add_results(complete)
     _add_like(complete)
@@ -261,6 +267,15 @@ def _add_shared(command: argparse.ArgumentParser) -> None:
 
 
 def _add_running(command: argparse.ArgumentParser) -> None:
+    for word, prefix in (("participant", "sub-"), ("session", "ses-")):
+        command.add_argument(
+            f"--{word}-label",
+            action="extend",
+            nargs="+",
+            default=[],
+            metavar="LABEL",
+            help=f"Only these {word}s of the cohort, with or without {prefix}.",
+        )
     command.add_argument(
         "--scheduler",
         metavar="ADDRESS",

@@ -12,7 +12,8 @@ from napari_weenie.io.files import check_output
 from napari_weenie.reports.page import figure_lines
 from napari_weenie.reports.updating import PAGE, check_report
 from napari_weenie.studies import bids
-from napari_weenie.studies.visits import LeftOut
+from napari_weenie.studies.cases import LeftOut
+from napari_weenie.studies.visits import Labels
 from napari_weenie.workflows import batch, cluster
 from napari_weenie.workflows.outcomes import Options, ScanResult
 from napari_weenie.workflows.planning import Item
@@ -28,15 +29,15 @@ def write_results(
     home = asked.output.parent if items and items[0].result == asked.output else asked.output
     folder = home if asked.report is True else asked.report
     check_output(home / ".weenie-probe", overwrite=True)
-    if cohort and any(item.sidecar for item in items):
-        bids.describe_derivatives(asked.output, cohort)
+    if first := next((item for item in items if item.sidecar), None):
+        bids.describe_derivatives(asked.output, bids.top_of(first.scans[0].name))
     options = Options(
         asked.overwrite,
         asked.error_map,
         align=all(not i.job.model or i.job.model.settings.register for i in items),
     )
     if cohort and items:
-        options = replace(options, earlier=earlier_results(cohort, home, items[0].job.word))
+        options = replace(options, earlier=earlier_results(home, items[0].job.word))
     items = items if folder else [replace(item, truth=None) for item in items]
     return run_batch(asked, items, left_out, options, folder, cohort)
 
@@ -58,7 +59,19 @@ def run_batch(
     with cluster.connected(asked.scheduler) as executor:
         outcomes = batch.run(items, options, executor)
     for outcome in outcomes:
-        _print_outcome(outcome)
+        print_outcome(outcome)
+    return finish_batch(outcomes, left_out, folder)
+
+
+def labels(asked: Namespace) -> Labels:
+    """Return the participants and the sessions that were `asked` for."""
+    return Labels(asked.participant_label, asked.session_label)
+
+
+def finish_batch(
+    outcomes: Sequence[ScanResult], left_out: Sequence[LeftOut], folder: Path | None
+) -> int:
+    """Sum a batch up, add it to the report in `folder`, and return the exit code."""
     print_left_out(left_out)
     if len(outcomes) > 1 or left_out:
         print(summary(outcomes, left_out))
@@ -77,7 +90,8 @@ def print_left_out(left_out: Sequence[LeftOut]) -> None:
             print(f"Left out: {scan.reason}")
 
 
-def _print_outcome(outcome: ScanResult) -> None:
+def print_outcome(outcome: ScanResult) -> None:
+    """Say what became of one item."""
     item = outcome.item
     record = outcome.record
     scan = str(outcome.item.scans[0])

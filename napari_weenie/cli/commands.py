@@ -10,27 +10,29 @@ from itertools import zip_longest
 from pathlib import Path
 
 from napari_weenie.cli.arguments import declared
-from napari_weenie.cli.batches import print_left_out, run_batch, write_results
+from napari_weenie.cli.batches import labels, print_left_out, run_batch, write_results
+from napari_weenie.cli.completing import complete_study_as
 from napari_weenie.cli.describing import describe_cohort, describe_scan
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.models import library
 from napari_weenie.io.models.file import load_model, model_for
-from napari_weenie.io.scans.reading import list_series, load_volume, merge_slices, pinned
+from napari_weenie.io.scans.reading import list_series, merge_slices, pinned
 from napari_weenie.methods.base import purpose
 from napari_weenie.names import counted
 from napari_weenie.progress import warn
 from napari_weenie.settings import Settings, Slicing, Tuning, specs
 from napari_weenie.slicer_module.layout import lay_out
+from napari_weenie.studies.cases import Cohort
 from napari_weenie.studies.cohort_table import Entry
 from napari_weenie.studies.cohorts import named_cases, read_cohort, read_stacks
-from napari_weenie.studies.visits import Cohort, read_visits
+from napari_weenie.studies.identify import load_volume
 from napari_weenie.workflows.cohort_training import train_from_files
-from napari_weenie.workflows.completion import USUAL, find_gaps, models_for, wanted_contrasts
 from napari_weenie.workflows.demo import FILES, run_demo
 from napari_weenie.workflows.jobs import Job, SharpeningJob, SynthesisJob
 from napari_weenie.workflows.outcomes import Options
 from napari_weenie.workflows.planning import plan
 from napari_weenie.workflows.synthesis import with_contrast_of
+from napari_weenie.workflows.vetting import vetted_if_need_be
 
 
 def demo(asked: Namespace) -> None:
@@ -58,6 +60,7 @@ def train(asked: Namespace) -> int:
         asked.cohort,
         Settings(**declared(asked, Settings)),
         asked.output,
+        labels=labels(asked),
         start_from=asked.start_from,
         overwrite=asked.overwrite,
         scheduler=asked.scheduler,
@@ -72,37 +75,22 @@ def train(asked: Namespace) -> int:
 def synthesize(asked: Namespace) -> int:
     """Run `weenie synthesize`, and return the exit code."""
     job = _synthesis_job(asked)
-    return _write(
-        asked, job, read_cohort(asked.cohort, job.model.contrasts) if asked.cohort else Cohort()
-    )
+    return _write(asked, job, _cohort(asked, job))
 
 
 def sharpen(asked: Namespace) -> int:
     """Run `weenie sharpen`, and return the exit code."""
     job = SharpeningJob(Slicing(**declared(asked, Slicing)))
-    return _write(asked, job, read_stacks(asked.cohort, job.slicing) if asked.cohort else Cohort())
+    return _write(
+        asked,
+        job,
+        read_stacks(asked.cohort, job.slicing, labels(asked)) if asked.cohort else Cohort(),
+    )
 
 
 def complete(asked: Namespace) -> int:
     """Run `weenie complete`, and return the exit code."""
-    if not (asked.output or asked.dry_run):
-        raise WeenieError("Say where the results go with --output, or look first with --dry-run.")
-    tuning = Tuning(**declared(asked, Tuning))
-    gaps = find_gaps(read_visits(asked.study), wanted_contrasts(asked.to or USUAL))
-    print(gaps)
-    if asked.dry_run:
-        print_left_out(gaps.left_out)
-        return any(scan.broken for scan in gaps.left_out)
-    models = models_for(list(gaps.cases), pinned(merge_slices(asked.like)))
-    items = [
-        item
-        for contrast, cases in gaps.cases.items()
-        for item in plan(
-            cases, SynthesisJob(models[contrast], tuning), asked.output, asked.format, contrast
-        )
-    ]
-    asked.error_map |= bool(asked.report)  # The Review tab shows them.
-    return write_results(asked, items, gaps.left_out, asked.study)
+    return complete_study_as(asked)
 
 
 def evaluate(asked: Namespace) -> int:
@@ -116,9 +104,7 @@ def evaluate(asked: Namespace) -> int:
             "--lesions once for each --pair. In a table, add the column lesions."
         )
     pairs = [replace(pair, lesions=mask) for pair, mask in zip_longest(pairs, asked.lesions)]
-    cohort = named_cases(pairs) + (
-        read_cohort(asked.cohort, job.model.contrasts) if asked.cohort else Cohort()
-    )
+    cohort = named_cases(pairs) + _cohort(asked, job)
     cohort = cohort.having("source").having("target")
     if not cohort.cases:
         print_left_out(cohort.left_out)
@@ -129,6 +115,12 @@ def evaluate(asked: Namespace) -> int:
     return run_batch(
         asked, plan(cohort.cases, job, None), cohort.left_out, options, asked.report, asked.cohort
     )
+
+
+def _cohort(asked: Namespace, job: SynthesisJob) -> Cohort:
+    if not asked.cohort:
+        return Cohort()
+    return read_cohort(asked.cohort, job.model.contrasts, labels(asked), vet=vetted_if_need_be)
 
 
 def _synthesis_job(asked: Namespace) -> SynthesisJob:
@@ -157,7 +149,10 @@ def _write(asked: Namespace, job: Job, cohort: Cohort) -> int:
             f"There is no scan to {asked.command}. Name one, or give a --cohort that has one."
         )
     return write_results(
-        asked, plan(cohort.cases, job, asked.output, asked.format), cohort.left_out, asked.cohort
+        asked,
+        plan(cohort.cases, job, asked.output, asked.format, inputs=getattr(asked, "like", ())),
+        cohort.left_out,
+        asked.cohort,
     )
 
 

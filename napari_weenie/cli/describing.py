@@ -10,12 +10,14 @@ from nibabel import aff2axcodes
 from napari_weenie.cli.batches import print_left_out
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.records import mark
-from napari_weenie.preprocessing.findings import Findings
 from napari_weenie.quality.checks import CHECKS
-from napari_weenie.studies.visits import read_visits
+from napari_weenie.studies.cohorts import read_visits
+from napari_weenie.studies.identify import examine
 from napari_weenie.volume import Volume, millimetres
 from napari_weenie.workflows.checking import input_warnings
-from napari_weenie.workflows.completion import USUAL, find_gaps
+from napari_weenie.workflows.completion import USUAL
+from napari_weenie.workflows.gaps import gap_table, left_out_of
+from napari_weenie.workflows.study_completion import foresee
 
 
 def describe_scan(scan: Volume, name: str) -> None:
@@ -34,7 +36,7 @@ def describe_scan(scan: Volume, name: str) -> None:
 
 def _describe_flaws(scan: Volume) -> None:
     try:
-        findings = Findings(scan)
+        findings = examine(scan)
         flaws = findings.flaws
     except WeenieError as error:  # A mask can be described all the same.
         print(f"It cannot be an input: {error}")
@@ -57,6 +59,6 @@ def describe_cohort(path: Path) -> None:
         describe_scan(scans[0](), str(path))
     for scan in sorted((scan for scan in scans if scan.number), key=lambda scan: scan.number):
         print(f"{path}::{scan.number}  {scan.file.series and scan.file.series.description}")
-    gaps = find_gaps(visits, USUAL)
-    print(gaps)
-    print_left_out([replace(scan, broken=False) for scan in gaps.left_out])
+    found = foresee(visits, USUAL)
+    print(gap_table(((each.visit, each.states) for each in found), USUAL))
+    print_left_out([replace(s, broken=False) for each in found for s in left_out_of(each.visit)])

@@ -21,10 +21,13 @@ from napari_weenie.gui.napari_compat import canvas_widget
 from napari_weenie.gui.state import State, View, recent
 from napari_weenie.gui.state.scans import StudyScan
 from napari_weenie.io.scans.reading import ScanFile, merge_slices
-from napari_weenie.names import MASK, UNREADABLE, counted, path_of
+from napari_weenie.names import counted, path_of
 from napari_weenie.preprocessing.findings import Findings
 from napari_weenie.progress import warn
-from napari_weenie.studies.catalogue import ListedScan, error_map_beside, list_folder, titled
+from napari_weenie.studies.catalogue import error_map_beside, list_folder
+from napari_weenie.studies.kinds import MASK, UNREADABLE
+from napari_weenie.studies.listed import ListedScan
+from napari_weenie.studies.titles import titled
 
 
 class Session(Lifetime):

@@ -13,16 +13,16 @@ from typing import Any
 
 from napari_weenie.errors import WeenieError, explain
 from napari_weenie.io.models.file import load_model
-from napari_weenie.io.scans.reading import load_volume
 from napari_weenie.io.scans.writing import save_volume
-from napari_weenie.names import guess_contrast, with_voxel_size
-from napari_weenie.preprocessing.subject import Subject
+from napari_weenie.names import with_voxel_size
 from napari_weenie.progress import Monitor, warn
 from napari_weenie.settings import Settings, Slicing, Tuning, specs
 from napari_weenie.slicer_module.description import LIKE, PAIRS, TRAINING_SETTINGS
 from napari_weenie.slicer_module.progress import show_in_slicer
+from napari_weenie.studies.cases import LeftOut
 from napari_weenie.studies.cohort_table import Entry
-from napari_weenie.studies.visits import LeftOut
+from napari_weenie.studies.identify import load_volume, subject_of
+from napari_weenie.studies.words import named_contrast
 from napari_weenie.volume import Volume
 from napari_weenie.workflows.cohort_training import train_from_files
 from napari_weenie.workflows.jobs import Job, SharpeningJob, SynthesisJob
@@ -68,7 +68,7 @@ def _read(file: str, name: str, contrast: str | None = None) -> Volume:
     return replace(
         scan,
         name=name,
-        metadata={**scan.metadata, "contrast": contrast and guess_contrast(contrast)},
+        metadata={**scan.metadata, "contrast": contrast and named_contrast(contrast)},
     )
 
 
@@ -117,7 +117,7 @@ def _run(job: Job, asked: argparse.Namespace) -> int:
     }
     contrasts = iter(re.findall(r"\w+", asked.contrasts or ""))
     scans = [_read(file, name, next(contrasts, None)) for name, file in files.items() if file]
-    result, error = job.run(Subject(scans), error_map=bool(asked.error_map))
+    result, error = job.run(subject_of(scans), error_map=bool(asked.error_map))
     # The outputs are Slicer's own scratch files, which it may have used before.
     if error:
         save_volume(error, asked.error_map, overwrite=True)

@@ -10,13 +10,14 @@ from functools import cache, partial
 
 from napari_weenie.errors import Cancelled, explain
 from napari_weenie.io.files import claimed, clear_scratch
-from napari_weenie.io.scans.reading import ScanFile, load_volume
+from napari_weenie.io.scans.reading import ScanFile
 from napari_weenie.io.scans.writing import stored_record
 from napari_weenie.parallel import per_scan
 from napari_weenie.preprocessing.findings import Findings
 from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.progress import Monitor, track, warn
 from napari_weenie.studies import bids
+from napari_weenie.studies.identify import examine, load_volume
 from napari_weenie.volume import Volume
 from napari_weenie.workflows.outcomes import Options, ScanResult
 from napari_weenie.workflows.planning import Item
@@ -63,7 +64,7 @@ def run_together(
     items: Sequence[Item], options: Options, read: Callable[[ScanFile], Findings] | None = None
 ) -> list[ScanResult]:
     """Do `items` that are all of one head. Its scans are `read` once, and the jobs share work."""
-    read = read or cache(Findings.of)
+    read = read or cache(examine)
     subjects = cache(lambda scans: Subject(list(map(read, scans))))
     outcomes = [ScanResult(item) for item in items]
     for outcome in outcomes if len(outcomes) > 1 else ():
@@ -127,6 +128,7 @@ def _save(outcome: ScanResult, subject: Callable[[], Subject], options: Options)
         with claimed(paths[0]):
             result = make_and_save(subject(), status, options)
     outcome.item = item
+    outcome.is_remade = result is not None and paths[0] in status.missing
     outcome.outdated = status.outdated
     outcome.done_before = not status.missing
     outcome.record = stored_record(paths[0]) or {}

@@ -11,12 +11,14 @@ from napari_weenie.io.models import library
 from napari_weenie.io.models.file import load_model, save_model
 from napari_weenie.methods.base import Model
 from napari_weenie.settings import Settings
+from napari_weenie.studies.cases import Cohort, LeftOut
 from napari_weenie.studies.cohort_table import Entry
 from napari_weenie.studies.cohorts import named_cases, read_cohort
-from napari_weenie.studies.visits import Cohort, LeftOut
+from napari_weenie.studies.visits import EVERYONE, Labels
 from napari_weenie.workflows import cluster
 from napari_weenie.workflows.screening import readable
 from napari_weenie.workflows.training import train
+from napari_weenie.workflows.vetting import vetted_if_need_be
 
 
 def train_from_files(
@@ -25,6 +27,7 @@ def train_from_files(
     settings: Settings,
     output: Path,
     *,
+    labels: Labels = EVERYONE,
     start_from: str | None = None,
     overwrite: bool = False,
     scheduler: str | None = None,
@@ -37,6 +40,7 @@ def train_from_files(
         cohort_path: A table or a folder with more. Its broken scans are left out.
         settings: How to train.
         output: The model's file.
+        labels: Choose some of the cohort's visits.
         start_from: The name or the file of a model to adapt.
         overwrite: Replace the file if it exists.
         scheduler: The address of a cluster to work on.
@@ -50,7 +54,13 @@ def train_from_files(
     contrasts = settings.contrasts or (start.contrasts if start else ("T1", "T2"))
     cohort = Cohort()
     if cohort_path:
-        cohort = read_cohort(cohort_path, contrasts, self_pairs=max(settings.downsample) > 1)
+        cohort = read_cohort(
+            cohort_path,
+            contrasts,
+            labels,
+            self_pairs=max(settings.downsample) > 1,
+            vet=vetted_if_need_be,
+        )
     inputs = [scan.name for case in (*cases, *cohort.cases) for scan in case.scans]
     inputs += [str(cohort_path)] if cohort_path else []
     inputs += [str(library.locate(start_from))] if start_from else []

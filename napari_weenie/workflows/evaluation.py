@@ -6,12 +6,16 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
+from napari_weenie.contrasts import in_words
 from napari_weenie.errors import WeenieError
 from napari_weenie.imaging.axis_order import natural_axes
+from napari_weenie.imaging.intensity import is_segmentation
 from napari_weenie.imaging.metrics import Comparison, Score
 from napari_weenie.imaging.registration import apply_transform
 from napari_weenie.imaging.resampling import blur, resample
+from napari_weenie.methods.advice import other_contrast
 from napari_weenie.parallel import serial_blas
+from napari_weenie.preprocessing.agreement import disagreement
 from napari_weenie.preprocessing.findings import Findings, known_contrast
 from napari_weenie.preprocessing.pipeline import preprocess
 from napari_weenie.preprocessing.subject import Subject
@@ -27,6 +31,7 @@ from napari_weenie.quality.lesions import (
 )
 from napari_weenie.quality.scores import detail_share, tissue_volumes, unshaded
 from napari_weenie.settings import Settings
+from napari_weenie.studies.identify import examine, identified
 from napari_weenie.volume import Array, Volume
 
 
@@ -94,11 +99,13 @@ def evaluate(
     report_progress("Scoring")
     with serial_blas:
         axis_order = natural_axes(truth)
-        findings = Findings.of(truth)
-        scans = preprocess(Subject(scan), Settings(register=align), axis_order, target=findings)
+        findings = examine(truth)
+        source = examine(scan)
+        scans = preprocess(Subject(source), Settings(register=align), axis_order, target=findings)
         scan = scans.sources.reference
         truth = scans.target or truth
         (motion,) = scans.motions
+        _check_truth(source, findings, result, align)
         if motion.distance:
             warn(f"{truth.name} lay {motion.distance:.1f} mm off, and was registered for scoring.")
         guess = resample(result, truth.affine, truth.data.shape, outside=np.nan)
@@ -108,7 +115,7 @@ def evaluate(
         ours = Comparison(np.nan_to_num(guess), truth.data, shared)
         difference = np.nan_to_num(guess * np.float32(ours.gain) - truth.data)
         made = np.nan_to_num(guess)
-        contrast = known_contrast(result) or known_contrast(truth)
+        contrast = known_contrast(identified(result)) or known_contrast(truth)
         brain = findings.anatomy(axes=axis_order).brain_mask(truth) & shared
         inner = blur(brain, 1.5 / truth.spacing) > 0.97  # The rim shows the mask, and no anatomy.
         brain, inner = (mask if mask.any() else ours.head for mask in (brain, inner))
@@ -134,7 +141,18 @@ def evaluate(
         )
 
 
+def _check_truth(source: Findings, truth: Findings, result: Volume, moved: bool) -> None:
+    name = truth.scan.name
+    wanted = known_contrast(identified(result))
+    if wanted and (found := other_contrast(truth, {wanted})):
+        warn(f"{name} is {in_words(found)}, and no {wanted}, so its scores mean little.")
+    if phrase := disagreement(source, truth, moved=moved):
+        warn(f"{source.scan.name} and {name} {phrase}. Check the pair.")
+
+
 def _on_grid(mask: Volume, truth: Volume) -> Array:
+    if mask.data.max() > 1 and not is_segmentation(mask.data):
+        raise WeenieError(f"{mask.name} looks like a scan, and no mask. Give the lesions' mask.")
     inside = resample(replace(mask, data=mask.data > 0.5), truth.affine, truth.data.shape) > 0.5
     if not inside.any():
         warn(f"{mask.name} marks no lesion inside {truth.name}. Check that it is this scan's mask.")

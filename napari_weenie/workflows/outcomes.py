@@ -20,15 +20,15 @@ class Options:
         overwrite: Replace results that are not the wanted ones.
         error_maps: Save those too.
         align: Register true scans.
-        reported: None without a report. Else the subject, `result_id` and true scan of its rows.
-        earlier: By their inputs' hash, results that an earlier release named by position.
+        reported: None without a report. Else the `result_id` and `scored` of its rows.
+        earlier: By their inputs' hash and contrast, results that an earlier release named.
     """
 
     overwrite: bool = False
     error_maps: bool = False
     align: bool = False
-    reported: Collection[tuple[str, str, str]] | None = None
-    earlier: Mapping[str, Path] = field(default_factory=dict)
+    reported: Collection[tuple[str, str]] | None = None
+    earlier: Mapping[tuple[str, str], Path] = field(default_factory=dict)
 
 
 @dataclass
@@ -37,6 +37,7 @@ class ScanResult:
 
     item: Item
     done_before: bool = False
+    is_remade: bool = False
     outdated: bool = False
     failure: str = ""
     warnings: list[str] = field(default_factory=list)

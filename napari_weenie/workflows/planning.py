@@ -11,12 +11,13 @@ from pathlib import Path
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.scans.reading import ScanFile
 from napari_weenie.io.scans.writing import output_format
-from napari_weenie.names import path_of, stem, suffix
+from napari_weenie.names import path_of, printable, stem, suffix
 from napari_weenie.progress import warn
 from napari_weenie.studies import bids
-from napari_weenie.studies.visits import Case
+from napari_weenie.studies.cases import Case
 from napari_weenie.workflows.jobs import Job
 
+MOST_NAME_BYTES = 180  # of the 255 that file systems allow; our own words take the rest
 ENDINGS = {"nifti": ".nii.gz", "nrrd": ".nrrd", "dicom": ".dcm"}
 
 
@@ -48,7 +49,14 @@ class Item:
 
 
 def plan(
-    cases: Sequence[Case], job: Job, folder: Path | None, kind: str | None = None, word: str = ""
+    cases: Sequence[Case],
+    job: Job,
+    folder: Path | None,
+    kind: str | None = None,
+    word: str = "",
+    inputs: Sequence[str] = (),
+    *,
+    is_folder: bool = False,
 ) -> list[Item]:
     """Decide where each result goes. Cases with the same sources share one.
 
@@ -58,6 +66,8 @@ def plan(
         folder: Holds the results, or is the result of a single scan. None saves nothing.
         kind: The results' format, a key of ENDINGS. By default it is NIfTI, or that of `folder`.
         word: Goes into the results' names outside BIDS, where one scan has several.
+        inputs: Further files that the run reads, which no result may replace.
+        is_folder: `folder` is one, whatever its name ends in.
 
     Returns:
         One item for each case.
@@ -65,9 +75,10 @@ def plan(
     sourced = {(c.subject, _sources(c), c.target): c for c in cases if c.source}
     firsts = {_sources(case): case for case in reversed(sourced.values())}
     works = list(dict.fromkeys(sources for _, sources, _ in sourced))
-    names = dict(zip(works, _distinct_stems([(firsts[w].label, w[0]) for w in works]), strict=True))
-    inputs = {_identity(path_of(scan.name)): scan.name for case in cases for scan in case.scans}
-    own_ending = _file_ending(folder, kind) if folder else ""
+    names = dict(zip(works, distinct_stems([(firsts[w].label, w[0]) for w in works]), strict=True))
+    files = (scan for case in cases for scan in (*case.scans, case.lesions) if scan)
+    read = {_identity(path_of(name)): name for name in (*inputs, *(scan.name for scan in files))}
+    own_ending = _file_ending(folder, kind) if folder and not is_folder else ""
     ending = ENDINGS[kind or "nifti"]
     if own_ending and len(works) > 1:
         warn(f"{folder} is taken for a folder, since there are several scans.")
@@ -75,10 +86,15 @@ def plan(
     for (_, sources, _), case in sourced.items():
         paths: list[Path] = []
         if folder and case.bids_folder:
-            stems = bids.derivative_names(
-                sources[0], job.contrast, job.word, of_visit=case.of_visit
+            stems = bids.derivative_stems(
+                sources[0],
+                case.bids_folder,
+                case.contrast,
+                job.contrast,
+                job.word,
+                of_visit=case.of_visit,
             )
-            paths = [folder / case.bids_folder / f"{each}{ending}" for each in stems]
+            paths = [folder / f"{each}{ending}" for each in stems]
         elif folder and own_ending and len(works) == 1:
             paths = [folder, error_map_of(folder, job.word, is_named=True)]
         elif folder:
@@ -91,7 +107,7 @@ def plan(
             truth=case.target,
             lesions=case.lesions,
             sidecar=case.bids_folder is not None,
-            inputs=tuple(inputs[key] for key in map(_identity, paths) if key in inputs),
+            inputs=tuple(read[key] for key in map(_identity, paths) if key in read),
         )
         items.append(replace(item, result=paths[0], error_map=paths[1]) if paths else item)
     return items
@@ -129,12 +145,15 @@ def _identity(path: str | Path) -> object:
     return status.st_dev, status.st_ino
 
 
-def _distinct_stems(labelled: list[tuple[str, str]]) -> list[str]:
+def distinct_stems(labelled: list[tuple[str, str]]) -> list[str]:
     """Return each scan's label, or else its stem.
 
     Where they collide, folders' names go before them.
     """
-    names = [label or stem(scan) for label, scan in labelled]
+    names = [
+        label or printable(stem(scan)).encode()[:MOST_NAME_BYTES].decode(errors="ignore")
+        for label, scan in labelled
+    ]
     scans = [s for _, s in labelled]
     folders = [list(Path(path_of(scan)).parent.parts[1:]) for scan in scans]
     while True:
@@ -146,7 +165,7 @@ def _distinct_stems(labelled: list[tuple[str, str]]) -> list[str]:
         for n in clashing:
             # Twins in one folder, such as a.nii and a.nrrd, can only be numbered.
             names[n] = (
-                f"{folders[n].pop()}_{names[n]}"
+                f"{printable(folders[n].pop())}_{names[n]}"
                 if len(homes) > 1 and folders[n]
                 else f"{names[n]}_{n + 1}"
             )

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from napari_weenie.imaging.metrics import mean_score
+from napari_weenie.io.files import relative_to
 from napari_weenie.io.records import result_id
-from napari_weenie.names import counted
+from napari_weenie.names import counted, printable
+from napari_weenie.reports.merging import NewRow
 from napari_weenie.reports.table import COLUMNS, DONE, FAILED, LEFT_OUT, OUTDATED, SEPARATOR, Row
-from napari_weenie.reports.updating import NewRow, update_report
-from napari_weenie.studies.visits import LeftOut
+from napari_weenie.reports.updating import update_report
+from napari_weenie.studies.cases import LeftOut
 from napari_weenie.workflows.outcomes import ScanResult
+from napari_weenie.workflows.reuse import scored_against
 
 
 def summary(outcomes: Sequence[ScanResult], left_out: Sequence[LeftOut] = ()) -> str:
@@ -38,8 +39,8 @@ def report_outcomes(
     folder: Path, outcomes: Sequence[ScanResult], left_out: Sequence[LeftOut]
 ) -> None:
     """Add `outcomes` and the scans `left_out` to the report in `folder`."""
-    entries = [NewRow(_row(each, folder), each.picture) for each in outcomes]
-    entries += [NewRow(_left_out_row(scan)) for scan in left_out]
+    entries = [NewRow(_row(each, folder), each.picture, each.is_remade) for each in outcomes]
+    entries += [NewRow(_left_out_row(scan, folder)) for scan in left_out]
     models = {id(each.item.job): each.item.job.model for each in outcomes}.values()
     update_report(folder, entries, {model.name: str(model) for model in models if model})
 
@@ -58,14 +59,15 @@ def _row(outcome: ScanResult, folder: Path) -> Row:
             if math.isfinite(value)
         },
         **{
-            column: _relative(path, folder)
+            column: relative_to(str(path), folder)
             for column, path in paths.items()
             if path and not failed and path.exists()
         },
         "subject": item.subject,
-        "source": item.scans[0].name,
-        "others": SEPARATOR.join(scan.name for scan in item.scans[1:]),
-        "target": item.truth.name if item.truth else "",
+        "source": _named(item.scans[0].name, folder),
+        "others": SEPARATOR.join(_named(scan.name, folder) for scan in item.scans[1:]),
+        "target": _named(item.truth.name, folder) if item.truth else "",
+        "scored": scored_against(item),
         "warnings": " ".join(dict.fromkeys(outcome.warnings)),
         "findings": " ".join(notes),
         "error": outcome.failure,
@@ -75,21 +77,23 @@ def _row(outcome: ScanResult, folder: Path) -> Row:
         "invented_at": "; ".join(
             "({:.0f}, {:.0f}, {:.0f})".format(*spot.centre) for spot in outcome.invented[:10]
         ),
-        "folder": os.getcwd(),
+        "folder": ".",
         "result_id": "" if failed else result_id(record),
     }
 
 
-def _left_out_row(scan: LeftOut) -> Row:
+def _left_out_row(scan: LeftOut, folder: Path) -> Row:
     told = (
         {"error": scan.reason, "status": FAILED}
         if scan.broken
         else {"warnings": scan.reason, "status": LEFT_OUT}
     )
-    return dict.fromkeys(COLUMNS, "") | {"subject": scan.subject, "source": scan.scan} | told
+    return (
+        dict.fromkeys(COLUMNS, "")
+        | {"subject": scan.subject, "source": _named(scan.scan, folder), "folder": "."}
+        | told
+    )
 
 
-def _relative(path: Path, folder: Path) -> str:
-    with suppress(ValueError):  # On Windows, they may be on two drives.
-        return Path(os.path.relpath(path, folder)).as_posix()
-    return str(path.absolute())
+def _named(scan: str, folder: Path) -> str:
+    return printable(relative_to(scan, folder)) if scan else ""

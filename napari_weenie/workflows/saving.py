@@ -6,13 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from napari_weenie.io.files import check_output
-from napari_weenie.io.records import ERROR_MAP, Record, is_done
+from napari_weenie.io.records import ERROR_MAP, STAMP, Record, is_done
 from napari_weenie.io.scans.writing import remove_result, save_volume, stored_record
 from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.volume import Volume
 from napari_weenie.workflows.outcomes import Options
 from napari_weenie.workflows.planning import Item
-from napari_weenie.workflows.reuse import STAMP, Status, stamp_of
+from napari_weenie.workflows.reuse import Status, stamp_of
 
 
 def make_and_save(subject: Subject, status: Status, options: Options) -> Volume:
@@ -20,14 +20,16 @@ def make_and_save(subject: Subject, status: Status, options: Options) -> Volume:
     item = status.item
     stamp = stamp_of(item)
     for path in status.missing:
-        check_output(path, overwrite=options.overwrite, inputs=item.inputs)
+        check_output(
+            path, overwrite=options.overwrite or path in status.damaged, inputs=item.inputs
+        )
     needs_error = options.error_maps or options.reported is not None
     result, error = item.job.run(subject, error_map=needs_error)
     for volume, file in ((error, item.error_map), (result, item.result)):
         if volume and file and file in status.missing:
             record = {**volume.metadata["synthesis"], STAMP: stamp}
             stamped = replace(volume, metadata={**volume.metadata, "synthesis": record})
-            save_volume(stamped, file, overwrite=options.overwrite)
+            save_volume(stamped, file, overwrite=options.overwrite or file in status.damaged)
     if item.error_map and item.error_map not in status.missing and item.result in status.missing:
         _remove_stale(item.error_map, result.metadata["synthesis"], item)
     return result

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.records import input_hash, mark
-from napari_weenie.names import ANATOMICAL, kind_of
 from napari_weenie.progress import warn
 from napari_weenie.reports.pictures import montage
+from napari_weenie.studies.identify import identify
+from napari_weenie.studies.kinds import ANATOMICAL
 from napari_weenie.volume import Volume
 from napari_weenie.workflows.evaluation import evaluate
 from napari_weenie.workflows.outcomes import Options, ScanResult
@@ -25,7 +26,7 @@ def score_and_picture(scan: Volume, result: Volume, options: Options, outcome: S
             raise WeenieError(message)
         warn(message)
     elif truth:
-        if kind_of(truth.name, truth.metadata) != ANATOMICAL:
+        if identify(truth.name, truth.metadata).kind != ANATOMICAL:
             warn(f"{truth.name} is no true anatomical scan, so its scores mean little.")
         found = evaluate(
             scan,

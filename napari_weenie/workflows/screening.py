@@ -11,7 +11,7 @@ from napari_weenie.methods.pairs import describe_pair
 from napari_weenie.parallel import per_scan
 from napari_weenie.progress import silent, track
 from napari_weenie.settings import Settings
-from napari_weenie.studies.visits import Case, Cohort, LeftOut
+from napari_weenie.studies.cases import Case, Cohort, LeftOut
 
 
 def readable(cases: Sequence[Case], executor: Executor | None) -> Cohort:

@@ -24,9 +24,11 @@ from napari_weenie.preprocessing.denoising import pretrained_denoiser
 from napari_weenie.preprocessing.pipeline import preprocess
 from napari_weenie.preprocessing.subject import Subject, of_different_patients
 from napari_weenie.progress import Monitor, preview, report_progress, silent, warn
-from napari_weenie.quality.scores import anisotropy, quality
+from napari_weenie.quality.scores import anisotropy, quality, with_deviation
 from napari_weenie.settings import Settings, Slicing
 from napari_weenie.stages import Stage
+from napari_weenie.studies.identify import subject_of
+from napari_weenie.studies.kinds import STRUCTURAL
 from napari_weenie.volume import (
     Array,
     Volume,
@@ -41,6 +43,7 @@ from napari_weenie.volume import (
 from napari_weenie.workflows.checking import check_inputs
 
 USUAL_ANISOTROPY = (0.75, 1.25)
+WRONG_THICKNESS = 0.5  # of the quality, where the thickness that was given leaves that range
 
 
 def sharpen(
@@ -88,7 +91,7 @@ def sharpen_with_error(
         What `sharpen` returns, and the root of its expected squared error, in the same units.
     """
     slicing = Slicing(thickness=thickness, voxel=voxel, noise=noise)
-    subject = Subject([volume, *([guides] if isinstance(guides, Volume) else guides)])
+    subject = subject_of([volume, *([guides] if isinstance(guides, Volume) else guides)])
     return sharpen_subject(subject, slicing)
 
 
@@ -97,9 +100,16 @@ def sharpen_subject(subject: Subject, slicing: Slicing) -> tuple[Volume, Volume]
     warnings: list[str] = []
     with Monitor(on_warning=warnings.append), serial_blas:
         image, error, found = _thin_slices(subject, slicing)
+    if slicing.noise:  # Its own expected error would fall with all that it blurs away.
+        with silent(), serial_blas:
+            plain, _, usual = _thin_slices(subject, replace(slicing, noise=None))
+        found["quality"] = with_deviation(usual["quality"], plain.data, image.data)
+    if not USUAL_ANISOTROPY[0] <= found["anisotropy"] <= USUAL_ANISOTROPY[1] and slicing.thickness:
+        found["quality"] = round(found["quality"] * WRONG_THICKNESS, 3)
     for message in warnings:
         warn(message)
-    for number, scan in enumerate(subject.volumes):  # a record names no file
+    # A record names no file. Longer names go first, since one may hold another.
+    for number, scan in sorted(enumerate(subject.volumes), key=lambda each: -len(each[1].name)):
         name = f"Guide {number}" if number else "The input"
         warnings = [message.replace(scan.name, name) for message in warnings]
     record = {
@@ -125,7 +135,7 @@ def _thin_slices(subject: Subject, slicing: Slicing) -> tuple[Volume, Volume, Re
     guides = [other for other in subject.findings[1:] if _is_same_patient(other.scan, scan)]
     checked = [subject.findings[0], *guides]
     report_progress(Stage.CHECKING)
-    check_inputs(checked)
+    check_inputs(checked, allowed=STRUCTURAL)
     flaws = [each.flaws for each in checked]
     report_progress(Stage.PREPARING_STACK)
     repaired = repair(stack, pretrained_denoiser(), slicing.noise)

@@ -17,6 +17,7 @@ from napari_weenie.progress import report_progress, warn
 from napari_weenie.quality.scores import quality
 from napari_weenie.settings import Tuning
 from napari_weenie.stages import Stage
+from napari_weenie.studies.identify import identifying, subject_of
 from napari_weenie.volume import Scan, Volume
 from napari_weenie.workflows.checking import check_inputs
 
@@ -57,7 +58,7 @@ def synthesize(
         weighting=weighting,
         grain=grain,
     )
-    return synthesize_subject(Subject(scan), with_contrast_of(like, model), tuning)[0]
+    return synthesize_subject(subject_of(scan), with_contrast_of(like, model), tuning)[0]
 
 
 def synthesize_with_error(
@@ -97,7 +98,7 @@ def synthesize_with_error(
         grain=grain,
     )
     model = with_contrast_of(like, model)
-    image, error = synthesize_subject(Subject(scan), model, tuning, error_map=True)
+    image, error = synthesize_subject(subject_of(scan), model, tuning, error_map=True)
     return image, error
 
 
@@ -109,6 +110,7 @@ def with_contrast_of(like: Volume | Iterable[Scan], model: Model) -> Model:
         raise WeenieError(f"{model!r:.60} is no model. Use load_model(name_or_path) or train(...).")
     if not (scans := [like] if isinstance(like, Volume) else list(like)):
         return model
+    scans = [identifying(scan) for scan in scans]
     with serial_blas:
         return replace(model, variants=tuple(each.like(scans) for each in model.variants))
 
@@ -176,5 +178,8 @@ def synthesize_subject(
     if not error_map:
         return (labelled(first, synthesis.image(tuning), record),)
     image, error = synthesis.image_and_error(tuning)
-    record["quality"] = quality(image.data, error.data, synthesis.rough_brain().data, flaws)
+    usual = Tuning(strip_skull=tuning.strip_skull)
+    plain, expected = (image, error) if tuning == usual else synthesis.image_and_error(usual)
+    brain = synthesis.rough_brain().data
+    record["quality"] = quality(plain.data, expected.data, brain, flaws, image.data)
     return labelled(first, image, record), labelled(first, error, record, error=True)

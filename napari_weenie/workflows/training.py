@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 
-from napari_weenie.contrasts import ANY, CONTRASTS
+from napari_weenie.contrasts import ANY, CONTRASTS, in_words
 from napari_weenie.errors import WeenieError
 from napari_weenie.method_index import method_named
 from napari_weenie.methods.base import Model, purpose, source_contrasts
@@ -16,11 +16,11 @@ from napari_weenie.methods.registry import variant_for_training
 from napari_weenie.methods.training import NO_PAIRS, ScanPair, TrainingSet
 from napari_weenie.names import counted
 from napari_weenie.parallel import per_scan, serial_blas
-from napari_weenie.preprocessing.findings import Findings
 from napari_weenie.preprocessing.subject import Scans, as_tuple
-from napari_weenie.progress import track
+from napari_weenie.progress import track, warn
 from napari_weenie.settings import Settings
 from napari_weenie.stages import Stage
+from napari_weenie.studies.identify import examine, identifying
 from napari_weenie.volume import Scan
 from napari_weenie.workflows.checking import check_inputs
 from napari_weenie.workflows.comparison import compare_with_bundled
@@ -52,14 +52,18 @@ def train(
         The model. Its card, `str(model)`, has the held-out score.
     """
     pairs = list(pairs)
-    sources = list(sources)
-    targets = list(targets)
+    sources = list(map(identifying, sources))
+    targets = list(map(identifying, targets))
     settings = settings or Settings()
     channels = _count_sources(pairs, settings, start_from)
     if start_from is not None:
         _check_start(start_from, channels, settings)
+    pairs = [(tuple(map(identifying, as_tuple(s))), identifying(t)) for s, t in pairs]
+    expected = settings.contrasts or (start_from.contrasts if start_from else None)
     with serial_blas:
-        described = per_scan(partial(_check_pair, settings=settings), pairs, executor)
+        described = per_scan(
+            partial(_check_pair, settings=settings, expected=expected), pairs, executor
+        )
         infos = list(track(described, Stage.CHECKING_PAIRS, len(pairs)))
         named = settings.contrasts or (_contrasts_of(start_from, infos) if start_from else None)
         contrasts = settle_contrasts(infos, named)
@@ -86,13 +90,26 @@ def train(
 
 
 def _check(scan: Scan) -> None:
-    check_inputs([Findings.of(scan)])
+    check_inputs([examine(scan)])
 
 
-def _check_pair(pair: tuple[Scans, Scan], settings: Settings) -> PairInfo:
-    *sources, target = map(Findings.of, (*as_tuple(pair[0]), pair[1]))
+def _check_pair(
+    pair: tuple[Scans, Scan], settings: Settings, expected: tuple[str, str] | None
+) -> PairInfo:
+    *sources, target = map(examine, (*as_tuple(pair[0]), pair[1]))
     info = describe_pair((sources, target), settings)
     check_inputs([*sources, target])
+    roles = zip(sources, expected[0].upper().split("+"), strict=False) if expected else ()
+    for findings, wanted in (*roles, (target, expected[1].upper() if expected else "")):
+        if (
+            wanted in CONTRASTS
+            and not findings.contradiction
+            and (found := findings.unlike([wanted]))
+        ):
+            warn(
+                f"{findings.scan.name} stands as the {wanted} of its pair, but looks like "
+                f"{in_words(found)}. Check that the pair is not the wrong way round."
+            )
     return info
 
 

@@ -4,10 +4,10 @@ from dicom_files import slices, write
 from helpers import heard_warnings, marked, pair
 
 from napari_weenie import load_volume, save_volume
-from napari_weenie.names import guess_contrast
 from napari_weenie.studies.cohorts import read_cohort
 from napari_weenie.studies.pairing import choose_partner
 from napari_weenie.studies.scan_info import ScanInfo
+from napari_weenie.studies.words import named_contrast
 from napari_weenie.volume import crop
 
 WHOLE = pair(1)[1]
@@ -35,7 +35,7 @@ SLAB = crop(WHOLE, np.s_[0:48, 24:32, 0:20])
     ],
 )
 def test_contrasts_as_the_field_names_them(name, contrast):
-    assert guess_contrast(name) == contrast
+    assert named_contrast(name) == contrast
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,9 @@ from dicom_files import slices, write
 from helpers import heard_warnings, marked, pair
 
 from napari_weenie import WeenieError, load_model, load_volume, save_volume, synthesize
-from napari_weenie.studies.catalogue import list_folder, study_title, titled
+from napari_weenie.studies.catalogue import list_folder
 from napari_weenie.studies.cohorts import read_cohort
+from napari_weenie.studies.titles import study_title, titled
 from napari_weenie.workflows.exporting import export_result
 
 RESULT = replace(marked(), metadata={"synthesis": {"contrast": "T2", "sharpened": False}})

@@ -19,7 +19,7 @@ from nibabel.affines import from_matvec
 from napari_weenie.gui.layers.reslicing import Resliced, lies_in, own_frame, reslice
 from napari_weenie.imaging.window import reading_window
 from napari_weenie.io.records import ERROR_MAP
-from napari_weenie.names import stated_or_named
+from napari_weenie.studies.identify import identify
 from napari_weenie.volume import Array, Volume, reorient
 
 # Keys of a layer's metadata.
@@ -79,7 +79,7 @@ def stored_facts(
 
 
 def image_options(volume: Volume, name: str, metadata: dict[str, Any]) -> dict[str, Any]:
-    limits = reading_window(volume, stated_or_named(name, volume.metadata))
+    limits = reading_window(volume, identify(name, volume.metadata).contrast)
     metadata = {**metadata, WINDOW: limits}
     style = {"rgb": False, "contrast_limits": limits, "interpolation2d": "linear"}
     return {"name": name, "metadata": metadata, **style}

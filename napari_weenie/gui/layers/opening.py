@@ -9,8 +9,8 @@ from napari_weenie.gui.layers import LayerData
 from napari_weenie.gui.layers.snapshot import Snapshot, info_of
 from napari_weenie.imaging.intensity import is_segmentation
 from napari_weenie.io.scans.reading import open_all
-from napari_weenie.studies.catalogue import titled
 from napari_weenie.studies.scan_info import ScanInfo
+from napari_weenie.studies.titles import titled
 from napari_weenie.volume import Array, Volume
 
 

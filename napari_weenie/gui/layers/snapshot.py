@@ -79,7 +79,7 @@ class Snapshot:
         return self._volume(np.asarray(self.data).reshape(self.shape), self.affine)
 
     def _volume(self, data: Array, affine: Array) -> Volume:
-        keys = (*INHERITED, "contrast", "synthesis")
+        keys = (*INHERITED, "contrast", "kind", "sequence", "synthesis")
         kept: dict[str, Any] = {key: self.stored[key] for key in keys if key in self.stored}
         volume = Volume(data, affine, name=self.name, metadata=kept)
         spacing = np.linalg.norm(self.affine[:3, :3], axis=0)

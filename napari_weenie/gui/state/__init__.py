@@ -17,7 +17,7 @@ from napari_weenie.gui.layers.snapshot import info_of
 from napari_weenie.gui.state.marks import ScanRole
 from napari_weenie.gui.state.scans import StudyScan, likeliest_source, made_from, partner
 from napari_weenie.io.records import ERROR_MAP
-from napari_weenie.studies.catalogue import ListedScan
+from napari_weenie.studies.listed import ListedScan
 from napari_weenie.studies.pairing import patient_warning
 from napari_weenie.studies.scan_info import ScanInfo
 
@@ -122,6 +122,10 @@ class State:
             ) and info.is_result:
                 info = replace(
                     whose, name=info.name, contrast=info.contrast, grid=info.grid, kind=info.kind
+                )
+            elif key in listed:  # The listing knows whose it is from its folder too.
+                info = replace(
+                    listed[key].info, name=info.name, contrast=info.contrast, grid=info.grid
                 )
             now[key] = StudyScan(key, info, layer, listed.get(key))
         self._scans = {key: now[key] for key in (*self._scans, *now) if key in now}

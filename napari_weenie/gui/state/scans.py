@@ -10,7 +10,7 @@ from napari.layers import Image
 from napari_weenie.gui import layers
 from napari_weenie.gui.layers.snapshot import Snapshot
 from napari_weenie.methods.superres.stacks import thinner_voxel
-from napari_weenie.studies.catalogue import ListedScan
+from napari_weenie.studies.listed import ListedScan
 from napari_weenie.studies.pairing import (
     choose_guides,
     choose_partner,

@@ -14,10 +14,10 @@ from napari_weenie.gui.state.scans import StudyScan
 from napari_weenie.gui.viewer.error_overlay import overlay_style
 from napari_weenie.imaging.window import reading_window
 from napari_weenie.io.records import bare_record, mark
-from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.progress import Monitor, report_progress, warn
 from napari_weenie.settings import Tuning, specs
 from napari_weenie.stages import Stage
+from napari_weenie.studies.identify import subject_of
 from napari_weenie.studies.pairing import patient_warning
 from napari_weenie.volume import Volume
 from napari_weenie.workflows.jobs import Job
@@ -43,7 +43,7 @@ class JobInput:
         warnings = list(self._warnings)
         with Monitor(on_warning=warnings.append):
             scan = source()
-            result, error = job.run(Subject([scan, *self._others]), error_map=True)
+            result, error = job.run(subject_of([scan, *self._others]), error_map=True)
         report_progress(Stage.SHOWING)
         facts = {
             layers.MADE_FROM: self.layer.unique_id,

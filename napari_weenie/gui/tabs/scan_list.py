@@ -13,8 +13,8 @@ from qtpy.QtWidgets import QAbstractItemView, QCheckBox, QTreeWidgetItem
 from napari_weenie.gui.session import Session
 from napari_weenie.gui.state.scans import StudyScan, study_of
 from napari_weenie.gui.widgets.controls import table, wrapped
-from napari_weenie.studies.catalogue import study_title
 from napari_weenie.studies.scan_info import ScanInfo
+from napari_weenie.studies.titles import study_title
 from napari_weenie.volume import canonical, millimetres
 
 EMPTY = "No scan yet. Press Open, or drop a file."

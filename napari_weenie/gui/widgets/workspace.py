@@ -18,9 +18,11 @@ from napari_weenie.gui.state.marks import ScanRole
 from napari_weenie.gui.viewer.arrangement import show_only
 from napari_weenie.io.scans.reading import ScanFile
 from napari_weenie.io.workspace import Workspace, load_workspace, save_workspace
-from napari_weenie.names import UNREADABLE, counted
+from napari_weenie.names import counted
 from napari_weenie.progress import warn
-from napari_weenie.studies.catalogue import ListedScan, list_folder, list_location
+from napari_weenie.studies.catalogue import list_folder, list_location
+from napari_weenie.studies.kinds import UNREADABLE
+from napari_weenie.studies.listed import ListedScan
 
 MOST_NAMED = 12
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,8 +12,8 @@ from napari_weenie.gui.viewer.error_overlay import overlay_style
 from napari_weenie.io.records import result_id
 from napari_weenie.io.scans.reading import ScanFile
 from napari_weenie.progress import silent
-from napari_weenie.reports.table import SEPARATOR, Row
-from napari_weenie.studies.catalogue import titled
+from napari_weenie.reports.table import SEPARATOR, Row, file_of
+from napari_weenie.studies.titles import titled
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class LoadedRow:
 def load_row(row: Row, folder: Path) -> LoadedRow:
     """Load the scans of one row of the report in `folder`, all with the result's tilt."""
     inputs = [row["source"], *filter(None, row["others"].split(SEPARATOR))]
-    places = {f"input {n}": os.path.join(row["folder"], name) for n, name in enumerate(inputs)}
+    places = {f"input {n}": file_of(row, name, folder) for n, name in enumerate(inputs)}
     places |= {role: str(folder / row[role]) for role in ("result", "error_map") if row[role]}
     panes = dict[str, LayerData]()
     problems = []

@@ -18,9 +18,9 @@ from napari_weenie.gui.viewer.arrangement import ScratchLayer, show_only
 from napari_weenie.io.records import labelled, mark, model_record, with_inputs
 from napari_weenie.methods.base import Model
 from napari_weenie.methods.synthesis import Synthesis
-from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.progress import silent
 from napari_weenie.settings import Tuning
+from napari_weenie.studies.identify import subject_of
 from napari_weenie.volume import Array, Volume
 from napari_weenie.workflows.synthesis import (
     prepare_synthesis,
@@ -98,7 +98,7 @@ class Preview:
 
         def job() -> tuple[Synthesis, LayerData]:
             volumes = [read() for read in readers]
-            synthesis = prepare_synthesis(Subject(volumes), with_contrast_of(like, model))
+            synthesis = prepare_synthesis(subject_of(volumes), with_contrast_of(like, model))
             record = with_inputs(model_record(model, tuning), volumes)
             grid = synthesis.blank
             # A preview that is saved must be marked, but is no finished result.

@@ -45,8 +45,8 @@ from napari_weenie.methods.base import Model
 from napari_weenie.methods.summary import findings
 from napari_weenie.names import counted
 from napari_weenie.progress import checkpoint
-from napari_weenie.studies.catalogue import scan_title
 from napari_weenie.studies.scan_info import ScanInfo
+from napari_weenie.studies.titles import scan_title
 from napari_weenie.volume import blank
 from napari_weenie.workflows.inspection import inspect_pair
 from napari_weenie.workflows.training import train
