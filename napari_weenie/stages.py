@@ -32,6 +32,8 @@ class Stage(StrEnum):
     PREPARING_PAIRS = "Preparing the pairs"
     FIRST_ADAPTATION = "Adapting the model, first fit"
     FINAL_ADAPTATION = "Adapting the model"
+    FIRST_SCALP = "Adapting the rest of the head, first fit"
+    FINAL_SCALP = "Adapting the rest of the head"
     SCORING_BUNDLED = "Scoring the bundled model"
     SHOWING = "Showing the result"
     VISITS = "Visits"  # counts the visits of a job, each of which passes all its stages

@@ -29,11 +29,14 @@ NO_PAIRS = (
 
 @dataclass(frozen=True, eq=False)
 class ScanPair:
-    """A pair's `motions` lay the further sources, then the `target`, on the first `source`."""
+    """A pair's `motions` lay the further sources, then the `target`, on the first `source`.
+
+    With None, they have yet to be found.
+    """
 
     source: Scans
     target: Scan
-    motions: tuple[Motion, ...] = (Motion(),)
+    motions: tuple[Motion, ...] | None = (Motion(),)
 
     def preprocess(self, settings: Settings, axis_order: AxisOrder) -> Preprocessed:
         """The scans under these `settings`, with their axes as in `axis_order`."""

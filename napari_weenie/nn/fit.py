@@ -80,10 +80,12 @@ def fine_tune(
     steps: int,
     rate: float,
     seed: int = 0,
+    done: int = 0,
 ) -> Iterator[float]:
-    """Train `network` further by Adam, two batches a step: too few `steps` for SOAP to pay."""
-    batches = [partial(batch, random) for random in np.random.default_rng(seed).spawn(2)]
-    return fit(network, batches, _schedule(steps, rate, 8, 0.7), Adam)
+    """Train `network` further by Adam, two batches a step, after the `done` first of `steps`."""
+    randoms = np.random.default_rng([seed, done] if done else seed).spawn(2)
+    batches = [partial(batch, random) for random in randoms]
+    return fit(network, batches, _schedule(steps, rate, 8, 0.7)[done:], Adam)
 
 
 def _schedule(steps: int, peak: float, warm_up: int, falling: float) -> list[float]:

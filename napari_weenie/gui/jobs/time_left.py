@@ -34,7 +34,9 @@ ADAPTATION: Stages = {
     Stage.MEASURING_PROTOCOL: 8,
     Stage.PREPARING_PAIRS: 10,
     Stage.FIRST_ADAPTATION: 47,
+    Stage.FIRST_SCALP: 12,
     Stage.FINAL_ADAPTATION: 43,
+    Stage.FINAL_SCALP: 12,
 }
 
 
