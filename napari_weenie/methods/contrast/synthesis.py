@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from napari_weenie.imaging.masks import bounding_box
 from napari_weenie.imaging.resampling import blur
 from napari_weenie.methods.advice import other_head_warnings
 from napari_weenie.methods.contrast import features
@@ -20,6 +21,7 @@ from napari_weenie.methods.contrast.predict import (
     views_of,
 )
 from napari_weenie.methods.contrast.protocol import weighted
+from napari_weenie.methods.contrast.spots import unsupported_brightness
 from napari_weenie.methods.contrast.weights import ContrastWeights
 from napari_weenie.methods.head_synthesis import HeadSynthesis
 from napari_weenie.methods.model_info import ModelInfo
@@ -129,6 +131,19 @@ class ContrastSynthesis(HeadSynthesis):
     def _expected_error(self, fine: Array, tuning: Tuning) -> Array:
         terms = zip(self.variant.error_weights, self.error_terms(tuning), strict=True)
         variance = np.asarray(sum(np.float32(weight) * term for weight, term in terms))
+        variant = self.variant
+        source = self.source
+        if variant.scalp_error and source.scalp.any():
+            # The cisterns beside the brain are made better than the face and the neck.
+            away = source.scalp * (1 - 2 * blur(source.brain, [3] * 3)).clip(0)
+            variance += np.square(
+                np.float32(variant.scalp_error * features.PEAK[variant.target]) * away
+            )
+        if variant.spot_error and variant.target == "FLAIR" and source.brain.any():
+            box = bounding_box(source.brain)
+            sources = {self.contrasts[n]: source.channels[n][box] for n in self._used}
+            spots = unsupported_brightness(fine[box], sources, source.brain[box])
+            variance[box] += np.square(np.float32(variant.spot_error) * spots)
         return np.asarray(np.sqrt(blur(variance, [0.5] * 3)))
 
     def _finer_detail(

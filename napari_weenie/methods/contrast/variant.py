@@ -67,6 +67,8 @@ class ContrastVariant(ContrastWeights, Variant):
                 "scans": self.protocol.scans,
             },
             "error_weights": self.error_weights,
+            "scalp_error": self.scalp_error,
+            "spot_error": self.spot_error,
         }
 
     @classmethod
@@ -86,6 +88,8 @@ class ContrastVariant(ContrastWeights, Variant):
         weights = read.each(read.number, stored["error_weights"])
         require(len(weights) == ERROR_TERMS and min(weights) >= 0, "levels")
         require(white > 0 and max(abs(grey), abs(fluid)) < 100, "levels")
+        scalp_error, spot_error = (read.number(stored[k]) for k in ("scalp_error", "spot_error"))
+        require(0 <= scalp_error < 100 and 0 <= spot_error < 100, "levels")
         protocol = Protocol((grey, fluid), white, read.count(stored["protocol"]["scans"]))
         return cls(
             sources,
@@ -96,4 +100,6 @@ class ContrastVariant(ContrastWeights, Variant):
             protocol,
             weights,
             summary,
+            scalp_error,
+            spot_error,
         )

@@ -35,6 +35,8 @@ class ContrastWeights:
         protocol: The tissue contrast and the intensity of a result.
         error_weights: Of the `ContrastPredictor.error_terms`.
         summary: What training found.
+        scalp_error: The error that is added outside the brain, as a share of the target's peak.
+        spot_error: The share of a FLAIR's unsupported brightness that counts as error.
     """
 
     sources: tuple[str, ...]
@@ -45,6 +47,8 @@ class ContrastWeights:
     protocol: Protocol
     error_weights: tuple[float, ...]
     summary: TrainingSummary
+    scalp_error: float = 0
+    spot_error: float = 0
 
 
 Weights = TypeVar("Weights", bound=ContrastWeights)

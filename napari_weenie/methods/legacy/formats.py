@@ -10,7 +10,9 @@ from napari_weenie.methods.legacy.variant import STEPS
 HEAD_NETWORK = "head"
 SLICE_NETWORK = "slices"
 NOISE_ESTIMATOR = "second_difference"
-# Up to format 3, a model of the paper's method was one on patches that had these keys.
+# Up to format 3, the error map had neither of these terms.
+NO_FLAGS = {"scalp_error": 0, "spot_error": 0}
+# And a model of the paper's method was one on patches that had these keys.
 NO_NETWORKS = {"channels": 1, "ensemble": [], "back_project": "", "average_mirrored": False}
 
 
@@ -62,6 +64,8 @@ def _migrate_format_2(old: Document) -> Document:
 
 def _migrate_format_3(old: Document) -> Document:
     def variant(old: Document) -> Document:
+        if old["kind"] == "contrast":
+            return {**NO_FLAGS, **old}
         is_paper = old["kind"] == "patches" and old["ensemble"] == []
         return {**old, "kind": "weenie"} if is_paper else old
 
@@ -73,7 +77,7 @@ def as_format_3(document: Document) -> Document:
 
     def variant(new: Document) -> Document:
         if new["kind"] != "weenie":
-            return new
+            return {k: v for k, v in new.items() if k not in NO_FLAGS or v != NO_FLAGS[k]}
         keys = list(new.items())
         cut = list(new).index("sparsity") + 1
         return {**dict(keys[:cut]), **NO_NETWORKS, **dict(keys[cut:]), "kind": "patches"}
