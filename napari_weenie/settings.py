@@ -168,6 +168,13 @@ class Tuning:
     strip_skull: bool = _setting(
         False, "Strip skull",
         "Set the result to 0 outside the brain.", bool)
+    deface: bool = _setting(
+        False, "Remove face",
+        "Set the face to 0. That is done in any case if one of the scans is defaced.", bool)
+    grid: str = _setting(
+        "fine", "Grid",
+        "fine has the model's voxels, about 1 mm; input has the first source's shape and affine.",
+        str, choices=("fine", "input"))
 
     def __post_init__(self) -> None:
         _check(self)

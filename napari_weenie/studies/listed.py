@@ -25,6 +25,7 @@ class ListedScan:
         objection: Why it is not used though it is anatomy, as a sentence that lacks its subject.
         chosen: The user has said that it is to be used, which outranks every guess.
         confirmed: Its image has been checked.
+        defaced: A scan of its visit lacks a face that another shows.
     """
 
     file: ScanFile
@@ -36,6 +37,7 @@ class ListedScan:
     objection: str = ""
     chosen: bool = False
     confirmed: bool = False
+    defaced: bool = False
 
     @property
     def location(self) -> str:

@@ -32,7 +32,7 @@ from napari_weenie.quality.lesions import (
 from napari_weenie.quality.scores import detail_share, tissue_volumes, unshaded
 from napari_weenie.settings import Settings
 from napari_weenie.studies.identify import examine, identified
-from napari_weenie.volume import Array, Volume
+from napari_weenie.volume import Array, Scan, Volume
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Evaluation:
 
 
 def evaluate(
-    scan: Volume,
+    given: Scan,
     result: Volume,
     truth: Volume,
     *,
@@ -87,7 +87,7 @@ def evaluate(
     """Score a result.
 
     Args:
-        scan: The input, whose interpolation is scored too.
+        given: The input, whose interpolation is scored too.
         result: What was made of it.
         truth: The true scan.
         align: First register the truth to the scan, as training does.
@@ -100,7 +100,7 @@ def evaluate(
     with serial_blas:
         axis_order = natural_axes(truth)
         findings = examine(truth)
-        source = examine(scan)
+        source = examine(given)
         scans = preprocess(Subject(source), Settings(register=align), axis_order, target=findings)
         scan = scans.sources.reference
         truth = scans.target or truth

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.io.records import input_hash, mark
+from napari_weenie.preprocessing.findings import Findings
 from napari_weenie.progress import warn
 from napari_weenie.reports.pictures import montage
 from napari_weenie.studies.identify import identify
@@ -13,8 +14,11 @@ from napari_weenie.workflows.evaluation import evaluate
 from napari_weenie.workflows.outcomes import Options, ScanResult
 
 
-def score_and_picture(scan: Volume, result: Volume, options: Options, outcome: ScanResult) -> None:
-    """Add to `outcome` the figures and the picture of the `result` that was made of `scan`."""
+def score_and_picture(
+    source: Findings, result: Volume, options: Options, outcome: ScanResult
+) -> None:
+    """Add to `outcome` the figures and the picture of the `result` that was made of `source`."""
+    scan = source.scan
     item = outcome.item
     record = result.metadata["synthesis"]
     outcome.figures |= {key: record[key] for key in ("quality",) if key in record}
@@ -29,7 +33,7 @@ def score_and_picture(scan: Volume, result: Volume, options: Options, outcome: S
         if identify(truth.name, truth.metadata).kind != ANATOMICAL:
             warn(f"{truth.name} is no true anatomical scan, so its scores mean little.")
         found = evaluate(
-            scan,
+            source,
             result,
             truth,
             align=options.align,
@@ -39,4 +43,4 @@ def score_and_picture(scan: Volume, result: Volume, options: Options, outcome: S
         outcome.invented = found.invented
         panels["true"] = found.truth
     if options.reported is not None:
-        outcome.picture = montage(panels, range(3), 170)
+        outcome.picture = montage(panels, range(3), 170, source.brain)

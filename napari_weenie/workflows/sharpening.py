@@ -21,6 +21,7 @@ from napari_weenie.methods.superres.through_plane import ThroughPlane
 from napari_weenie.nn.pretrained import SLICE_NETWORKS, pretrained_convnet
 from napari_weenie.parallel import serial_blas
 from napari_weenie.preprocessing.denoising import pretrained_denoiser
+from napari_weenie.preprocessing.faces import has_defaced_scan, without_face
 from napari_weenie.preprocessing.pipeline import preprocess
 from napari_weenie.preprocessing.subject import Subject, of_different_patients
 from napari_weenie.progress import Monitor, preview, report_progress, silent, warn
@@ -117,6 +118,10 @@ def sharpen_subject(subject: Subject, slicing: Slicing) -> tuple[Volume, Volume]
         **found,
         "warnings": warnings,
     }
+    with silent():
+        record["defaced"] = has_defaced_scan(subject.findings)
+    if record["defaced"]:
+        image, error = (without_face(each, subject.findings[0].brain) for each in (image, error))
     return labelled(subject.reference, image, record), labelled(
         subject.reference, error, record, error=True
     )

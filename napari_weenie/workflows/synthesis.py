@@ -5,20 +5,24 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from napari_weenie.errors import WeenieError
+from napari_weenie.imaging.resampling import resize
 from napari_weenie.io.records import labelled, model_record, with_inputs
 from napari_weenie.methods.advice import suggestion
 from napari_weenie.methods.base import Model, model_info, source_contrasts
 from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.names import counted
 from napari_weenie.parallel import serial_blas
+from napari_weenie.preprocessing.faces import has_defaced_scan, without_face
 from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.progress import report_progress, warn
 from napari_weenie.quality.scores import quality
 from napari_weenie.settings import Tuning
 from napari_weenie.stages import Stage
 from napari_weenie.studies.identify import identifying, subject_of
-from napari_weenie.volume import Scan, Volume
+from napari_weenie.volume import Scan, Volume, rescale_affine
 from napari_weenie.workflows.checking import check_inputs
 
 
@@ -33,6 +37,8 @@ def synthesize(
     like: Iterable[Volume] = (),
     weighting: float = Tuning.weighting,
     grain: float = Tuning.grain,
+    deface: bool = False,
+    grid: str = Tuning.grid,
 ) -> Volume:
     """Make the model's target contrast.
 
@@ -46,6 +52,8 @@ def synthesize(
         like: Scans of the target contrast, of any heads, whose contrast the result takes.
         weighting: From −1 to 1: weaker or stronger tissue contrast.
         grain: Adds noise like a scanner's; 1 is that of a hurried scan.
+        deface: Set the face to 0. That is done in any case if one of the scans is defaced.
+        grid: "input" gives the result the shape and the affine of the first input.
 
     Returns:
         The synthetic scan, with the first input's axes and field of view.
@@ -57,6 +65,8 @@ def synthesize(
         strip_skull=strip_skull,
         weighting=weighting,
         grain=grain,
+        deface=deface,
+        grid=grid,
     )
     return synthesize_subject(subject_of(scan), with_contrast_of(like, model), tuning)[0]
 
@@ -72,6 +82,8 @@ def synthesize_with_error(
     like: Iterable[Volume] = (),
     weighting: float = Tuning.weighting,
     grain: float = Tuning.grain,
+    deface: bool = False,
+    grid: str = Tuning.grid,
 ) -> tuple[Volume, Volume]:
     """Make the model's target contrast, and a map of its expected error.
 
@@ -85,6 +97,8 @@ def synthesize_with_error(
         like: Scans of the target contrast, of any heads, whose contrast the result takes.
         weighting: From −1 to 1: weaker or stronger tissue contrast.
         grain: Adds noise like a scanner's; 1 is that of a hurried scan.
+        deface: Set the face to 0. That is done in any case if one of the scans is defaced.
+        grid: "input" gives the result the shape and the affine of the first input.
 
     Returns:
         What `synthesize` returns, and the root of its expected squared error, in the same units.
@@ -96,6 +110,8 @@ def synthesize_with_error(
         strip_skull=strip_skull,
         weighting=weighting,
         grain=grain,
+        deface=deface,
+        grid=grid,
     )
     model = with_contrast_of(like, model)
     image, error = synthesize_subject(subject_of(scan), model, tuning, error_map=True)
@@ -175,11 +191,26 @@ def synthesize_subject(
         "checks": [each.to_record() for each in flaws],
         "warnings": warnings,
     }
+    record["defaced"] = tuning.deface or has_defaced_scan(subject.findings)
+
+    def finished(volume: Volume, *, error: bool = False) -> Volume:
+        if tuning.grid == "input":
+            volume = on_own_grid(volume, first, first.data.shape)
+        if record["defaced"]:
+            volume = without_face(volume, subject.findings[0].brain)
+        return labelled(first, volume, record, error=error)
+
     if not error_map:
-        return (labelled(first, synthesis.image(tuning), record),)
+        return (finished(synthesis.image(tuning)),)
     image, error = synthesis.image_and_error(tuning)
-    usual = Tuning(strip_skull=tuning.strip_skull)
+    usual = Tuning(strip_skull=tuning.strip_skull, deface=tuning.deface, grid=tuning.grid)
     plain, expected = (image, error) if tuning == usual else synthesis.image_and_error(usual)
     brain = synthesis.rough_brain().data
     record["quality"] = quality(plain.data, expected.data, brain, flaws, image.data)
-    return labelled(first, image, record), labelled(first, error, record, error=True)
+    return finished(image), finished(error, error=True)
+
+
+def on_own_grid(result: Volume, scan: Volume, shape: Sequence[int]) -> Volume:
+    """Resample a `result`, which has the field of view and the axes of `scan`, to this `shape`."""
+    affine = rescale_affine(scan.affine, scan.data.shape, shape)
+    return replace(result, data=np.maximum(resize(result.data, shape), 0), affine=affine)
