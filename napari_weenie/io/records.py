@@ -29,7 +29,8 @@ SHARPEN = "sharpen"  # stands as the model in the record of `sharpen`
 # What a result takes over from its input's metadata.
 INHERITED = ("dicom", "path", "form_codes")
 # Settings that an earlier release did not have.
-EARLIER_DEFAULTS = {"strip_skull": False, "weighting": 0, "grain": 0, "noise": None}
+EARLIER_DEFAULTS: Record = {"strip_skull": False, "weighting": 0, "grain": 0, "noise": None}
+EARLIER_DEFAULTS |= {"deface": False, "grid": "fine"}
 # Keys that describe a result, but do not decide whether it is done.
 LABELS = {"contrast", "model", "sharpened", "version", "scan_hash", "format", "made"}
 # What a record's values must be, where it has them.
@@ -96,7 +97,9 @@ def is_synthetic(scan: Volume) -> bool:
 
 
 def mark(record: Mapping[str, Any]) -> str:
-    """Return 'Synthetic' or 'Sharpened': the word that marks the result with this `record`."""
+    """Return the word that marks a result: 'Synthetic', 'Sharpened' or 'Registered'."""
+    if record.get("registered"):
+        return "Registered"
     return "Sharpened" if record.get("sharpened") else "Synthetic"
 
 
@@ -104,7 +107,9 @@ def bare_record(word: str) -> Record:
     """Make a record for a result whose file has lost its record, but still has this `word` of
     `mark`.
     """
-    return {"contrast": "scan", "sharpened": word.upper() == "SHARPENED"}
+    is_registered = word.upper() == "REGISTERED"
+    record = {"contrast": "scan", "sharpened": is_registered or word.upper() == "SHARPENED"}
+    return {**record, "registered": True} if is_registered else record
 
 
 def labelled(scan: Volume, result: Volume, record: Record, *, error: bool = False) -> Volume:

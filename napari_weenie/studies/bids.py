@@ -23,7 +23,16 @@ from napari_weenie.version import __version__
 SUFFIXES = {"T1": "T1w", "T2": "T2w", "PD": "PDw", "T1GD": "T1w"}
 DESCRIPTION = "dataset_description.json"
 MAKER = "napari-weenie"
-NOT_BIDS = ("report*.html", "report*.csv", "validation.csv", "models/", "*.nrrd", "*.dcm", "*.dcm/")
+NOT_BIDS = (
+    "report*.html",
+    "report*.csv",
+    "validation.csv",
+    "accepted.csv",
+    "models/",
+    "*.nrrd",
+    "*.dcm",
+    "*.dcm/",
+)
 # The entities that a scan in anat/ may have, in their order, and those that are numbers.
 ENTITIES = (
     "sub",
@@ -157,8 +166,11 @@ def _link(raw: Path, root: Path) -> str:
         return raw.resolve().as_uri()
 
 
-def describe_derivatives(root: Path, raw: Path) -> None:
-    """Start a derivative data set, but never inside the top of another one."""
+def describe_derivatives(root: Path, raw: Path, seen_from: Path | None = None) -> None:
+    """Start a derivative data set, but never inside the top of another one.
+
+    Its link to the `raw` data starts at `root`, or at the folder `seen_from` if it will move there.
+    """
     path = root / DESCRIPTION
     if path.exists() and MAKER.encode() not in path.read_bytes():
         raise WeenieError(
@@ -175,7 +187,7 @@ def describe_derivatives(root: Path, raw: Path) -> None:
         "BIDSVersion": "1.9.0",
         "DatasetType": "derivative",
         "GeneratedBy": [{"Name": MAKER, "Version": __version__}],
-        "DatasetLinks": {"raw": _link(raw, root)},
+        "DatasetLinks": {"raw": _link(raw, seen_from or root)},
     }
     write_text(path, json.dumps(description, indent=2))
 

@@ -27,8 +27,8 @@ KIND_WORDS = {
     "map": r"(?:t1|t2|r1|r2|pd|m0)(?: ?star)? ?map(?:ping)?|t[12] images"
     r"|qsm|chimap|mtr|relaxometry",
     "diffusion": r"[de]?dwi|dti|dki|[de]?adc|diff(?:usion)?|tracew?|b ?1000|colfa|resolve|noddi",
-    "perfusion": r"perf(?:usion)?|\w*casl|p?asl|pwi|dsc|dce|(?:rel|r)?cb[fv]|bold|(?:rs)?fc?mri|sbref"
-    r"|rest(?:ing)?",
+    "perfusion": r"perf(?:usion)?|\w*casl|p?asl|pwi|dsc|dce|(?:rel|r)?cb[fv]|bold|(?:rs)?fc?mri"
+    r"|sbref|rest(?:ing)?",
     "EPI": r"epi|ep2d",
     "angiogram": r"tof|mra|mrv|angio\w*|pca|twist|tricks|inhance|veno\w*",
     "SWI": r"e?swip?|e?swan|venbold|mag images",

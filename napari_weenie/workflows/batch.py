@@ -110,7 +110,7 @@ def _process(outcome: ScanResult, subject: Callable[[], Subject], options: Optio
     elif not result:
         result = load_volume(item.result)
         outcome.warnings += outcome.record.get("warnings", [])
-    score_and_picture(subject().reference, result, options, outcome)
+    score_and_picture(subject().findings[0], result, options, outcome)
 
 
 def _save(outcome: ScanResult, subject: Callable[[], Subject], options: Options) -> Volume | None:

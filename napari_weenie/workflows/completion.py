@@ -8,6 +8,7 @@ from napari_weenie.errors import WeenieError
 from napari_weenie.io.models.file import model_for
 from napari_weenie.io.records import is_synthetic
 from napari_weenie.methods.base import Model
+from napari_weenie.preprocessing.faces import has_defaced_scan
 from napari_weenie.preprocessing.findings import Findings
 from napari_weenie.preprocessing.subject import Subject, of_different_patients
 from napari_weenie.progress import warn
@@ -17,12 +18,13 @@ from napari_weenie.studies.kinds import ANATOMICAL, RESULT, kind_in_words
 from napari_weenie.studies.pairing import choose_sources
 from napari_weenie.studies.scan_info import ScanInfo
 from napari_weenie.volume import Scan, Volume
+from napari_weenie.workflows.acquired import AcquiredJob
 from napari_weenie.workflows.synthesis import (
     prepare_synthesis,
     synthesize_subject,
     with_contrast_of,
 )
-from napari_weenie.workflows.vetting import objections
+from napari_weenie.workflows.vetting import is_routine, objections
 
 USUAL = ("T1", "T2", "FLAIR")
 
@@ -34,6 +36,8 @@ def complete(
     like: Iterable[Volume] = (),
     weighting: float = Tuning.weighting,
     grain: float = Tuning.grain,
+    all: bool = False,
+    grid: str = Tuning.grid,
 ) -> dict[str, Volume]:
     """Make the contrasts that one visit lacks.
 
@@ -43,22 +47,36 @@ def complete(
         like: Scans of any heads. A result takes the contrast of those of its own kind.
         weighting: As for `synthesize`.
         grain: As for `synthesize`.
+        all: Also return the acquired contrasts on the same grid: registered, and sharpened where
+            their slices are thick.
+        grid: As for `synthesize`.
 
     Returns:
         The results by contrast, each in the place of the sharpest scan.
     """
     given = subject_of([scans] if isinstance(scans, Volume) else list(scans))
-    subject = Subject(_usable(given.findings))
-    missing = [c for c in wanted_contrasts(to) if all(s.contrast != c for s in subject.findings)]
+    used, spare = _usable(given.findings)
+    subject = Subject(used)
+    present = [scan.contrast for scan in subject.findings]
+    missing = [contrast for contrast in wanted_contrasts(to) if contrast not in present]
     models = models_for(missing, list(like))
-    tuning = Tuning(weighting=weighting, grain=grain)
+    tuning = Tuning(
+        weighting=weighting,
+        grain=grain,
+        grid=grid,
+        deface=has_defaced_scan([*subject.findings, *spare]),
+    )
     for model in models.values():
         prepare_synthesis(subject, model)
-    return {c: synthesize_subject(subject, models[c], tuning)[0] for c in missing}
+    made = {c: synthesize_subject(subject, models[c], tuning)[0] for c in missing}
+    for number, contrast in enumerate(present if all else ()):
+        job = AcquiredJob.of(subject.volumes, number, contrast, tuning)
+        made[contrast] = job.run(subject, error_map=False)[0]
+    return made
 
 
-def _usable(scans: Sequence[Findings]) -> list[Findings]:
-    """Keep the scans that `weenie complete` would use, the sharpest first, and warn of the rest."""
+def _usable(scans: Sequence[Findings]) -> tuple[list[Findings], list[Findings]]:
+    """List the scans to use, the sharpest first, and the sound ones that are not needed."""
     anatomy: list[Findings] = []
     for findings in scans:
         scan = findings.scan
@@ -71,7 +89,10 @@ def _usable(scans: Sequence[Findings]) -> list[Findings]:
         else:
             anatomy.append(findings)
     used = {}
+    spare = []
     for findings, objection in zip(anatomy, objections(anatomy), strict=True):
+        if is_routine(objection):
+            spare.append(findings)
         if objection:
             warn(f"{findings.scan.name} {objection}. It is left out.")
         else:
@@ -80,7 +101,7 @@ def _usable(scans: Sequence[Findings]) -> list[Findings]:
         raise WeenieError(
             "There is no scan to complete the study from. Give a T1, T2, FLAIR or PD."
         )
-    return [used[info] for info in choose_sources(list(used))]
+    return [used[info] for info in choose_sources(list(used))], spare
 
 
 def wanted_contrasts(to: Iterable[str]) -> list[str]:

@@ -11,6 +11,7 @@ from napari_weenie.methods.base import Model
 from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Slicing, Tuning
 from napari_weenie.volume import Volume
+from napari_weenie.workflows.acquired import AcquiredJob
 from napari_weenie.workflows.sharpening import sharpen_subject
 from napari_weenie.workflows.synthesis import (
     prepare_synthesis,
@@ -69,4 +70,4 @@ class SharpeningJob:
         return result, error if error_map else None
 
 
-Job = SynthesisJob | SharpeningJob
+Job = SynthesisJob | SharpeningJob | AcquiredJob

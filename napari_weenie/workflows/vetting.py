@@ -19,6 +19,7 @@ from napari_weenie.errors import WeenieError
 from napari_weenie.io.scans.reading import ScanFile
 from napari_weenie.parallel import in_threads
 from napari_weenie.preprocessing.agreement import disagreement
+from napari_weenie.preprocessing.faces import has_defaced_scan
 from napari_weenie.preprocessing.findings import Findings
 from napari_weenie.progress import silent
 from napari_weenie.studies.identify import examine
@@ -156,22 +157,27 @@ def vetted(visit: Visit, read: Read = examine) -> Visit:
             strict=True,
         )
     )
+    sound = [each for each, objection in verdicts.items() if not objection or is_routine(objection)]
+    sound.sort(key=lambda each: (bool(verdicts[each]), _voxel(each), LEADING.index(each.contrast)))
+    defaced = has_defaced_scan(sound)
     for scan, findings in found.items():
         objection = verdicts[findings]
         for each, own in found.items():
             objection = objection.replace(own.scan.name, each.info.name)
         changed[scan] = with_verdict(
-            scan, scan.info.contrast if objection else findings.contrast, objection
+            scan, scan.info.contrast if objection else findings.contrast, objection, defaced
         )
     return replace(visit, scans=[changed.get(scan, scan) for scan in visit.scans])
 
 
-def with_verdict(scan: ListedScan, contrast: str | None, objection: str) -> ListedScan:
+def with_verdict(
+    scan: ListedScan, contrast: str | None, objection: str, defaced: bool
+) -> ListedScan:
     """Return `scan` as its image was found: of this `contrast`, and with this `objection`."""
     info = (
         scan.info if scan.info.contrast else replace(scan.info, contrast=contrast, evidence="image")
     )
-    return replace(scan, info=info, objection=objection, confirmed=True)
+    return replace(scan, info=info, objection=objection, confirmed=True, defaced=defaced)
 
 
 def vetted_if_need_be(visit: Visit) -> Visit:

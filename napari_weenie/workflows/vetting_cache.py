@@ -30,8 +30,10 @@ def recalled(visit: Visit, output: Path) -> Visit | None:
     try:
         stored = json.loads(path.read_bytes())
         verdicts = {
-            scan: with_verdict(scan, contrast if contrast in CONTRASTS else None, str(objection))
-            for scan, (contrast, objection) in zip(scans, stored, strict=True)
+            scan: with_verdict(
+                scan, contrast if contrast in CONTRASTS else None, str(objection), bool(defaced)
+            )
+            for scan, (contrast, objection, defaced) in zip(scans, stored, strict=True)
         }
     except (OSError, ValueError, TypeError, RecursionError):  # Then it is vetted again.
         return None
@@ -44,7 +46,9 @@ def remember(visit: Visit, vetted: Visit, output: Path) -> None:
     verdicts = [new for old, new in zip(visit.scans, vetted.scans, strict=True) if old in scans]
     if (path := _file(scans, output)) and all(scan.confirmed for scan in verdicts):
         with suppress(WeenieError):  # Another run may be writing the same.
-            write_text(path, json.dumps([(s.info.contrast, s.objection) for s in verdicts]))
+            write_text(
+                path, json.dumps([(s.info.contrast, s.objection, s.defaced) for s in verdicts])
+            )
 
 
 def _file(scans: Sequence[ListedScan], output: Path) -> Path | None:

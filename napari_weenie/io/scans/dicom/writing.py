@@ -25,7 +25,7 @@ from napari_weenie.volume import RAS_TO_LPS, Array, Volume, orientation, reorien
 
 MAKER = "napari-weenie"
 LEAST_LEVELS = 200
-SERIES_BLOCKS = ("T2", "T1", "FLAIR", "PD", "T1GD", "sharpened")  # each has its own numbers
+SERIES_BLOCKS = ("T2", "T1", "FLAIR", "PD", "T1GD")  # each has its own numbers
 
 # The standard wants these present, if empty.
 _REQUIRED = (
@@ -53,7 +53,7 @@ def inherited_metadata(dataset: Dataset) -> dict[str, Any]:
     }
     metadata: dict[str, Any] = {"dicom": tags}
     if dataset.get("Manufacturer") == MAKER:
-        for word in {"SYNTHETIC", "SHARPENED"} & set(dataset.get("ImageType", ())):
+        for word in {"SYNTHETIC", "SHARPENED", "REGISTERED"} & set(dataset.get("ImageType", ())):
             metadata["synthesis"] = bare_record(word)  # Anonymisers delete the comments.
         with contextlib.suppress(ValueError, RecursionError):
             metadata["synthesis"] = checked_record(json.loads(dataset.get("ImageComments", "")))
@@ -192,7 +192,7 @@ def _series_header(volume: Volume) -> Dataset:
     }
     if record.get("contrast") == "T1GD":
         tags.setdefault("ContrastBolusAgent", "As in the source series")
-    elif record and not record.get("sharpened"):
+    elif record and (not record.get("sharpened") or "aligned" in record):
         tags.pop("ContrastBolusAgent", None)
     if "Laterality" not in tags and tags["BodyPartExamined"] not in UNPAIRED_PARTS:
         tags["Laterality"] = None
@@ -211,8 +211,10 @@ def _series_header(volume: Volume) -> Dataset:
 
 def _series_number(source: int, record: Mapping[str, Any]) -> int:
     """Number a result so that it differs from all others that are made of the series `source`."""
-    made = "sharpened" if record.get("sharpened") else record.get("made", record.get("contrast"))
+    made = record.get("made", record.get("contrast"))
     block = SERIES_BLOCKS.index(made) if made in SERIES_BLOCKS else len(SERIES_BLOCKS)
+    if record.get("sharpened"):
+        block += len(SERIES_BLOCKS) + 1
     is_error_map = record.get("contrast") == ERROR_MAP
     return 100_000 * (block if record else 0) + source % 10_000 + (19_000 if is_error_map else 9000)
 
