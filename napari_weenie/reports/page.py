@@ -28,8 +28,16 @@ class _Result:
     picture: bytes
 
 
-def page(rows: Sequence[Row], pictures: Callable[[Row], bytes], cards: Sequence[str]) -> str:
-    """Render `rows` as HTML, in their order, with their `pictures` and the models' `cards`."""
+def page(
+    rows: Sequence[Row],
+    pictures: Callable[[Row], bytes],
+    cards: Sequence[str],
+    validation: Sequence[tuple[Row, bytes]] = (),
+) -> str:
+    """Render `rows` as HTML, in their order, with their `pictures` and the models' `cards`.
+
+    `validation` has the rows of validation.csv, each with its picture if it has one.
+    """
     left_out = [row for row in rows if row["status"] == LEFT_OUT]
     results = [_result(row, pictures(row)) for row in rows if row["status"] != LEFT_OUT]
     failed = sum(bool(each.row["error"]) for each in results)
@@ -38,7 +46,9 @@ def page(rows: Sequence[Row], pictures: Callable[[Row], bytes], cards: Sequence[
         counts.append(f"{failed} failed")
     if left_out:
         counts.append(f"{counted(len(left_out), 'scan')} left out")
-    return _template().render(counts=counts, results=results, left_out=left_out, cards=cards)
+    return _template().render(
+        counts=counts, results=results, left_out=left_out, cards=cards, validation=validation
+    )
 
 
 @cache

@@ -7,17 +7,26 @@ from collections.abc import Sequence
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage
 
 from napari_weenie.imaging.intensity import display_range
 from napari_weenie.imaging.masks import centre_and_spread
-from napari_weenie.volume import Array, Volume, reorient
+from napari_weenie.imaging.resampling import resample
+from napari_weenie.io.records import is_synthetic
+from napari_weenie.volume import Array, Volume, crop, reorient
 
 AXIAL, CORONAL, SAGITTAL = range(3)
 CAPTION_HEIGHT = 24
+READABLE_COLOUR = (255, 176, 0)
 
 
-def montage(panels: dict[str, Volume], planes: Sequence[int], size: int) -> bytes:
-    """A column for each captioned scan and a row for each plane, through the first one's middle."""
+def montage(
+    panels: dict[str, Volume], planes: Sequence[int], size: int, brain: Volume | None = None
+) -> bytes:
+    """Draw a column for each captioned scan and a row for each plane, through the first's middle.
+
+    The `brain`, which is the region that can be read, is outlined on a synthetic scan.
+    """
     volumes = [reorient(volume, "IPL") for volume in panels.values()]
     first = volumes[0]
     low, high = display_range(first.data)
@@ -25,21 +34,38 @@ def montage(panels: dict[str, Volume], planes: Sequence[int], size: int) -> byte
     centre = centre_and_spread(tissue)[0] if tissue.any() else np.zeros(3)
     # Beside the midline, where a sagittal slice shows brain and not the fissure.
     centre += [-8, 0, 10] / first.spacing * (np.array(first.data.shape) > 1)
-    sheet = Image.new("L", (size * len(volumes), size * len(planes) + CAPTION_HEIGHT))
+    sheet = Image.new(
+        "RGB" if brain else "L", (size * len(volumes), size * len(planes) + CAPTION_HEIGHT)
+    )
     pen = ImageDraw.Draw(sheet)
     font = ImageFont.load_default(15)
     for column, (caption, volume) in enumerate(zip(panels, volumes, strict=True)):
-        pen.text((size * column + size // 2, 5), caption, fill=255, font=font, anchor="mt")
+        pen.text((size * column + size // 2, 5), caption, fill="white", font=font, anchor="mt")
         at = np.linalg.solve(volume.affine, first.affine @ [*centre, 1])
         for row, plane in enumerate(planes):
             index = int(np.clip(round(at[plane]), 0, volume.data.shape[plane] - 1))
             picture = _slice(volume, plane, index, size)
+            if brain and is_synthetic(volume):
+                picture = _outlined(picture, brain, volume, plane, index)
             left = size * column
             top = size * row + CAPTION_HEIGHT
             sheet.paste(
                 picture, (left + (size - picture.width) // 2, top + (size - picture.height) // 2)
             )
     return _png(sheet)
+
+
+def _outlined(
+    picture: Image.Image, brain: Volume, volume: Volume, plane: int, index: int
+) -> Image.Image:
+    section = crop(
+        volume, tuple(slice(index, index + 1) if n == plane else slice(0, None) for n in range(3))
+    )
+    share = resample(brain, section.affine, section.data.shape).squeeze(plane)
+    inside = np.array(Image.fromarray(share).resize(picture.size, Image.Resampling.BILINEAR)) > 0.5
+    colours = np.array(picture.convert("RGB"))
+    colours[ndimage.binary_dilation(inside) & ~inside] = READABLE_COLOUR
+    return Image.fromarray(colours)
 
 
 def _slice(volume: Volume, plane: int, index: int, size: int) -> Image.Image:

@@ -19,6 +19,7 @@ from napari_weenie.reports.table import (
     read_rows,
     worst_first,
 )
+from napari_weenie.reports.validation import picture_of, read_validation
 
 PAGE = "report.html"
 PARTS = ".report"  # a folder of the pictures and cards that the page is made of
@@ -70,9 +71,10 @@ def write_page(folder: Path) -> None:
     def picture(row: Row) -> bytes:
         return path.read_bytes() if (path := _picture(folder, row)) in pictures else b""
 
-    write_text(
-        folder / PAGE, page(rows, picture, [c.read_text("utf-8") for c in cards if c.is_file()])
-    )
+    validation = [(row, picture_of(row, folder)) for row in read_validation(folder)]
+    shown = [(row, path.read_bytes() if path.is_file() else b"") for row, path in validation]
+    texts = [card.read_text("utf-8") for card in cards if card.is_file()]
+    write_text(folder / PAGE, page(rows, picture, texts, shown))
 
 
 def _picture(folder: Path, row: Row) -> Path:
