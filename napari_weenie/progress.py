@@ -137,3 +137,17 @@ def without_steps() -> Monitor:
     jump.
     """
     return Monitor(on_step=lambda _: None)
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Let the work in this block finish though a monitor was cancelled. Warnings still arrive."""
+    outer = _current.get()
+    heard: list[str] = []
+    token = _current.set(Monitor(on_warning=heard.append) if outer else None)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+        for message in heard:
+            warn(message)

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from napari_weenie.io.files import check_output, replacing
 from napari_weenie.io.models.file import load_model
-from napari_weenie.io.samples import demo_scan
 from napari_weenie.io.scans.writing import save_volume
 from napari_weenie.reports.pictures import AXIAL, CORONAL, montage
+from napari_weenie.studies.samples import demo_scan
 from napari_weenie.volume import Volume
 from napari_weenie.workflows.synthesis import synthesize_with_error
 
