@@ -15,8 +15,8 @@ from napari_weenie.cli import main
 from napari_weenie.gui import layers
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.resampling import downsample_bicubic
-from napari_weenie.io.samples import demo_file
 from napari_weenie.io.scans.writing import save_volume
+from napari_weenie.studies.samples import demo_file
 
 FOLDER = Path(sys.argv[1]).absolute() if len(sys.argv) > 1 else Path(__file__).parent / "pictures"
 THEME = sys.argv[2] if len(sys.argv) > 2 else "dark"

@@ -123,7 +123,8 @@ def parser() -> argparse.ArgumentParser:
         nargs="+",
         type=str.upper,
         choices=TARGETS,
-        help="The contrasts that each visit should have. Default: T1 T2 FLAIR.",
+        help="The contrasts that each visit should have. "
+        "Default: T1 T2 FLAIR, or those of --model.",
     )
     complete.add_argument("--output", type=Path, metavar="DIR", help="Where the results go.")
     complete.add_argument(
@@ -134,6 +135,29 @@ def parser() -> argparse.ArgumentParser:
         type=Path,
         metavar="PLAN.csv",
         help="Write a row for each scan, to correct and then to give in place of the study.",
+    )
+    models = complete.add_mutually_exclusive_group()
+    models.add_argument(
+        "--learn",
+        action="store_true",
+        help="First adapt the bundled network to the cohort's whole visits, and validate it.",
+    )
+    models.add_argument(
+        "--model",
+        dest="models",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="FILE",
+        help="Models that --learn or train wrote. Each makes its own contrast.",
+    )
+    complete.add_argument(
+        "--effort", type=float, metavar="X", help="Scales how long --learn takes. Default: 1."
+    )
+    complete.add_argument(
+        "--all",
+        action="store_true",
+        help="Also write the acquired contrasts on the results' grid, sharpened if they are thick.",
     )
     _add_results(complete)
     _add_like(complete)
@@ -173,6 +197,10 @@ def parser() -> argparse.ArgumentParser:
         _add_like(applying)
         _add_shared(applying)
         _add_declared(applying, Tuning)
+
+    export = command("export", "Copy the results that a reader has accepted into a data set.")
+    export.add_argument("results", type=Path, metavar="DIR", help="The folder with the report.")
+    export.add_argument("--output", type=Path, required=True, metavar="DIR", help="A new folder.")
 
     command("models", "List the bundled models and your own.")
     info = command("info", "Describe a scan and its flaws, a cohort and its gaps, or a model.")

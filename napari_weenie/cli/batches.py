@@ -60,7 +60,13 @@ def run_batch(
         outcomes = batch.run(items, options, executor)
     for outcome in outcomes:
         print_outcome(outcome)
-    return finish_batch(outcomes, left_out, folder)
+    print_left_out(left_out)
+    if len(outcomes) > 1 or left_out:
+        print(summary(outcomes, left_out))
+    if folder:
+        report_outcomes(folder, outcomes, left_out)
+        print(f"Wrote {folder / PAGE}")
+    return exit_code(outcomes, left_out)
 
 
 def labels(asked: Namespace) -> Labels:
@@ -68,17 +74,9 @@ def labels(asked: Namespace) -> Labels:
     return Labels(asked.participant_label, asked.session_label)
 
 
-def finish_batch(
-    outcomes: Sequence[ScanResult], left_out: Sequence[LeftOut], folder: Path | None
-) -> int:
-    """Sum a batch up, add it to the report in `folder`, and return the exit code."""
-    print_left_out(left_out)
-    if len(outcomes) > 1 or left_out:
-        print(summary(outcomes, left_out))
-    if folder:
-        report_outcomes(folder, outcomes, left_out)
-        print(f"Wrote {folder / PAGE}")
-    return any(outcome.failure for outcome in outcomes) or any(scan.broken for scan in left_out)
+def exit_code(outcomes: Sequence[ScanResult], left_out: Sequence[LeftOut]) -> int:
+    """Return 1 if one of `outcomes` failed or a scan that was `left_out` is broken, and else 0."""
+    return int(any(each.failure for each in outcomes) or any(scan.broken for scan in left_out))
 
 
 def print_left_out(left_out: Sequence[LeftOut]) -> None:

@@ -20,6 +20,8 @@ from napari_weenie.io.scans.reading import list_series, merge_slices, pinned
 from napari_weenie.methods.base import purpose
 from napari_weenie.names import counted
 from napari_weenie.progress import warn
+from napari_weenie.reports.accepted import export_accepted
+from napari_weenie.reports.table import find_report
 from napari_weenie.settings import Settings, Slicing, Tuning, specs
 from napari_weenie.slicer_module.layout import lay_out
 from napari_weenie.studies.cases import Cohort
@@ -194,3 +196,9 @@ def slicer(asked: Namespace) -> None:
         "'Additional module paths', and restart. They appear in the category WEENIE.\n"
         "Run this again after you upgrade or move napari-weenie."
     )
+
+
+def export(asked: Namespace) -> None:
+    """Run `weenie export`."""
+    count = export_accepted(find_report(asked.results), asked.output)
+    print(f"Wrote {counted(count, 'accepted result')} to {asked.output}")

@@ -28,11 +28,11 @@ from napari_weenie.gui.layers import (
 from napari_weenie.gui.layers.opening import Opener
 from napari_weenie.gui.layers.snapshot import Snapshot
 from napari_weenie.gui.viewer.banner import keep_marked
-from napari_weenie.io import samples
 from napari_weenie.io.scans import labels
 from napari_weenie.io.scans.reading import series_in
 from napari_weenie.io.scans.sniffing import file_format, has_dicom_mark
 from napari_weenie.io.scans.writing import save_volume
+from napari_weenie.studies import samples
 from napari_weenie.volume import Volume
 
 PLACEMENT = ("name", "metadata", "rgb", "scale", "translate", "rotate", "shear", "affine", "units")

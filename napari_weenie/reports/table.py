@@ -184,3 +184,14 @@ def set_verdict(path: Path, judged: Row, verdict: str, note: str) -> None:
 def file_of(row: Row, name: str, folder: Path) -> str:
     """Return the scan that a `row` of the report in `folder` calls `name`, as an absolute name."""
     return os.path.abspath(os.path.join(folder, row["folder"], name))
+
+
+def find_report(folder: Path) -> Path:
+    """Return the folder with the report: `folder`, or the latest among its BIDS derivatives."""
+    places = (TABLE, f"derivatives/*/{TABLE}", f"derivatives/{TABLE}")
+    for place in places:
+        if found := list(folder.glob(place)):
+            return max(found, key=os.path.getmtime).parent
+    raise WeenieError(
+        f"{folder} has no {TABLE} with results. Run the job with --report, and open its output."
+    )

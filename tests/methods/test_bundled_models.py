@@ -16,9 +16,9 @@ from napari_weenie import (
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.registration import apply_transform
 from napari_weenie.imaging.resampling import downsample_bicubic, resize_volume
-from napari_weenie.io.samples import demo_scan
 from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Tuning
+from napari_weenie.studies.samples import demo_scan
 from napari_weenie.volume import crop
 from napari_weenie.workflows.synthesis import prepare_synthesis
 

@@ -9,9 +9,9 @@ from scipy import fft, ndimage
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.resampling import resize_volume
 from napari_weenie.imaging.window import reading_window
-from napari_weenie.io.samples import demo_scan
 from napari_weenie.preprocessing.findings import Findings
 from napari_weenie.quality.lesions import invented_spots
+from napari_weenie.studies.samples import demo_scan
 
 HEAD = resize_volume(demo_scan(), (98, 116, 47))  # 2 × 2 × 4 mm
 HEAD = replace(HEAD, data=HEAD.data.clip(0))

@@ -22,8 +22,8 @@ from napari_weenie.imaging.acquisition import k_space_truncation
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.registration import apply_transform
 from napari_weenie.imaging.resampling import downsample_bicubic, resize_volume
-from napari_weenie.io.samples import demo_scan
 from napari_weenie.methods.superres import adaptation
+from napari_weenie.studies.samples import demo_scan
 from napari_weenie.volume import crop
 
 TRUTH, T1 = thin_phantom(), thin_phantom("T1")
