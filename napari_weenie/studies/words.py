@@ -93,7 +93,8 @@ def spaced(name: str) -> str:
 
 def named_contrast(name: str) -> str | None:
     """Return the contrast that `name` tells: T1, T1GD, T2, PD, FLAIR or None."""
-    text = spaced(name)
+    # Before a BIDS suffix, acq- tells how the scan was taken, and not its contrast.
+    text = spaced(re.sub(r"_acq-[^_]+(?=.*_(?:T[12]w|PDw|FLAIR)\b)", "", name))
     last = {c: m[-1].start() for c, each in _CONTRASTS.items() if (m := list(each.finditer(text)))}
     if "T2" not in last and re.search(r"(?<![a-z])t1w?(?![a-z0-9])", text):
         last.pop("FLAIR", None)
