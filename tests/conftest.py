@@ -6,6 +6,7 @@ from helpers import TINY, pair
 from hypothesis import settings
 
 from napari_weenie import Settings, save_model, save_volume, train
+from napari_weenie.cli import main
 from napari_weenie.methods.patches import ensemble
 from napari_weenie.methods.superres import adaptation
 from napari_weenie.preprocessing import findings
@@ -76,3 +77,13 @@ def scans(tmp_path, monkeypatch):
         for scan in pair(subject):
             save_volume(scan, f"{scan.name}.nii.gz")
     return tmp_path
+
+
+@pytest.fixture
+def weenie(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        return main(list(map(str, words))), "".join(capsys.readouterr())
+
+    return run

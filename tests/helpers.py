@@ -1,15 +1,17 @@
 """Phantoms and independent references that the tests share."""
 
+import csv
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import nibabel as nib
 import numpy as np
 from nibabel.eulerangles import euler2mat
 from scipy import ndimage
 
-from napari_weenie import Monitor, Volume
+from napari_weenie import Monitor, Volume, save_volume
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.resampling import downsample_bicubic
 
@@ -130,3 +132,21 @@ def dense_lasso(matrix, signal, sparsity, stiffness=0.0, anchor=0.0):
         new = np.sign(moved) * np.maximum(np.abs(moved) - step * sparsity, 0)
         codes, ahead = new, new + n / (n + 3) * (new - codes)
     return codes
+
+
+def write_bids(root, **scans):
+    """s01_T1w=scan becomes sub-01/anat/sub-01_T1w.nii.gz."""
+    for name, scan in scans.items():
+        subject, suffix = name.replace("s", "sub-", 1).split("_", 1)
+        save_volume(scan, Path(root, subject, "anat", f"{subject}_{suffix}.nii.gz"), overwrite=True)
+    Path(root, "dataset_description.json").write_text('{"Name": "x", "BIDSVersion": "1.9.0"}')
+    return Path(root)
+
+
+@cache
+def small_head(subject, contrast):
+    return phantom(subject, contrast, (64, 72, 32), 1.0)
+
+
+def csv_rows(path):
+    return list(csv.DictReader(Path(path).read_text("utf-8-sig").splitlines()))

@@ -1,6 +1,5 @@
 """Every scan of a cohort is accounted for, and stays its patient's."""
 
-import csv
 import json
 import re
 import shutil
@@ -11,24 +10,13 @@ import numpy as np
 import pydicom
 import pytest
 from dicom_files import slices, write
-from helpers import pair, pair_with_lesions, thick
+from helpers import csv_rows, pair, pair_with_lesions, thick, write_bids
 from pydicom import uid
 
 from napari_weenie import load_volume, save_volume
-from napari_weenie.cli import main
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.io.scans import reading
 from napari_weenie.volume import crop
-
-
-@pytest.fixture
-def weenie(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*words):
-        return main(list(map(str, words))), "".join(capsys.readouterr())
-
-    return run
 
 
 def series(folder, patient, subject, number=1, **tags):
@@ -48,15 +36,11 @@ def series(folder, patient, subject, number=1, **tags):
 
 
 def bids(**scans):
-    for name, scan in scans.items():
-        subject, suffix = name.replace("s", "sub-", 1).split("_")
-        (folder := Path("bids", subject, "anat")).mkdir(parents=True, exist_ok=True)
-        save_volume(scan, folder / f"{subject}_{suffix}.nii.gz")
-    Path("bids/dataset_description.json").write_text("{}")
+    write_bids("bids", **scans)
 
 
 def report():
-    return list(csv.DictReader(Path("out/report.csv").read_text("utf-8-sig").splitlines()))
+    return csv_rows("out/report.csv")
 
 
 def test_results_stay_their_patients_as_the_tree_grows(weenie, model_file, monkeypatch):
