@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from dataclasses import replace
 from pathlib import Path
 
 from napari_weenie.cli.arguments import declared
@@ -19,7 +18,12 @@ from napari_weenie.workflows.completion import USUAL, wanted_contrasts
 from napari_weenie.workflows.gaps import gap_table, left_out_of
 from napari_weenie.workflows.reporting import summary
 from napari_weenie.workflows.study_completion import CompletedVisit, foresee, with_labels
-from napari_weenie.workflows.study_run import Wishes, given_models, request_for, run_study
+from napari_weenie.workflows.study_run import (
+    Wishes,
+    foreseen_request,
+    given_models,
+    run_study,
+)
 
 
 def complete_study_as(asked: Namespace) -> int:
@@ -31,7 +35,7 @@ def complete_study_as(asked: Namespace) -> int:
     wishes = _wishes(asked)
     visits = with_labels(read_visits(asked.study, labels(asked)))
     if asked.dry_run:
-        request = request_for(replace(wishes, like=())) if asked.output else None
+        request = foreseen_request(wishes) if asked.output else None
         done = foresee(visits, wishes.contrasts, request)
     else:
         with cluster.connected(asked.scheduler) as executor:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -175,3 +175,9 @@ def corrected(scan: ListedScan, contrast: str, use: str) -> ListedScan:
     info = replace(scan.info, kind=ANATOMICAL) if scan.info.kind == UNREADABLE else scan.info
     objection = "is left out by the plan" if info.is_anatomy else ""
     return replace(scan, info=info, objection=objection, chosen=False)
+
+
+def with_corrections(visit: Visit, cells: Mapping[str, tuple[str, str]]) -> Visit:
+    """Apply a user's `cells`, a contrast and a use by each scan's location, to `visit`."""
+    scans = [corrected(s, *cells[s.location]) if s.location in cells else s for s in visit.scans]
+    return replace(visit, scans=scans)

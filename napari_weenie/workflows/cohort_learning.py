@@ -73,6 +73,11 @@ class WholeVisit:
         return [str(scan.info.contrast) for scan in self.sources]
 
 
+def model_file(output: Path, contrast: str) -> Path:
+    """Return where in `output` the learned model for `contrast` is kept."""
+    return output / MODELS / f"{contrast}{SUFFIX}"
+
+
 def learned_model(
     visits: Sequence[Visit],
     contrast: str,
@@ -92,7 +97,7 @@ def learned_model(
     Returns:
         The model; None if no visit lacks the contrast, or none has it.
     """
-    path = output / MODELS / f"{contrast}{SUFFIX}"
+    path = model_file(output, contrast)
     if path.exists():
         tell(f"{contrast}: learned before. To learn anew, delete {path}.")
         return load_model(path)

@@ -7,14 +7,16 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from napari_weenie.studies.cases import LeftOut
 from napari_weenie.studies.kinds import UNREADABLE
-from napari_weenie.studies.plan import why_unused
-from napari_weenie.studies.visits import Visit
+from napari_weenie.studies.plan import use_and_reason, why_unused
+from napari_weenie.studies.visits import Visit, reason_against
 
 PRESENT = "present"
 TO_BE_MADE = "to be made"
 MADE = "made"
 FAILED = "failed"
 IMPOSSIBLE = "impossible"
+MISSING = "missing"
+LEFT_OUT = "left out"
 
 
 def state_of(visit: Visit, contrast: str) -> str:
@@ -33,6 +35,25 @@ def left_out_of(visit: Visit) -> Sequence[LeftOut]:
     """List the scans of `visit` that `complete` neither uses nor counts as present."""
     sources = visit.sources()
     return visit.account([visit.case(sources)] if sources else [], why_unused).left_out
+
+
+def explained(visit: Visit, contrast: str, state: str) -> tuple[str, str]:
+    """Put the `state` of one `contrast` of `visit` into a word, and give the reason for it."""
+    if state == PRESENT:
+        best = next(scan for scan in visit.sources() if scan.info.contrast == contrast)
+        return PRESENT, f"{best.info.name}: {use_and_reason(best, visit)[1]}"
+    own = [s for s in visit.scans if s.info.contrast == contrast and not s.info.is_result]
+    reasons = [reason_against(scan, why_unused) for scan in own]
+    sources = " and ".join(scan.info.name for scan in visit.sources())
+    fates = {
+        TO_BE_MADE: f"It will be made from {sources}.",
+        MADE: f"It was made from {sources}.",
+        FAILED: "It could not be made.",
+    }
+    reasons.append(fates.get(state) or f"It is {state}.")
+    if state in (MADE, FAILED):
+        return state, " ".join(reasons)
+    return LEFT_OUT if own else MISSING, " ".join(reasons)
 
 
 def gap_table(rows: Iterable[tuple[Visit, Mapping[str, str]]], contrasts: Sequence[str]) -> str:

@@ -18,7 +18,7 @@ from napari_weenie.reports.updating import check_report
 from napari_weenie.settings import Tuning
 from napari_weenie.studies import bids
 from napari_weenie.studies.visits import Visit
-from napari_weenie.workflows.cohort_learning import learned_model
+from napari_weenie.workflows.cohort_learning import learned_model, model_file
 from napari_weenie.workflows.completion import USUAL, models_for
 from napari_weenie.workflows.gaps import left_out_of
 from napari_weenie.workflows.jobs import SynthesisJob
@@ -96,6 +96,13 @@ def request_for(wishes: Wishes, learned: Mapping[str, Model] | None = None) -> R
     return Request(jobs, wishes.output, wishes.format, options, wishes.like, wishes.acquired)
 
 
+def foreseen_request(wishes: Wishes) -> Request:
+    """Choose the jobs without reading a scan: by the models that are learned already, if any."""
+    files = {c: model_file(wishes.output, c) for c in wishes.contrasts if wishes.learn}
+    learned = {contrast: load_model(file) for contrast, file in files.items() if file.exists()}
+    return request_for(replace(wishes, like=()), learned)
+
+
 def run_study(
     visits: Sequence[Visit],
     wishes: Wishes,
@@ -140,3 +147,10 @@ def run_study(
                 left_out = [scan for each in done for scan in left_out_of(each.visit)]
                 report_outcomes(wishes.report, outcomes, left_out)
     return done
+
+
+def usual_output(study: Path) -> Path:
+    """Suggest a folder for the results: among a BIDS study's derivatives, or else beside it."""
+    if (study / bids.DESCRIPTION).is_file():
+        return study / "derivatives" / "weenie"
+    return study.with_name(f"{study.name if study.is_dir() else study.stem}-weenie")
