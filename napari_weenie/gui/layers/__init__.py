@@ -32,6 +32,7 @@ ROLE = "weenie_role"
 SAVED = "weenie_saved"  # set on a result that a file holds
 WINDOW = "weenie_window"  # its contrast limits before any drag
 
+READABLE = "weenie_readable"  # a result's: its brain, as a Volume
 SHOWN_AS = "IPL"
 
 LayerData = tuple[Array, dict[str, Any], str]

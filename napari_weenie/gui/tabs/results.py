@@ -43,11 +43,13 @@ class JobInput:
         warnings = list(self._warnings)
         with Monitor(on_warning=warnings.append):
             scan = source()
-            result, error = job.run(subject_of([scan, *self._others]), error_map=True)
+            subject = subject_of([scan, *self._others])
+            result, error = job.run(subject, error_map=True)
         report_progress(Stage.SHOWING)
         facts = {
             layers.MADE_FROM: self.layer.unique_id,
             layers.WHOSE: self.info,
+            layers.READABLE: subject.findings[0].brain,
             layers.WARNINGS: [*dict.fromkeys(warnings)],
         }
         return result_layers(source, result, error, facts)

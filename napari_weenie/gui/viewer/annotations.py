@@ -10,6 +10,7 @@ from qtpy.QtGui import QColor, QPainter
 from qtpy.QtWidgets import QWidget
 
 from napari_weenie.gui import layers
+from napari_weenie.gui.viewer import readable
 from napari_weenie.gui.viewer.banner import COLOUR
 from napari_weenie.gui.viewer.error_overlay import COLORMAP, draw_legend
 from napari_weenie.gui.viewer.outlines import draw_outlines
@@ -18,6 +19,7 @@ from napari_weenie.gui.viewer.panes import Pane, canvas_panes
 # The patient's side at the start and at the end of each world axis.
 SIDES = ("SI", "AP", "RL")
 BANNER_HEIGHT = 42
+SCALE_MM = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100)
 CROSSHAIR = QColor(80, 220, 120, 170)
 SHADE = QColor(0, 0, 0, 170)
 Align = Qt.AlignmentFlag
@@ -93,6 +95,17 @@ def draw_letters(painter: QPainter, pane: Pane, inside: QRectF, ndim: int) -> No
         draw_text(painter, inside.intersected(near), align, letter, "#7fd4ff")
 
 
+def draw_scale(painter: QPainter, pane: Pane) -> None:
+    """Draw a scale bar in the lower right corner, short enough to leave the letters free."""
+    zoom = abs(pane.zoom[1])
+    room = min(0.25 * pane.rect.width(), 120)
+    length = max((mm for mm in SCALE_MM if mm * zoom <= room), default=SCALE_MM[0])
+    end = pane.rect.bottomRight() - QPointF(8, 6)
+    above = pane.rect.adjusted(0, 0, -8, -9)
+    draw_text(painter, above, Align.AlignRight | Align.AlignBottom, f"{length:g} mm", "white")
+    painter.drawLine(QLineF(end - QPointF(length * zoom, 0), end))
+
+
 def draw_crosshair(painter: QPainter, pane: Pane, at: QPointF, reach: float = 9999) -> None:
     """Draw the crosshair with a gap, which leaves the place itself in sight."""
     painter.save()
@@ -112,6 +125,7 @@ class Annotations(QWidget):
         self._warnings = warnings
         self._cursor: QPointF | None = None
         self.crosshair = False
+        self.readable = True
         self.ringed = tuple[float, ...]()
         self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self.setStyleSheet("background: transparent")
@@ -153,7 +167,10 @@ class Annotations(QWidget):
                 painter.setPen(CROSSHAIR)
                 painter.drawEllipse(pane.to_pixel(self.ringed), 20, 20)
             draw_outlines(painter, pane, self._viewer)
-            self._write(painter, pane)
+            is_outlined = self.readable and readable.draw_readable(
+                painter, pane, self._viewer.dims.point
+            )
+            self._write(painter, pane, is_outlined=is_outlined)
             if any(
                 getattr(e, "colormap", None) and e.colormap.name == COLORMAP.name
                 for e in pane.layers
@@ -161,7 +178,7 @@ class Annotations(QWidget):
                 above = 4 if layers.is_error_map(pane.scan) else 44  # the corner's text
                 draw_legend(painter, pane.rect.bottomLeft() + QPointF(8, -above))
 
-    def _write(self, painter: QPainter, pane: Pane) -> None:
+    def _write(self, painter: QPainter, pane: Pane, *, is_outlined: bool) -> None:
         free = pane.rect.adjusted(6, 4, -6, -4)
         if any(layers.record_of(layer) for layer in self._viewer.layers if layer.visible):
             free.setTop(max(free.top(), BANNER_HEIGHT))
@@ -169,6 +186,8 @@ class Annotations(QWidget):
         texts = [(caption(pane), Qt.TextElideMode.ElideMiddle, colour)]
         if warnings := [text for layer in pane.layers for text in self._warnings(layer)]:
             texts.append((f"⚠ {' '.join(warnings)}", Qt.TextElideMode.ElideRight, "#ff8a80"))
+        if is_outlined:
+            texts.append((readable.NOTE, Qt.TextElideMode.ElideRight, readable.COLOUR))
         # In lines. Text takes what the head leaves free, and the dock has all of it.
         room = 2.4 if free.height() > 1.4 * free.width() else 1
         for text, cut, colour in texts:
@@ -176,5 +195,7 @@ class Annotations(QWidget):
             height = draw_text(painter, free, Align.AlignLeft | Align.AlignTop, short, colour)
             free.setTop(free.top() + height)
         draw_letters(painter, pane, free, self._viewer.dims.ndim)
+        if pane.scan is not None and layers.KEY in pane.scan.metadata:
+            draw_scale(painter, pane)
         if text := corner_text(pane, self._viewer.dims.point):
             draw_text(painter, free, Align.AlignLeft | Align.AlignBottom, text, "white")

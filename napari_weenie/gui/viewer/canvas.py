@@ -18,6 +18,7 @@ from napari_weenie.gui.viewer.navigation import Navigation
 from napari_weenie.gui.viewer.other_planes import OtherPlanes
 from napari_weenie.gui.viewer.outlines import style_as_outline
 from napari_weenie.gui.viewer.panes import Pane
+from napari_weenie.gui.viewer.readable import BrainFinder
 
 
 class Canvas:
@@ -40,7 +41,7 @@ class Canvas:
             Navigation(viewer, self.widget, self.annotations.panes),
             Navigation(viewer, self.planes, self.planes.panes),
         ]
-        self._had_scale_bar = viewer.canvas.overlays.scale_bar.visible
+        self._brains = BrainFinder(session, self._redraw)
         self.active = False
         self._background = viewer.canvas.background_color_override
         self._fit_soon = session.deferred(self._fit, 30)
@@ -66,7 +67,7 @@ class Canvas:
             navigation.enabled = active
         self.annotations.setVisible(active)
         canvas = self._session.viewer.canvas
-        canvas.overlays.scale_bar.visible = active or self._had_scale_bar
+
         canvas.background_color_override = "black" if active else self._background
         self._show_planes()
 
@@ -105,9 +106,15 @@ class Canvas:
         self.annotations.ringed = self._session.viewer.dims.point
         self._redraw()
 
+    def show_readable(self, shown: bool) -> None:
+        """Show or hide the outline of the region that can be read."""
+        self.annotations.readable = self.planes.readable = shown
+        self._redraw()
+
     def _redraw(self) -> None:
         self.annotations.update()
         self.planes.update()
+        self._brains.look_soon()
 
     def _warnings(self, layer: Any) -> list[str]:
         if layer is self._session.state.reading.result:

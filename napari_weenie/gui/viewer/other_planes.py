@@ -12,6 +12,7 @@ from qtpy.QtWidgets import QSizePolicy, QWidget
 from napari_weenie.gui.viewer.annotations import draw_crosshair, draw_letters, set_font
 from napari_weenie.gui.viewer.outlines import draw_outlines, slice_in
 from napari_weenie.gui.viewer.panes import Pane, other_panes
+from napari_weenie.gui.viewer.readable import draw_readable
 from napari_weenie.volume import Array
 
 
@@ -19,6 +20,7 @@ class OtherPlanes(QWidget):
     def __init__(self, viewer: Any) -> None:
         super().__init__()
         self._viewer = viewer
+        self.readable = True
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
 
     def panes(self) -> list[Pane]:
@@ -38,6 +40,8 @@ class OtherPlanes(QWidget):
                     ):
                         _draw_slice(painter, pane, layer, np.array(dims.point))
                 draw_outlines(painter, pane, self._viewer)
+                if self.readable:
+                    draw_readable(painter, pane, dims.point)
                 draw_crosshair(painter, pane, pane.to_pixel(dims.point))
                 draw_letters(painter, pane, pane.rect.adjusted(6, 4, -6, -4), dims.ndim)
 

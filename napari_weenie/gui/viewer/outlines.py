@@ -123,23 +123,18 @@ def measurement(pane: Pane, outline: Array, point: Array, *, closed: bool) -> st
 def draw_outlines(painter: QPainter, pane: Pane, viewer: Any) -> None:
     point = np.array(viewer.dims.point, float)
 
-    def pixels(world: Array) -> list[QPointF]:
-        centre = pane.rect.center()
-        places = (world.reshape(-1, 2) - pane.centre) * pane.zoom + (centre.y(), centre.x())
-        return [QPointF(across, down) for down, across in places.tolist()]
-
     painter.save()
     painter.setClipRect(pane.rect)
     painter.setBrush(Qt.BrushStyle.NoBrush)
     for layer in (layer for layer in viewer.layers if layer.visible and is_region(layer)):
         if isinstance(layer, Labels) and (found := slice_in(pane, layer, point)):
-            ends = pixels(apply_affine(found[1], mask_edges(found[0])))
+            ends = pane.to_pixels(apply_affine(found[1], mask_edges(found[0])))
             painter.setPen(QPen(QColor(MASK_COLOUR), 1))
             painter.drawLines(list(map(QLineF, ends[::2], ends[1::2])))
         for outline, closed in shapes_in(pane, layer, point) if isinstance(layer, Shapes) else ():
-            corners = pixels(outline)
+            corners = pane.to_pixels(outline)
             painter.setPen(QPen(QColor(SHAPE_COLOUR), 1))
-            painter.drawPolyline(QPolygonF(corners + corners[:1] * closed))
+            painter.drawPolyline(QPolygonF([*corners, corners[0]] if closed else corners))
             lowest = max(corners, key=QPointF.y)
             painter.drawText(
                 lowest + QPointF(-24, 15), measurement(pane, outline, point, closed=closed)

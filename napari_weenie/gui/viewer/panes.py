@@ -40,6 +40,12 @@ class Pane:
         down, across = (np.take(point, self.axes) - self.centre) * self.zoom
         return self.rect.center() + QPointF(across, down)
 
+    def to_pixels(self, places: Array) -> list[QPointF]:
+        """Convert `places`, in world coordinates along its two axes, to places in the pane."""
+        centre = self.rect.center()
+        pixels = (places.reshape(-1, 2) - self.centre) * self.zoom + (centre.y(), centre.x())
+        return [QPointF(across, down) for down, across in pixels.tolist()]
+
     def to_world(self, pixel: QPointF) -> Array:
         """Convert a place in the pane to world coordinates along its two axes."""
         offset = pixel - self.rect.center()
