@@ -47,6 +47,11 @@ def canvas_widget(viewer: Any) -> Any:
     return viewer.window._qt_viewer.canvas.native
 
 
+def layer_docks(viewer: Any) -> list[Any]:
+    """List the docks with napari's layer list and layer controls."""
+    return [viewer.window._qt_viewer.dockLayerControls, viewer.window._qt_viewer.dockLayerList]
+
+
 def rename_dock(viewer: Any, dock: Any, old: str, new: str) -> None:
     """napari hides a dock whose menu entry is chosen again, and knows the entry by its name."""
     docks = getattr(viewer.window, "_wrapped_dock_widgets", {})

@@ -90,5 +90,9 @@ class Compare(_Entry):
     """Judge a result beside its input and the true scan."""
 
 
+class Cohort(_Entry):
+    """See the gaps of a whole study, and fill them."""
+
+
 class Review(_Entry):
     """Accept or reject a cohort's results, the worst first."""

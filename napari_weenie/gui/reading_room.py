@@ -13,6 +13,7 @@ from napari_weenie.gui.jobs.worker import Worker
 from napari_weenie.gui.napari_compat import adapt_napari, keep_running
 from napari_weenie.gui.session import Session
 from napari_weenie.gui.state.scans import StudyScan
+from napari_weenie.gui.tabs.cohort.panel import CohortPanel
 from napari_weenie.gui.tabs.compare.panel import ComparePanel
 from napari_weenie.gui.tabs.review.panel import ReviewPanel
 from napari_weenie.gui.tabs.sharpen.panel import SharpenPanel
@@ -22,12 +23,13 @@ from napari_weenie.gui.tabs.train.panel import TrainPanel
 from napari_weenie.gui.viewer.banner import prepare_letters
 from napari_weenie.gui.viewer.canvas import Canvas
 from napari_weenie.gui.viewer.display import Display
-from napari_weenie.gui.widgets.controls import text_label
+from napari_weenie.gui.widgets.controls import row, text_label
+from napari_weenie.gui.widgets.layer_docks import LayerDocks
 from napari_weenie.gui.widgets.result import ResultPanel
 from napari_weenie.gui.widgets.toolbars import OpenBar, ViewBar
 from napari_weenie.gui.widgets.workspace import may_quit
 
-TABS = ("Synthesize", "Sharpen", "Train", "Compare", "Review")
+TABS = ("Synthesize", "Sharpen", "Train", "Compare", "Cohort", "Review")
 WIDTH = 430
 
 
@@ -41,17 +43,22 @@ class ReadingRoom(QWidget):
         self.display = Display(session)
         self.canvas.double_clicked.connect(self.display.enlarge)
         self.review = ReviewPanel(session, self.display)
+        self.cohort = CohortPanel(session, self.display)
         self.synthesize = SynthesizePanel(session)
         self.sharpen = SharpenPanel(session)
         self.train = TrainPanel(session)
         self.compare = ComparePanel(session, self.canvas)
         self.open_bar = OpenBar(session, self._chosen)
         self.view_bar = ViewBar(session)
-        self.result = ResultPanel(session, self.canvas, self.display)
+        self.result = ResultPanel(session, self.canvas, self.display, self.synthesize)
         self.tabs = QTabWidget()
         for name in TABS:
             self.tabs.addTab(_scrolling(self.panel(name).panel.native), name)
-        self._notice = text_label("For research, not diagnosis: lesions may vanish or appear.")
+        self.layer_docks = LayerDocks(session)
+        self.layer_docks.button.max_width = 56
+        notice = text_label("For research, not diagnosis: lesions may vanish or appear.")
+        notice.native.setStyleSheet("font-size: 11px")
+        self._notice = row(notice, self.layer_docks.button)
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(4)
@@ -67,6 +74,7 @@ class ReadingRoom(QWidget):
             column.addWidget(part.native)
         self.tabs.currentChanged.connect(self._turn_to_tab)
         session.watch([session.listed], self._show_list)
+        session.listen([session.tab_wanted], self.show_tab)
         session.window.installEventFilter(self)
         self.warming = Worker(session)
         self.warming.start(lambda: viewer, self._warm_up)
@@ -98,10 +106,13 @@ class ReadingRoom(QWidget):
             self.show_tab("Synthesize")
 
     def _turn_to_tab(self) -> None:
+        self.session.state.tab = self.tab
         self.synthesize.live.value &= self.tab == "Synthesize"
         self.compare.set_open(self.tab == "Compare")
-        self.review.set_open(self.tab == "Review")
-        self.result.wanted = self.tab not in ("Train", "Review")
+        # The tab that closes hands the canvas back before the one that opens takes it.
+        for name in sorted(("Cohort", "Review"), key=lambda name: name == self.tab):
+            self.panel(name).set_open(name == self.tab)
+        self.result.wanted = self.tab not in ("Train", "Cohort", "Review")
         self.result.refresh()
 
     def eventFilter(self, watched: QObject | None, event: Any) -> bool:  # noqa: N802
@@ -109,6 +120,8 @@ class ReadingRoom(QWidget):
             keep_running(watched)
             event.ignore()
             return True
+        if event.type() == QEvent.Type.Close:
+            self.layer_docks.restore()
         # The viewer is closing. One that was never shown is deleted without being hidden.
         hidden = event.type() == QEvent.Type.Hide and not event.spontaneous()
         if hidden or event.type() == QEvent.Type.DeferredDelete:
@@ -124,8 +137,10 @@ class ReadingRoom(QWidget):
     def end(self) -> None:
         """Stop all work, and leave the viewer with napari's own behaviour."""
         self.synthesize.live.value = False
+        self.cohort.set_open(False)
         self.review.set_open(False)
         self._stop()
+        self.layer_docks.restore()
         self.session.ended = True
         self.session.window.removeEventFilter(self)
         self.display.clear()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,8 +17,9 @@ from napari_weenie.gui.events import Lifetime
 from napari_weenie.gui.jobs.worker import Worker
 from napari_weenie.gui.layers import LayerData
 from napari_weenie.gui.layers.opening import Opener
-from napari_weenie.gui.napari_compat import canvas_widget
+from napari_weenie.gui.napari_compat import canvas_widget, short_pauses
 from napari_weenie.gui.state import State, View, recent
+from napari_weenie.gui.state.cohort import CohortSetup
 from napari_weenie.gui.state.scans import StudyScan
 from napari_weenie.io.scans.reading import ScanFile, merge_slices
 from napari_weenie.names import counted, path_of
@@ -28,11 +29,13 @@ from napari_weenie.studies.catalogue import error_map_beside, list_folder
 from napari_weenie.studies.kinds import MASK, UNREADABLE
 from napari_weenie.studies.listed import ListedScan
 from napari_weenie.studies.titles import titled
+from napari_weenie.workflows.study_run import usual_output
 
 
 class Session(Lifetime):
     """A session joins the dock's state to one viewer, for as long as the dock is open."""
 
+    tab_wanted = Signal(str)
     listed = Signal()  # a folder's scans have come
     dropped = Signal()  # the user has opened scans through napari
 
@@ -102,6 +105,32 @@ class Session(Lifetime):
         usable = sum(scan.info.is_anatomy or scan.info.is_result for scan in found)
         rest = f", and {len(found) - usable} that show no anatomy" if usable < len(found) else ""
         return f"Found {counted(usable, 'scan')}{rest}. Pick one."
+
+    def removals(self) -> dict[str, Callable[[], object]]:
+        """List a menu's entries that take each opened folder off the list."""
+        folders = self.state.folders
+        return {f"Remove {name} from the list": partial(self._remove, name) for name in folders}
+
+    def _remove(self, folder: str) -> None:
+        with short_pauses():  # napari collects all garbage for each layer
+            for layer in self.state.unlist(folder):
+                self.viewer.layers.remove(layer)
+
+    def open_cohort(self, study: Path) -> None:
+        """Show the folder, table or plan `study` in the Cohort tab."""
+        study = Path(os.path.abspath(study))
+        known = self.state.cohort
+        if known and known.study != study and not known.study.exists():
+            known = known.moved_to(study)
+        if not known or known.study != study:
+            known = CohortSetup(study, usual_output(study))
+        self.state.open_cohort(known)
+        self.tab_wanted.emit("Cohort")
+
+    def open_review(self, folder: Path) -> None:
+        """Show the report of `folder` in the Review tab."""
+        self.state.open_review(folder)
+        self.tab_wanted.emit("Review")
 
     def open_files(self, paths: Sequence[str]) -> None:
         opener = Opener(self.viewer)

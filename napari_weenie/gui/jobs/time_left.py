@@ -77,6 +77,11 @@ class Progress:
                 self._visit + self._share_of_visit(self._stages, step.stage, within)
             ) / self._visits
             self.share = max(self.share, share)
+        elif not self._done and not self._visit and step.total > 1:
+            # Such a stage comes before the listed ones, as learning does before a cohort's visits.
+            self._start = time.monotonic()
+            self.stage = f"{step.stage}, {step.done} of {step.total}"
+            return
         self.stage = step.stage
         if self.share > 0.02:
             self._left = (time.monotonic() - self._start) * (1 - self.share) / self.share

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 from collections.abc import Callable, Generator, Iterator
+from contextvars import ContextVar
 from functools import partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -25,6 +26,7 @@ StatusText = str | Generator[None, None, str] | None
 
 
 _running: WeakSet[Monitor] = WeakSet()
+_post: ContextVar[Callable[[Callable[[], object]], None]] = ContextVar("post")
 
 
 def _stop(monitors: WeakSet[Monitor]) -> None:
@@ -33,6 +35,11 @@ def _stop(monitors: WeakSet[Monitor]) -> None:
 
 
 _cancel_all = atexit.register(partial(_stop, _running))
+
+
+def on_gui_thread(action: Callable[[], object]) -> None:
+    """Have the GUI's thread do `action` for the job that calls this, unless it was cancelled."""
+    _post.get()(action)
 
 
 class Worker(QObject):
@@ -82,6 +89,7 @@ class Worker(QObject):
             post(partial(self.previewed.emit, early))
 
         def run() -> None:
+            _post.set(post)
             try:
                 with monitor, short_pauses(), previews(offer if len(self.previewed) else None):
                     post(partial(self._show, done, job()))

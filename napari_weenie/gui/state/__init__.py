@@ -6,6 +6,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
+from pathlib import Path
 from typing import Any
 
 from napari.layers import Image, Layer
@@ -14,9 +15,11 @@ from psygnal import Signal
 from napari_weenie.gui import layers
 from napari_weenie.gui.layers.comparing import Compared
 from napari_weenie.gui.layers.snapshot import info_of
+from napari_weenie.gui.state.cohort import CohortSetup
 from napari_weenie.gui.state.marks import ScanRole
 from napari_weenie.gui.state.scans import StudyScan, likeliest_source, made_from, partner
 from napari_weenie.io.records import ERROR_MAP
+from napari_weenie.names import path_of
 from napari_weenie.studies.listed import ListedScan
 from napari_weenie.studies.pairing import patient_warning
 from napari_weenie.studies.scan_info import ScanInfo
@@ -62,6 +65,8 @@ class State:
     reading_changed = Signal()
     view_changed = Signal()  # also asks the canvas to show the reading
     planes_changed = Signal()
+    cohort_opened = Signal()
+    review_opened = Signal()
     opened = Signal(list)  # the layers that the user has just picked
 
     def __init__(self, open_layers: Sequence[Layer]) -> None:
@@ -72,6 +77,9 @@ class State:
         self.compared: Compared | None = None
         self.marks: list[ScanRole] = []
         self.folders: list[str] = []
+        self.tab = ""  # the one that is open
+        self.cohort: CohortSetup | None = None
+        self.review: Path | None = None  # the folder of the report
         self.listed: dict[str, ListedScan] = {}
         self.contrasts: dict[str, str] = {}  # as the image tells them
         self._scans: dict[str, StudyScan] = {}
@@ -101,6 +109,33 @@ class State:
     def list_scans(self, found: Sequence[ListedScan]) -> None:
         self.listed |= {_key(scan.location, scan.info): scan for scan in found}
         self.follow_layers()
+
+    def unlist(self, folder: str) -> list[Image]:
+        """Forget the scans that were listed from `folder`, and return their open layers."""
+        self.folders.remove(folder)
+
+        def is_under(scan: ListedScan, folders: Sequence[str]) -> bool:
+            return any(map(Path(os.path.abspath(path_of(scan.location))).is_relative_to, folders))
+
+        gone = {
+            k
+            for k, s in self.listed.items()
+            if is_under(s, [folder]) and not is_under(s, self.folders)
+        }
+        opened = [scan.layer for scan in self.scans if scan.key in gone and scan.layer is not None]
+        self.listed = {key: scan for key, scan in self.listed.items() if key not in gone}
+        self.follow_layers()
+        return opened
+
+    def open_cohort(self, cohort: CohortSetup) -> None:
+        """Ask the Cohort tab to list this `cohort`."""
+        self.cohort = cohort
+        self.cohort_opened.emit()
+
+    def open_review(self, folder: Path) -> None:
+        """Ask the Review tab to show the report in `folder`."""
+        self.review = folder
+        self.review_opened.emit()
 
     def follow_layers(self) -> list[StudyScan]:
         """Take in the layers as they are now. Returns the scans of the new ones."""

@@ -11,8 +11,10 @@ from napari_weenie.io.files import replacing
 from napari_weenie.io.models.library import user_folder
 
 STUDIES = "studies"
+COHORTS = "cohorts"
+REVIEWS = "reviews"
 INPUTS = "inputs"
-MOST = {STUDIES: 10, INPUTS: 500}
+MOST = {STUDIES: 10, COHORTS: 5, REVIEWS: 5, INPUTS: 500}
 
 
 def _file(kind: str) -> Path:

@@ -31,6 +31,9 @@ def capture(state: State, viewer: Any) -> tuple[Callable[[], Workspace], list[An
     view = {
         "layers": [_described(layer, kept) for layer in kept],
         "folders": list(state.folders),
+        "cohort": state.cohort.to_view() if state.cohort else None,
+        "review": str(state.review) if state.review else None,
+        "tab": state.tab,
         "picked": [place[id(s.layer)] for s in state.picked if id(s.layer) in place],
         "reading": {
             role: place[id(e)] for role, e in state.reading.layers.items() if id(e) in place

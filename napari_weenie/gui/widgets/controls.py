@@ -81,7 +81,14 @@ def menu_button(
 ) -> widgets.PushButton:
     """A button with a menu, whose `entries` are asked for whenever it opens."""
     pressed = widgets.PushButton(text=f"{text} ▾")
-    popup = QMenu(pressed.native)
+    pressed.native.setMenu(popup_menu(pressed.native, entries))
+    pressed.native.setStyleSheet("QPushButton::menu-indicator { width: 0 }")
+    return pressed
+
+
+def popup_menu(parent: QWidget, entries: Callable[[], dict[str, Callable[[], object]]]) -> QMenu:
+    """Make a menu whose `entries` are asked for whenever it opens."""
+    popup = QMenu(parent)
 
     def fill() -> None:
         popup.clear()
@@ -93,9 +100,7 @@ def menu_button(
             entry.setEnabled(False)
 
     popup.aboutToShow.connect(fill)
-    pressed.native.setMenu(popup)
-    pressed.native.setStyleSheet("QPushButton::menu-indicator { width: 0 }")
-    return pressed
+    return popup
 
 
 def table(*headers: str) -> Any:

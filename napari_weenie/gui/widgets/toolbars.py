@@ -43,8 +43,18 @@ class OpenBar:
         self.panel = row(self.open_button, files, self.recent, self.workspace, geometry)
 
     def _recent(self) -> dict[str, Callable[[], object]]:
-        paths = map(Path, recent.recalled(recent.STUDIES).values())
-        return {str(path): partial(self._open_again, path) for path in paths}
+        session = self._session
+        kinds = {
+            recent.STUDIES: ("", self._open_again),
+            recent.COHORTS: ("Cohort: ", session.open_cohort),
+            recent.REVIEWS: ("Review: ", session.open_review),
+        }
+        entries: dict[str, Callable[[], object]] = {
+            prefix + path: partial(opener, Path(path))
+            for kind, (prefix, opener) in kinds.items()
+            for path in recent.recalled(kind).values()
+        }
+        return entries | session.removals()
 
     def _open_again(self, path: Path) -> None:
         if path.suffix == WORKSPACE_SUFFIX and not path.is_dir():

@@ -1,0 +1,1 @@
+"""The Cohort tab shows the gaps of a study, and fills them."""
