@@ -35,7 +35,7 @@ def test_keys_write_verdicts_at_once_and_only_a_remade_result_loses_its_own(
     qtbot.waitUntil(window.isActiveWindow)
     for number, (key, note) in enumerate(((Qt.Key.Key_R, "=blurred <b>"), (Qt.Key.Key_A, ""))):
         wait(lambda number=number: widget.shown == number and not widget.worker.busy)
-        subject = table()[number]["source"][:6]
+        subject = table()[number]["source"].removeprefix("../")[:6]
         assert [subject in name for name in visible()] == [True] * 3
         assert visible()[2].endswith("expected error")
         widget.note.value = note

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Generator
 from functools import partial
 from pathlib import Path
@@ -12,10 +13,10 @@ from qtpy.QtWidgets import QTreeWidgetItem
 
 from napari_weenie.errors import WeenieError
 from napari_weenie.gui.jobs.worker import Worker
-from napari_weenie.gui.layers import is_region
 from napari_weenie.gui.session import Session
+from napari_weenie.gui.state import recent
 from napari_weenie.gui.tabs.review.loading import LoadedRow, load_row
-from napari_weenie.gui.viewer.arrangement import ScratchLayer, centre_on, fit, show_only
+from napari_weenie.gui.viewer.borrowed_panes import BorrowedPanes
 from napari_weenie.gui.viewer.display import Display
 from napari_weenie.gui.widgets import dialogs
 from napari_weenie.gui.widgets.controls import (
@@ -31,12 +32,14 @@ from napari_weenie.gui.widgets.controls import (
 )
 from napari_weenie.gui.widgets.status import Status, WarningBox
 from napari_weenie.names import counted
+from napari_weenie.reports.accepted import export_accepted
 from napari_weenie.reports.table import (
     ACCEPTED,
     REJECTED,
     TABLE,
     Row,
     figure,
+    find_report,
     read_rows,
     set_verdict,
     worst_first,
@@ -44,9 +47,7 @@ from napari_weenie.reports.table import (
 from napari_weenie.reports.updating import write_page
 
 KEYS = {ACCEPTED: "A", REJECTED: "R"}
-INTRODUCTION = (
-    "Open the folder that `weenie complete --report` wrote, to judge its results one by one."
-)
+INTRODUCTION = "Judge the results of the Cohort tab, or of `weenie complete --report`, one by one."
 
 
 class ReviewPanel:
@@ -61,7 +62,16 @@ class ReviewPanel:
         self.status = Status(self.worker)
         self.warnings = WarningBox()
         self.summary = text_label(INTRODUCTION)
-        self.open_button = button("Open results…", self._ask, "A folder with a report.csv.")
+        self.open_button = button(
+            "Open results…", self._ask, "A folder with a report.csv, or its BIDS root."
+        )
+        self.export_button = button(
+            "Export accepted…",
+            self._ask_to_export,
+            "Copy the accepted results alone, with a table.",
+        )
+        self.exporter = Worker(session)
+        self.export_status = Status(self.exporter)
         self.tree = table("Subject", "Contrast", "Quality", "Verdict")
         self.note = LineEdit(label="Note", tooltip="Goes into report.csv, with the verdict.")
         self.accept_button = main_button(
@@ -72,18 +82,21 @@ class ReviewPanel:
         )
         listing = wrapped(self.tree)
         self.panel = page(
-            self.open_button,
+            row(self.open_button, self.export_button),
             self.summary,
             listing,
             self.warnings.panel,
             form(self.note),
             row(self.accept_button, self.reject_button),
             self.status.panel,
+            self.export_status.panel,
             stretching=listing,
         )
         self.rows: list[Row] = []
         self.shown: int | None = None  # the row on the canvas, which alone can be judged
-        self.panes: dict[str, ScratchLayer] = {}
+        self._panes = BorrowedPanes(session.viewer)
+        self.panes = self._panes.by_role
+        self._stamp: object = None  # of the table, as it was read
         self._folder = Path()
         self._open = False
         self._unlisted = 0
@@ -95,6 +108,7 @@ class ReviewPanel:
         self.tree.currentItemChanged.connect(lambda *_: self._turn())
         self.note.native.editingFinished.connect(self._keep_note)
         self.note.native.returnPressed.connect(self.tree.setFocus)
+        session.watch([session.state.review_opened], self._reopen)
         self._enable()
 
     @property
@@ -105,14 +119,13 @@ class ReviewPanel:
         was_open = self._open
         self._open = is_open
         if is_open and not was_open:
-            self._turn()
+            self._follow()
         elif was_open and not is_open and self.rows:
             self._keep_note()
             self.worker.cancel("")
             self._display.steps.run(None)
             self.shown = None
-            for pane in self.panes.values():
-                pane.remove()
+            self._panes.remove()
             self._display.show_current()
         self._enable()
 
@@ -120,9 +133,37 @@ class ReviewPanel:
         for folder in dialogs.ask_for_folder(self.panel.native):
             self.open(Path(folder))
 
+    def _ask_to_export(self) -> None:
+        for folder in map(Path, dialogs.ask_for_folder(self.panel.native)):
+            is_empty = not any(folder.glob("*"))
+            self.export(folder if is_empty else folder / f"{self._folder.name}-accepted")
+
+    def export(self, target: Path) -> None:
+        """Copy the accepted results into the new folder `target`."""
+        self._keep_note()
+        self.exporter.start(
+            partial(export_accepted, self._folder, target),
+            lambda count: f"Exported {counted(count, 'accepted result')} to {target}.",
+        )
+
+    def _reopen(self) -> None:
+        self._stamp = None
+        if self._open:
+            self._follow()
+
+    def _follow(self) -> None:
+        """Read the report anew if it is another, or a run has changed it."""
+        wanted = self._session.state.review
+        if wanted and _stamp_of(wanted) != self._stamp:
+            self.open(wanted)
+        else:
+            self._turn()
+
     def open(self, folder: Path) -> None:
         self._keep_note()
         try:
+            folder = find_report(Path(os.path.abspath(folder)))
+            stamp = _stamp_of(folder)
             rows = read_rows(folder / TABLE) or []
             if not (results := [each for each in worst_first(rows) if each["result"]]):
                 raise WeenieError(
@@ -136,7 +177,9 @@ class ReviewPanel:
         self.rows = []
         self._noted = -1
         self.tree.clear()
-        self._folder = folder
+        self._folder = self._session.state.review = folder
+        self._stamp = stamp
+        recent.remember(recent.REVIEWS, str(folder), str(folder))
         self._loaded = {}
         self.rows = results
         self._unlisted = len(rows) - len(results)
@@ -190,23 +233,12 @@ class ReviewPanel:
         self.worker.start(lambda: loaded or job(), partial(self._show, number))
 
     def _show(self, number: int, loaded: LoadedRow) -> Generator[None, None, str]:
-        viewer = self._session.viewer
-        shown = []
         self._loaded = {number: loaded} | {
             n: e for n, e in self._loaded.items() if n == self._next_unjudged(number)
         }
-        for role, content in loaded.panes.items():
-            shown.append(self.panes.setdefault(role, ScratchLayer(viewer)).show(content))
-            limits = content[1]["contrast_limits"]
-            shown[-1].contrast_limits_range = shown[-1].contrast_limits = limits
-        yield
-        for region in filter(is_region, viewer.layers):
-            region.visible = False
-        yield from show_only(viewer, shown, side_by_side=True)
+        yield from self._panes.show(loaded.panes, "result")
         if "result" in loaded.panes:
-            centre_on(viewer, self.panes["result"].layer)
             self.shown = number
-        fit(viewer)
         texts = (self.rows[number][column] for column in ("warnings", "findings"))
         self.warnings.show([*loaded.problems, *filter(None, texts)])
         self._enable()
@@ -217,7 +249,7 @@ class ReviewPanel:
 
     def _enable(self) -> None:
         self.accept_button.enabled = self.reject_button.enabled = self.shown is not None
-        self.note.enabled = bool(self.rows)
+        self.note.enabled = self.export_button.enabled = bool(self.rows)
         for shortcut in self._keys:
             shortcut.setEnabled(self._open and bool(self.rows))
 
@@ -236,8 +268,16 @@ class ReviewPanel:
         except WeenieError as error:
             self.worker.fail(str(error))
             return False
+        self._stamp = _stamp_of(self._folder)
         self.rows[number] |= {"verdict": verdict, "note": self.note.value}
         self.tree.topLevelItem(number).setText(3, verdict)
         self._count()
         self._writer.start(partial(write_page, self._folder), lambda _: None)
         return True
+
+
+def _stamp_of(folder: Path) -> tuple[Path, int]:
+    try:
+        return folder, (folder / TABLE).stat().st_mtime_ns
+    except OSError:  # Reading it will say why.
+        return folder, 0
