@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import os
 import zipfile
 import zlib
 from dataclasses import dataclass
@@ -13,22 +14,38 @@ from typing import Any
 import numpy as np
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.io.files import replacing
+from napari_weenie.io.files import relative_to, replacing
+from napari_weenie.names import path_of
 from napari_weenie.progress import track
 from napari_weenie.volume import MOST_VOXELS, Array, Volume
 
 WORKSPACE_SUFFIX = ".workspace"
-WORKSPACE_FORMAT = 1
+WORKSPACE_FORMAT = 2
 INDEX = "workspace.json"
 HEADER = ("affine", "name", "metadata", "slice_thickness")
 
 
 @dataclass(frozen=True)
 class Workspace:
-    """A workspace holds `volumes`, and the dock's `view` of them in JSON's types."""
+    """A workspace holds `volumes`, and the dock's `view` of them in JSON's types.
+
+    `saved_in` is the folder in which its file was written. Format 1 does not tell it.
+    """
 
     volumes: list[Volume]
     view: dict[str, Any]
+    saved_in: str = ""
+
+    def relocated(self, name: str, file: Path) -> str:
+        """Find the scan or folder `name`, which may have moved along with the workspace's
+        `file`.
+        """
+        if not self.saved_in:
+            return name
+        moved = os.path.abspath(file.parent / relative_to(name, Path(self.saved_in)))
+        # A folder of results may not exist yet, in either place.
+        is_left = os.path.exists(path_of(name)) and not os.path.exists(path_of(moved))
+        return name if is_left else moved
 
 
 def save_workspace(workspace: Workspace, path: Path) -> None:
@@ -36,6 +53,7 @@ def save_workspace(workspace: Workspace, path: Path) -> None:
     volumes = workspace.volumes
     headers = [{key: getattr(volume, key) for key in HEADER} for volume in volumes]
     index = {"format": WORKSPACE_FORMAT, "volumes": headers, "view": workspace.view}
+    index["saved_in"] = os.path.abspath(path.parent)
     with (
         replacing(path) as scratch,
         zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as file,
@@ -61,7 +79,8 @@ def load_workspace(path: Path) -> Workspace:
                 )
                 for n, header in enumerate(track(headers, "Opening", len(headers)))
             ]
-            return Workspace(volumes, dict(index["view"]))
+            view = {"cohort": None, "review": None, "tab": None, **index["view"]}  # not in format 1
+            return Workspace(volumes, view, str(index.get("saved_in", "")))
     except WeenieError:
         raise
     except OSError as error:

@@ -76,7 +76,7 @@ def settle(qtbot, wait):
     def settle(widget):
         room = widget.room
         workers = [room.panel(name).worker for name in reading_room.TABS]
-        workers.append(room.result.worker)
+        workers += [room.result.worker, room.cohort.loader]
         calm = []
 
         def is_calm():

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Generator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ from napari_weenie.gui import layers
 from napari_weenie.gui.layers import LayerData
 from napari_weenie.gui.session import Session
 from napari_weenie.gui.state import SIDE_BY_SIDE, recent, workspace
+from napari_weenie.gui.state.cohort import CohortSetup
 from napari_weenie.gui.state.marks import ScanRole
 from napari_weenie.gui.viewer.arrangement import show_only
 from napari_weenie.io.scans.reading import ScanFile
@@ -51,18 +54,24 @@ Opened = tuple[Workspace, list[LayerData], dict[str, list[ListedScan]], dict[str
 def _read(path: Path) -> Opened:
     """A folder or a marked file that has gone is named, and the rest opens."""
     stored = load_workspace(path)
+    relocated = partial(stored.relocated, file=path)
     listings = {}
     files = {}
-    for folder in stored.view["folders"]:
+    for number, volume in enumerate(stored.volumes):
+        if location := volume.metadata.get("path"):
+            stored.volumes[number] = replace(
+                volume, metadata={**volume.metadata, "path": relocated(location)}
+            )
+    for folder in map(relocated, stored.view["folders"]):
         try:
             listings[folder] = list_folder(Path(folder))
         except WeenieError as error:
             warn(str(error))
     for name in (mark["scan"] for mark in stored.view["marks"] if isinstance(mark["scan"], str)):
-        if (scan := list_location(name)[0]).info.kind == UNREADABLE:
+        if (scan := list_location(relocated(name))[0]).info.kind == UNREADABLE:
             warn(scan.problem)
         else:
-            files[name] = ScanRole(scan.info, ScanFile(name))
+            files[name] = ScanRole(scan.info, ScanFile(relocated(name)))
     return stored, workspace.layers_of(stored), listings, files
 
 
@@ -90,6 +99,13 @@ def reopen(session: Session, path: Path) -> None:
         if viewer.dims.ndim == len(view["dims"]["point"]) == 3:
             viewer.dims.update(view["dims"])
             viewer.scene.camera.update(view["camera"])
+        if view["cohort"]:
+            cohort = CohortSetup.from_view(view["cohort"])
+            state.open_cohort(cohort.with_paths(partial(stored.relocated, file=path)))
+        if view["review"]:
+            state.open_review(Path(stored.relocated(view["review"], path)))
+        if view["tab"] in ("Cohort", "Review"):
+            session.tab_wanted.emit(view["tab"])
         recent.remember(recent.STUDIES, str(path.absolute()), str(path.absolute()))
         return f"Opened {path.name}."
 
