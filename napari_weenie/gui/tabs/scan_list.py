@@ -8,11 +8,12 @@ from pathlib import Path
 
 from psygnal import Signal
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QAbstractItemView, QCheckBox, QTreeWidgetItem
+from qtpy.QtGui import QCursor
+from qtpy.QtWidgets import QAbstractItemView, QApplication, QCheckBox, QTreeWidgetItem
 
 from napari_weenie.gui.session import Session
 from napari_weenie.gui.state.scans import StudyScan, study_of
-from napari_weenie.gui.widgets.controls import table, wrapped
+from napari_weenie.gui.widgets.controls import popup_menu, table, wrapped
 from napari_weenie.studies.scan_info import ScanInfo
 from napari_weenie.studies.titles import study_title
 from napari_weenie.volume import canonical, millimetres
@@ -57,6 +58,9 @@ class ScanList:
         self.tree.itemSelectionChanged.connect(self._pick)
         self.tree.itemClicked.connect(self._pick_study)
         self._boxes: dict[tuple[str, str], QCheckBox] = {}
+        self.menu = popup_menu(self.tree, session.removals)
+        self.tree.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
+        self.tree.customContextMenuRequested.connect(lambda *_: self.menu.popup(QCursor.pos()))
 
     def show_ticks(self, column: str, ticks: Mapping[str, bool]) -> None:
         """Set the check boxes by the scans' keys. Other scans have no box."""
@@ -79,10 +83,19 @@ class ScanList:
         return self._boxes[column, scan.key]
 
     def _pick_study(self, item: QTreeWidgetItem) -> None:
-        """A click on a heading picks the sharpest scan under it."""
-        scans = self._session.state.scans
-        if own := [scan for scan in scans if self._items[scan.key].parent() is item]:
-            self._session.pick((study_of(own[0], scans) or own)[:1])
+        """Pick the sharpest scan under a heading. With Ctrl, add it or take the study out."""
+        state = self._session.state
+        own = [scan for scan in state.scans if self._items[scan.key].parent() is item]
+        if not own:
+            return
+        sharpest = (study_of(own[0], state.scans) or own)[:1]
+        adding = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.ShiftModifier
+        if not QApplication.keyboardModifiers() & adding:
+            self._session.pick(sharpest)
+            return
+        others = [scan for scan in state.picked if scan not in own]
+        is_picked = len(others) < len(state.picked)
+        self._session.pick(others if is_picked else [*others, *sharpest])
 
     def show(self, chosen: Sequence[StudyScan]) -> None:
         scans = self._session.state.scans
