@@ -16,6 +16,9 @@ contributions:
     - id: napari-weenie.compare
       title: Compare scans
       python_name: napari_weenie.gui.plugin:Compare
+    - id: napari-weenie.cohort
+      title: Complete a cohort
+      python_name: napari_weenie.gui.plugin:Cohort
     - id: napari-weenie.review
       title: Review a cohort's results
       python_name: napari_weenie.gui.plugin:Review
@@ -42,6 +45,7 @@ contributions:
     - {command: napari-weenie.sharpen, display_name: Sharpen}
     - {command: napari-weenie.train, display_name: Train}
     - {command: napari-weenie.compare, display_name: Compare}
+    - {command: napari-weenie.cohort, display_name: Cohort}
     - {command: napari-weenie.review, display_name: Review}
   readers:
     - command: napari-weenie.read

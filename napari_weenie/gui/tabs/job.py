@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -105,8 +105,13 @@ class JobPanel:
         inputs: Sequence[Sequence[StudyScan]],
         stages: Stages,
         like: Sequence[StudyScan] = (),
+        window: tuple[float, float] | None = None,
+        then: Callable[[], object] | None = None,
     ) -> None:
-        """Run `job` on each head's scans, of which the first gives the result its place."""
+        """Run `job` on each head's scans, of which the first gives the result its place.
+
+        The last result is shown with this `window`, if one is given, and `then` is called.
+        """
         visits = list[JobInput]()
         readers = [scan.reader() for scan in like]
         self._visits = visits
@@ -136,7 +141,16 @@ class JobPanel:
                 raise WeenieError("None of these scans could be used.")
             return [*done[-1].true_scan(), *made], done[-1], len(done)
 
-        self.worker.start(work, lambda outcome: self._show(*outcome), stages)
+        def show(outcome: tuple[list[LayerData], JobInput, int]) -> Generator[None, None, str]:
+            made, visit, count = outcome
+            if window:
+                made[-1] = layers.restyled(made[-1], contrast_limits=window)
+            text = yield from self._show(made, visit, count)
+            if then and self.session.state.is_current(visit.info):
+                then()
+            return text
+
+        self.worker.start(work, show, stages)
 
     def _show(
         self, made: list[LayerData], visit: JobInput, count: int

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any, Protocol
 
 from magicgui.widgets import CheckBox
 from qtpy.QtCore import Qt
@@ -24,8 +27,24 @@ from napari_weenie.gui.widgets.status import Status, WarningBox
 from napari_weenie.workflows.exporting import export_result
 
 
+class Previewer(Protocol):
+    """This may show a preview in the result's place."""
+
+    @property
+    def is_previewing(self) -> bool:
+        """Tell whether it does so now."""
+
+    def finish_preview(self, then: Callable[[], object]) -> None:
+        """Make the result that the preview shows, and call `then` once that is on the canvas."""
+
+
 class ResultPanel:
-    def __init__(self, session: Session, canvas: Canvas, display: Display) -> None:
+    """This panel is about the result on the canvas, and saves just that."""
+
+    def __init__(
+        self, session: Session, canvas: Canvas, display: Display, previewer: Previewer
+    ) -> None:
+        self._previewer = previewer
         self._session = session
         self._canvas = canvas
         self._display = display
@@ -37,11 +56,15 @@ class ResultPanel:
         self.name.setElideMode(Qt.TextElideMode.ElideMiddle)
         self.name.setStyleSheet("font-weight: bold")
         self.error = CheckBox(text="Expected error", tooltip="Where not to trust the result.")
+        self.outline = CheckBox(
+            text="Outline", value=True, tooltip="Marks the region that can be read."
+        )
+        self.outline.changed.connect(canvas.show_readable)
         self.save_button = button("Save…", self._ask, "The result, its error map and a picture.")
         self.panel = column(
             wrapped(self.name),
             self.warnings.panel,
-            row(self.error, self.save_button),
+            row(self.error, self.outline, self.save_button),
             self.status.panel,
         )
         self.wanted = True
@@ -61,15 +84,17 @@ class ResultPanel:
         session = self._session
         result = self._session.state.reading.result
         self.panel.visible = self.wanted and result is not None
-        self.name.setText("" if result is None else result.name)
+        is_previewing = self._previewer.is_previewing
+        self.name.setText("The preview" if is_previewing else _title(result))
         self.warnings.show(session.state.warnings)
         self.save_button.enabled = not self.worker.busy
-        self.error.enabled = session.state.error_map is not None
+        self.error.enabled = session.state.error_map is not None and not is_previewing
         with self.error.changed.blocked():
             self.error.value = session.state.view.kind == EXPECTED_ERROR
 
     def _ask(self) -> None:
-        suggestion = re.sub(r"[^\w+-]+", "_", self.name.text())[:80].strip("_")
+        result = self._session.state.reading.result
+        suggestion = re.sub(r"[^\w+-]+", "_", "" if result is None else result.name)[:80].strip("_")
         try:
             if path := dialogs.ask_where_to_save_scan(self.panel.native, suggestion):
                 self.save(path)
@@ -77,6 +102,10 @@ class ResultPanel:
             self.worker.fail(str(error))
 
     def save(self, path: Path) -> None:
+        """Save what is shown. A preview is first made into a result."""
+        if self._previewer.is_previewing:
+            self._previewer.finish_preview(partial(self.save, path))
+            return
         session = self._session
         layer = self._session.state.reading.result
         if layer is None:
@@ -104,3 +133,10 @@ class ResultPanel:
             ),
             done,
         )
+
+
+def _title(result: Any) -> str:
+    if result is None:
+        return ""
+    sources = layers.record_of(result).get("sources", ())
+    return f"{result.name} ({' + '.join(sources)})" if len(sources) > 1 else str(result.name)

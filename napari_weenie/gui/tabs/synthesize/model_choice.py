@@ -11,6 +11,7 @@ from magicgui.widgets import RadioButtons
 from psygnal import Signal, SignalInstance
 from qtpy.QtWidgets import QTextEdit
 
+from napari_weenie.contrasts import TARGETS
 from napari_weenie.errors import WeenieError
 from napari_weenie.gui.events import Lifetime
 from napari_weenie.gui.messages import show_error
@@ -21,7 +22,6 @@ from napari_weenie.io.models.library import SUFFIX, bundled_models, is_bundled, 
 from napari_weenie.methods.base import Model, card
 from napari_weenie.workflows.model_fit import takes
 
-TARGET_CONTRASTS = ("T1", "T2", "FLAIR", "PD")
 MOST_WANTED = ("T2", "T1", "FLAIR")
 BUNDLED = ""
 
@@ -44,9 +44,7 @@ class ModelChoice:
         self.model: Model | None = None
         self._suited: object = None
         self._files: list[Path] = []
-        self.contrast = RadioButtons(
-            label="Make", choices=TARGET_CONTRASTS, orientation="horizontal"
-        )
+        self.contrast = RadioButtons(label="Make", choices=TARGETS, orientation="horizontal")
         self.contrast.value = MOST_WANTED[0]
         self.contrast.native.layout().setContentsMargins(0, 0, 0, 0)
         self.menu = menu(
@@ -117,6 +115,6 @@ class ModelChoice:
             show_error(str(error))
             return
         self.card.setHtml(_as_html(card(self.model)))
-        if (target := self.model.contrasts[1].upper()) in TARGET_CONTRASTS:
+        if (target := self.model.contrasts[1].upper()) in TARGETS:
             with self.contrast.changed.blocked():
                 self.contrast.value = target

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from napari_weenie.gui.state.scans import StudyScan, likeliest_source, partner, 
 from napari_weenie.gui.tabs.job import JobPanel
 from napari_weenie.gui.tabs.synthesize.model_choice import ModelChoice
 from napari_weenie.gui.tabs.synthesize.preview import Preview, PreviewInput
+from napari_weenie.gui.tabs.synthesize.source_row import SourceRow
 from napari_weenie.gui.tabs.synthesize.tuning import TuningForm
 from napari_weenie.gui.widgets.controls import Fold, form, page, row, set_text, text_label
 from napari_weenie.methods.base import Model, source_contrasts
@@ -39,7 +41,8 @@ class SynthesizePanel(JobPanel):
         self.preview_note = text_label()
         self.settings = Fold("Settings", self.form.panel)
         self.card = Fold("Model card", self.models.card_panel)
-        self._model_rows = form(self.models.contrast, self.models.row)
+        self.source_row = SourceRow()
+        self._model_rows = form(self.models.contrast, self.source_row.panel, self.models.row)
         self.panel = page(
             self.scans.panel,
             self._model_rows,
@@ -62,6 +65,7 @@ class SynthesizePanel(JobPanel):
         for control in (self.models, self.live):
             control.changed.connect(self.refresh)
         self.scans.ticked.connect(self._tick)
+        self.source_row.ticked.connect(self._tick_contrast)
         self.form.changed.connect(self._tweak)
         self.form.reset.connect(self._follow)
         self.preview.worker.changed.connect(self._preview_changed)
@@ -71,7 +75,7 @@ class SynthesizePanel(JobPanel):
         """A laptop's screen has room for one of the two."""
         if changed.unfolded:
             other.unfold(False)
-        self.models.row.visible = not self.settings.unfolded
+        self.models.row.visible = self.source_row.panel.visible = not self.settings.unfolded
 
     @property
     def tuning(self) -> Tuning:
@@ -79,12 +83,24 @@ class SynthesizePanel(JobPanel):
         model = self.models.model
         return tuning if model and model.variants[0].has_weighting else replace(tuning, weighting=0)
 
+    @property
+    def is_previewing(self) -> bool:
+        """Tell whether a preview stands in the result's place."""
+        return self.preview.is_shown
+
     def _likeliest(self) -> list[StudyScan]:
         own = self.models.own_choice
         return likeliest_source(self.session.state.scans, source_contrasts(own)[0] if own else None)
 
     def _tick(self, column: str, key: str, ticked: bool) -> None:
         self._ticks[column][key] = ticked
+        self.refresh()
+
+    def _tick_contrast(self, contrast: str, ticked: bool) -> None:
+        for scan in self.chosen:
+            for source in self._offered(scan)[1:]:
+                if (source.info.contrast or "?") == contrast:
+                    self._ticks[USE][source.key] = ticked
         self.refresh()
 
     def _update(self) -> None:
@@ -107,6 +123,7 @@ class SynthesizePanel(JobPanel):
             s for s in scans if takes_more and not s.info.is_result and s.key != sources[0].key
         ]
         self.scans.show_ticks(USE, {s.key: s.key in used for s in (*sources[:1], *offered)})
+        self.source_row.show(self._offered(scan) if scan else [], used)
         self.scans.show_ticks(LIKE, {s.key: s.key in liked for s in self._may_be_like()})
         self._warn_of_patients(
             sources[1:], _advice(model, scan.info.contrast) if model and scan else ""
@@ -126,6 +143,10 @@ class SynthesizePanel(JobPanel):
         return [scan for scan in self._may_be_like() if self._ticks[LIKE].get(scan.key)]
 
     def sources(self, scan: StudyScan) -> list[StudyScan]:
+        """List `scan`, and then the further sources that the user has not unticked."""
+        return [scan, *(s for s in self._offered(scan)[1:] if self._ticks[USE].get(s.key, True))]
+
+    def _offered(self, scan: StudyScan) -> list[StudyScan]:
         """List `scan`, then the others of its study that the model reads, and those that were
         ticked.
         """
@@ -143,14 +164,7 @@ class SynthesizePanel(JobPanel):
         further = {s.key: s for s in found if s} | {
             s.key: s for s in scans if self._ticks[USE].get(s.key)
         }
-        return [
-            scan,
-            *(
-                s
-                for key, s in further.items()
-                if key != scan.key and self._ticks[USE].get(key, True)
-            ),
-        ]
+        return [scan, *(s for key, s in further.items() if key != scan.key)]
 
     def _tweak(self) -> None:
         self.live.value = True
@@ -183,10 +197,27 @@ class SynthesizePanel(JobPanel):
             set_text(self.preview_note, text)
 
     def _run(self) -> None:
+        self._synthesize(self.chosen)
+
+    def finish_preview(self, then: Callable[[], object]) -> None:
+        """Make the result that the preview shows, and call `then` once that is on the canvas."""
+        self._synthesize(self.chosen[:1], then)
+
+    def _synthesize(
+        self, scans: Sequence[StudyScan], then: Callable[[], object] | None = None
+    ) -> None:
         if model := self.models.model:
+            window = self.preview.window
             self.live.value = False
-            inputs = [*map(self.sources, self.chosen)]
-            self._start(SynthesisJob(model, self.tuning), inputs, time_left.SYNTHESIS, self.like)
+            inputs = [*map(self.sources, scans)]
+            self._start(
+                SynthesisJob(model, self.tuning),
+                inputs,
+                time_left.SYNTHESIS,
+                self.like,
+                window,
+                then,
+            )
 
 
 def _advice(model: Model, contrast: str | None) -> str:

@@ -14,6 +14,7 @@ from napari_weenie.gui.jobs.worker import Worker
 from napari_weenie.gui.layers import LayerData
 from napari_weenie.gui.layers.snapshot import Snapshot
 from napari_weenie.gui.session import Session
+from napari_weenie.gui.state.scans import partner
 from napari_weenie.gui.viewer.arrangement import ScratchLayer, show_only
 from napari_weenie.io.records import labelled, mark, model_record, with_inputs
 from napari_weenie.methods.base import Model
@@ -54,6 +55,7 @@ class Preview:
         self._subject: PreviewInput | None = None
         self._ready: tuple[Snapshot, Synthesis] | None = None
         self._tuning = Tuning()
+        self._keeps_window = False
         self.exact = False
         self._drafted: tuple[int, int] | None = None
         self._turn = threading.Lock()  # A cancelled job may still be using the synthesis.
@@ -64,6 +66,19 @@ class Preview:
     @property
     def preparing(self) -> bool:
         return self.worker.busy and not self._ready
+
+    @property
+    def is_shown(self) -> bool:
+        """Tell whether the preview has taken the result's place, or is about to."""
+        return self._subject is not None
+
+    @property
+    def window(self) -> tuple[float, float] | None:
+        """This is its window on the canvas, if it has taken over that of a result."""
+        if not (self.scratch.present and self._keeps_window):
+            return None
+        low, high = self.scratch.layer.contrast_limits
+        return low, high
 
     @property
     def sparsity(self) -> float | None:
@@ -82,6 +97,7 @@ class Preview:
             self._drafted = None
             self.worker.cancel()
             self.scratch.remove()
+            self._session.state.scans_changed.emit()  # The result's panel follows.
             if subject:
                 self._prepare(subject)
         self._draft()
@@ -96,6 +112,18 @@ class Preview:
 
         like = [scans[key].reader() for key in subject.like]
 
+        reading = self._session.state.reading
+        target = model.contrasts[1].upper()
+        made = self._session.state.scan_of(reading.result)
+        before = (
+            reading.result
+            if reading.input is first.layer and made and made.info.contrast == target
+            else None
+        )
+        unused = [scan for key, scan in scans.items() if key not in subject.keys]
+        true = partner(first, target, unused)[0]
+        truth = reading.truth if before is not None else true and true.layer
+
         def job() -> tuple[Synthesis, LayerData]:
             volumes = [read() for read in readers]
             synthesis = prepare_synthesis(subject_of(volumes), with_contrast_of(like, model))
@@ -104,18 +132,24 @@ class Preview:
             # A preview that is saved must be marked, but is no finished result.
             record = {k: v for k, v in record.items() if k not in asdict(tuning)}
             empty = replace(grid, data=np.zeros(grid.data.shape, np.float32))
+            record["skull_stripped"] = synthesis.stripped
             empty = replace(labelled(volumes[0], empty, record), name=f"{mark(record)} preview")
             with silent():
                 warnings = synthesis_warnings(synthesis)
             window = (0, synthesis.brightest)
             layer = source.beside(empty, **{layers.WARNINGS: warnings})
             layer[1]["metadata"][layers.WINDOW] = window
+            layer[1]["metadata"][layers.READABLE] = synthesis.subject.findings[0].brain
             return synthesis, layers.restyled(layer, contrast_limits=window, visible=False)
 
         def show(prepared: tuple[Synthesis, LayerData]) -> Generator[None, None, str]:
             layer = self.scratch.show(prepared[1])
+            self._keeps_window = before is not None
+            if before is not None:
+                layer.contrast_limits = before.contrast_limits
             yield
-            yield from show_only(self._session.viewer, [first.layer, layer], side_by_side=True)
+            panes = [each for each in (first.layer, layer, truth) if each is not None]
+            yield from show_only(self._session.viewer, panes, side_by_side=True)
             self._ready = source, prepared[0]
             self._on_ready(prepared[0])
             self._draft()

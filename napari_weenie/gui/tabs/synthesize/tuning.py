@@ -22,11 +22,16 @@ class TuningForm:
         spec = specs(Tuning)
         self.noise = NoiseControl(spec["noise"])
         self.sliders = {name: slider(spec[name], getattr(Tuning, name)) for name in PLAIN}
-        self.strip_skull = CheckBox(
-            text=spec["strip_skull"].label, tooltip=spec["strip_skull"].help
+        self.strip_skull, self.deface = (
+            CheckBox(text=spec[name].label, tooltip=spec[name].help)
+            for name in ("strip_skull", "deface")
         )
+        self.own_grid = CheckBox(
+            text="Input's grid", tooltip="The result gets the input's own voxels."
+        )
+        boxes = row(self.strip_skull, self.deface, self.own_grid)
         *live, iterations = self.sliders.values()
-        self.more = Fold("More", row(form(iterations), self.strip_skull))
+        self.more = Fold("More", column(form(iterations), boxes))
         self.reset_button = button("Reset", self._reset, "Back to the default settings.")
         self.panel = column(
             form(*live, self.noise.slider),
@@ -34,19 +39,25 @@ class TuningForm:
             self.more.content,
         )
         self.panel.native.layout().setSpacing(2)
-        controls: list[Any] = [self.noise, self.strip_skull, *self.sliders.values()]
+        controls: list[Any] = [self.noise, *boxes, *self.sliders.values()]
         for control in controls:
             control.changed.connect(lambda: self.changed.emit())
 
     @property
     def tuning(self) -> Tuning:
         values = {name: round(each.value, 3) for name, each in self.sliders.items()}
-        return Tuning(**values, noise=self.noise.value, strip_skull=self.strip_skull.value)
+        return Tuning(
+            **values,
+            noise=self.noise.value,
+            strip_skull=self.strip_skull.value,
+            deface=self.deface.value,
+            grid="input" if self.own_grid.value else Tuning.grid,
+        )
 
     def _reset(self) -> None:
         with self.changed.blocked():
             for name, each in self.sliders.items():
                 each.value = getattr(Tuning, name)
             self.noise.automatic.value = True
-            self.strip_skull.value = False
+            self.strip_skull.value = self.deface.value = self.own_grid.value = False
         self.reset.emit()
