@@ -12,7 +12,7 @@ from napari_weenie.imaging.bias import white_matter_field
 from napari_weenie.imaging.masks import bounding_box, core_mask, head_mask
 from napari_weenie.imaging.morphology import filled
 from napari_weenie.imaging.registration import apply_transform, refine
-from napari_weenie.imaging.resampling import resample, resize, resize_volume
+from napari_weenie.imaging.resampling import blur, resample, resize, resize_volume
 from napari_weenie.preprocessing.anatomy import Anatomy, analyse_anatomy
 from napari_weenie.preprocessing.denoising import Denoiser
 from napari_weenie.preprocessing.pipeline import Preprocessed, on_grid
@@ -121,3 +121,14 @@ def place_finely(other: Volume, grid: Volume, brain: Array) -> Array:
     other = apply_transform(other, refine(crop(grid, box), other, brain[box], steps=3))
     data = resample(other, grid.affine, grid.data.shape, np.nan)
     return np.where(filled(np.nan_to_num(data) > 0), data, np.nan)
+
+
+def with_closed_outline(source: NormalisedHead, radius: float) -> NormalisedHead:
+    """Add to the scalp of `source` the dark bays of each slice, up to about this `radius` in mm."""
+    if not (radius and source.anatomy.has_skull):
+        return source
+    head = source.brain | source.scalp
+    # A Gaussian falls to a fortieth at twice its σ, so this grows the head and shrinks it again.
+    widths = [0, radius / 2, radius / 2]
+    closed = blur(filled(blur(head, widths) > 0.025), widths) > 0.975
+    return replace(source, scalp=(head | closed) & ~source.brain)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -27,7 +27,12 @@ from napari_weenie.methods.head_synthesis import HeadSynthesis
 from napari_weenie.methods.model_info import ModelInfo
 from napari_weenie.methods.synthesis import DRAFT_ITERATIONS
 from napari_weenie.preprocessing.denoising import Denoiser
-from napari_weenie.preprocessing.normalisation import NormalisedHead, normalise_head, place_finely
+from napari_weenie.preprocessing.normalisation import (
+    NormalisedHead,
+    normalise_head,
+    place_finely,
+    with_closed_outline,
+)
 from napari_weenie.preprocessing.pipeline import Preprocessed
 from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Tuning
@@ -44,7 +49,10 @@ class ContrastSynthesis(HeadSynthesis):
     def __init__(self, subject: Subject, model: ModelInfo, variant: ContrastWeights) -> None:
         super().__init__(subject, model, variant.denoiser, variant.protocol.level)
         self.variant = variant
-        source = self.source
+        source = self.source = subject.once(
+            (self.source, variant.closing),
+            partial(with_closed_outline, self.source, variant.closing),
+        )
         self.brightest = 1.15 * features.PEAK[variant.target] * self._level
         self._contrasts = variant.sources or tuple(each.contrast for each in subject.findings)
         # Of two scans of one contrast, the first counts.

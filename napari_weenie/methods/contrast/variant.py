@@ -69,6 +69,7 @@ class ContrastVariant(ContrastWeights, Variant):
             "error_weights": self.error_weights,
             "scalp_error": self.scalp_error,
             "spot_error": self.spot_error,
+            "closing": self.closing,
         }
 
     @classmethod
@@ -88,8 +89,8 @@ class ContrastVariant(ContrastWeights, Variant):
         weights = read.each(read.number, stored["error_weights"])
         require(len(weights) == ERROR_TERMS and min(weights) >= 0, "levels")
         require(white > 0 and max(abs(grey), abs(fluid)) < 100, "levels")
-        scalp_error, spot_error = (read.number(stored[k]) for k in ("scalp_error", "spot_error"))
-        require(0 <= scalp_error < 100 and 0 <= spot_error < 100, "levels")
+        flags = [read.number(stored[key]) for key in ("scalp_error", "spot_error", "closing")]
+        require(all(0 <= value < 100 for value in flags), "levels")
         protocol = Protocol((grey, fluid), white, read.count(stored["protocol"]["scans"]))
         return cls(
             sources,
@@ -100,6 +101,5 @@ class ContrastVariant(ContrastWeights, Variant):
             protocol,
             weights,
             summary,
-            scalp_error,
-            spot_error,
+            *flags,
         )

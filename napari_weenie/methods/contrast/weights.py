@@ -37,6 +37,7 @@ class ContrastWeights:
         summary: What training found.
         scalp_error: The error that is added outside the brain, as a share of the target's peak.
         spot_error: The share of a FLAIR's unsupported brightness that counts as error.
+        closing: The radius, in mm, of the dark bays that join the head, as a globe does in a T1.
     """
 
     sources: tuple[str, ...]
@@ -49,6 +50,7 @@ class ContrastWeights:
     summary: TrainingSummary
     scalp_error: float = 0
     spot_error: float = 0
+    closing: float = 0
 
 
 Weights = TypeVar("Weights", bound=ContrastWeights)
