@@ -6,6 +6,7 @@ import numpy as np
 import pathology
 import tissues
 from drawn import render
+from scipy import ndimage
 from slabs import REACH, SIDE, Slab, acquisition, scanned
 from studies import LESION, UNIT
 
@@ -67,6 +68,12 @@ def places(brain, head, lesions, strip):
     return STEP * np.vstack([found, *more])
 
 
+def skull_base_of(brain):
+    """List the places just outside the lowest quarter of a `brain`, where the cisterns are."""
+    around = np.argwhere(ndimage.binary_dilation(brain, iterations=2) & ~brain)
+    return STEP * around[around[:, 0] <= np.percentile(around[:, 0], 25)]
+
+
 class RealHead:
     """A prepared study gives blocks of its own scans."""
 
@@ -80,6 +87,7 @@ class RealHead:
         self.plaque_chance = 0.35 if study.hospital in ("site18", "upenn") else 0
         every = (slice(None, None, STEP),) * 3
         known = study.known[every]
+        self.skull_base = skull_base_of(study.brain[every] > 0)
         head = known & (next(iter(study.sources.values()))[every] > UNIT / 4)
         self.centres = places(
             study.brain[every] & known, head, study.labels[every] == LESION, strip
@@ -113,6 +121,7 @@ class SimulatedHead:
         self.sigmas = {contrast: np.zeros(3) for contrast in CONTRASTS}
         every = (slice(None, None, STEP),) * 3
         labels = head.labels[every]
+        self.skull_base = skull_base_of(head.brain[every] > 0)
         deep_grey = np.isin(labels, (tissues.STRIATUM, tissues.THALAMUS, tissues.PALLIDUM))
         self.centres = places(head.brain[every], labels > 0, deep_grey, strip)
 

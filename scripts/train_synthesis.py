@@ -17,13 +17,14 @@ from napari_weenie.preprocessing.denoising import pretrained_denoiser
 
 # By stage: the widths of the levels, and the learning rate.
 STAGES = {"brain": ((64, 96, 128), 1.2e-3), "scalp": ((48, 64, 96, 128), 2e-3)}
+STAGES["skull base"] = (STAGES["scalp"][0], 1e-3)  # goes on from the scalp's weights
 RATE_FROM_SCRATCH = 8e-3
 DEPTH = 2  # convolutions on each side of a level
 BATCH = 10
 # The share of the samples that each hospital gives. The drawn heads give the rest.
 HOSPITAL_SHARES = {"africa": 0.2, "site18": 0.19, "upenn": 0.16, "ljubljana": 0.19}
 HOSPITAL_SHARES |= {"catania": 0.03, "healthy": 0.01}
-DRAWN_SHARES = {"brain": 0.22, "scalp": 0.17}
+DRAWN_SHARES = {"brain": 0.22, "scalp": 0.17, "skull base": 0.15}
 
 
 def blurred(images, sigmas):
@@ -115,7 +116,16 @@ def heads_and_shares(data, stage, without=None):
     shares += [DRAWN_SHARES[stage] / len(drawn)] * len(drawn)
     heads = [RealHead(study, strip) for study in studies]
     heads += [SimulatedHead(head, strip) for head in drawn]
+    if stage == "skull base":
+        for head in heads:
+            head.centres = np.vstack([head.centres, np.resize(head.skull_base, head.centres.shape)])
     return heads, np.array(shares) / sum(shares)
+
+
+def cistern_weights(drawn):
+    """Weigh the fluid beside the brain three times more: it is a hundredth of the head."""
+    is_fluid = np.clip(PEAK["T2"] * drawn["targets"][TARGETS.index("T2")] - 1.4, 0, 0.5) * 2
+    return 1 + 2 * is_fluid * (drawn["near"] > 0.02)
 
 
 def train_stage(stage, start, data, steps, seed, without=None):
@@ -131,6 +141,8 @@ def train_stage(stage, start, data, steps, seed, without=None):
     def batch(random):
         chosen = random.choice(len(heads), BATCH, p=shares)
         samples = [sample(heads[n], filters, random, strip=strip) for n in chosen]
+        for each in samples if stage == "skull base" else ():
+            each["weight"] = each["weight"] * cistern_weights(each)
         stacked = {key: np.array([s[key] for s in samples], np.float32) for key in samples[0]}
         return stacked.pop("inputs"), lambda outputs: loss(outputs, stacked, strip)
 
