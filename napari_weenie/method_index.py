@@ -24,12 +24,14 @@ class Method:
         sparsity: Its λ, unless the user sets one.
         adapts: Whether training may start from a model while this method is chosen.
         stages: Its stages in order, each with about its percentage of the training time.
+        gaussian_mmd: Whether Algorithm 1 takes its MMD under a Gaussian kernel or a linear one.
     """
 
     name: str
     sparsity: float
     adapts: bool
     stages: Mapping[str, float]
+    gaussian_mmd: bool = False
 
 
 def method_folders() -> list[str]:

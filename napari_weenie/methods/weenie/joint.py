@@ -9,16 +9,20 @@ Arrays are laid out as in `csc.kernels`. A target's sub-voxels are its channels.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import linalg
 
 from napari_weenie.csc.admm import Coder, choose_penalty
 from napari_weenie.csc.learning import SparseMaps, initial_filters, update_codes, update_filters
+from napari_weenie.method_index import method_named
+from napari_weenie.methods.previews import FilterBanks
+from napari_weenie.methods.weenie.mmd import GaussianMmd
 from napari_weenie.methods.weenie.weights import Dictionary
 from napari_weenie.preprocessing.denoising import DETAIL_RMS
-from napari_weenie.progress import checkpoint, report_progress
+from napari_weenie.progress import checkpoint, preview, report_progress
 from napari_weenie.settings import Settings
 from napari_weenie.stages import Stage
 from napari_weenie.volume import Array
@@ -45,21 +49,35 @@ def learn_jointly(
     source, target = _initial_sides(tiles, support, settings)
     mapping = np.eye(settings.filters, dtype=np.float32)
     history = []
+    kernel = gaussian_kernel(settings)
+    curvature = 2 * settings.coupling + settings.mmd * (kernel.curvature if kernel else 2)
     for done in range(1, rounds + 1):
         # Eq. 9
-        mismatch = _mismatch_gradient(mapping @ source.codes - target.codes, settings)
-        curvature = 2 * (settings.coupling + settings.mmd)
+        mismatch = _mismatch_gradient(mapping @ source.codes, target.codes, settings)
         source.update_codes(mapping.T @ mismatch, curvature * float(linalg.norm(mapping, 2)) ** 2)
-        mismatch = _mismatch_gradient(target.codes - mapping @ source.codes, settings)
+        mismatch = _mismatch_gradient(target.codes, mapping @ source.codes, settings)
         target.update_codes(mismatch, curvature)
         # Eq. 10
         for side in (source, target):
             checkpoint()
             side.filters = update_filters(side.signals, side.codes, side.filters, tiles.weights)
         # Eq. 11
-        mapping = fit_mapping(source.codes, target.codes, tiles.weights, settings)
+        if kernel:  # There is no closed form, so W minimises the same quadratic as the codes do.
+            mapped = mapping @ source.codes
+            wanted = mapped - _mismatch_gradient(mapped, target.codes, settings) / np.float32(
+                curvature
+            )
+            mapping = fit_mapping(
+                source.codes,
+                wanted,
+                tiles.weights,
+                replace(settings, coupling=min(curvature / 2, 10), mmd=0),
+            )
+        else:
+            mapping = fit_mapping(source.codes, target.codes, tiles.weights, settings)
         dictionary = Dictionary(source.filters, target.filters, mapping)
         total = objective(tiles, dictionary, source.codes, target.codes, settings)
+        preview(partial(FilterBanks, source.filters, target.filters))
         history.append(total / float(tiles.weights.sum() * tiles.source[0].size))
         report_progress(stage, done, rounds, history[-1])
     return dictionary, history
@@ -114,11 +132,19 @@ def _mean_codes(codes: Array) -> Array:
     return np.asarray(codes.mean(axis=(1, 2, 4), keepdims=True))
 
 
-def _mismatch_gradient(difference: Array, settings: Settings) -> Array:
-    """The gradient of β‖d‖² + μ MMD² with respect to the codes' difference d."""
-    return np.asarray(
-        2 * settings.coupling * difference + 2 * settings.mmd * _mean_codes(difference)
-    )
+def gaussian_kernel(settings: Settings) -> GaussianMmd | None:
+    """Make the method's MMD, unless that is linear. σ counts in units of a scan's usual detail."""
+    if not (settings.mmd and method_named(settings.method).gaussian_mmd):
+        return None
+    return GaussianMmd(settings.filters, settings.kernel_width * DETAIL_RMS, settings.seed)
+
+
+def _mismatch_gradient(ours: Array, theirs: Array, settings: Settings) -> Array:
+    """Compute the gradient of β‖ours − theirs‖² + μ MMD² with respect to `ours`."""
+    difference = ours - theirs
+    kernel = gaussian_kernel(settings)
+    mmd = kernel(ours, theirs)[1] if kernel else 2 * _mean_codes(difference)
+    return np.asarray(2 * settings.coupling * difference + settings.mmd * mmd)
 
 
 def discrepancy(difference: Array) -> Array:
@@ -149,8 +175,10 @@ def objective(
     """Evaluate Eq. 8, but for its alignment term, which is a constant once the scans are
     matched.
     """
-    difference = dictionary.mapping @ source - target
-    terms = settings.coupling * _per_tile(difference**2) + settings.mmd * discrepancy(difference)
+    mapped = dictionary.mapping @ source
+    kernel = gaussian_kernel(settings)
+    mmd = kernel(mapped, target)[0] if kernel else discrepancy(mapped - target)
+    terms = settings.coupling * _per_tile((mapped - target) ** 2) + settings.mmd * mmd
     for signals, codes, filters in (
         (tiles.source, source, dictionary.source_filters),
         (tiles.target, target, dictionary.target_filters),
