@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import cache, partial
 
-from napari_weenie.methods.patches.back_translation import back_translate, is_worth_it, usable
+from napari_weenie.methods.patches.back_translation import back_translate
 from napari_weenie.methods.patches.ensemble import EnsembleTrainer, Samples
 from napari_weenie.methods.patches.predict import PatchPredictor
 from napari_weenie.methods.patches.sampling import draw_samples
@@ -14,6 +14,7 @@ from napari_weenie.methods.training import Trained, TrainingSet, fullest_slice
 from napari_weenie.methods.weenie.dataset import TrainingContext
 from napari_weenie.methods.weenie.fitting import Fit, Split, common_grid, finish, split_pairs
 from napari_weenie.methods.weenie.training_data import TrainingData, ValidationResult
+from napari_weenie.methods.weenie.translation import is_worth_it, usable
 from napari_weenie.methods.weenie.weights import CodingWeights
 from napari_weenie.preprocessing.subject import as_tuple
 from napari_weenie.stages import Stage
