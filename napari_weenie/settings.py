@@ -75,7 +75,7 @@ class Settings:
 
     method: str = _setting(
         "default", "Method",
-        "default maps the codes through a small network; paper is the published linear method.",
+        "default maps the codes through a small network; paper is WEENIE, with no network.",
         str, choices=tuple(trainable_methods()))
     contrasts: tuple[str, str] | None = _setting(
         None, "Contrasts",
@@ -122,6 +122,10 @@ class Settings:
     effort: float = _setting(
         1.0, "Network effort",
         "Scales how long the network learns. Above 1 gains little.", float, 0.01, 10)
+    refine: int | None = _setting(
+        None, "Refinement steps",
+        "For paper: learn the filters on the result's error. Left out, 4500 times the effort.",
+        int, 0, 100_000)
     align: bool = _setting(
         True, "Match unpaired scans",
         "Pair each unpaired source with the most similar target, for learning filters.", bool)
@@ -142,6 +146,11 @@ class Settings:
     def l1_weight(self) -> float:
         """λ: `sparsity`, or the method's own."""
         return self.sparsity or method_named(self.method).sparsity
+
+    @property
+    def refine_steps(self) -> int:
+        """This is `refine`, or as many steps as the effort allows."""
+        return round(4500 * self.effort) if self.refine is None else self.refine
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -20,6 +20,8 @@ class Stage(StrEnum):
     CUTTING_TILES = "Cutting tiles"
     LEARNING_FILTERS = "Learning filters"
     REFITTING = "Fitting the target filters"
+    FIRST_REFINEMENT = "Refining the filters, first fit"
+    FINAL_REFINEMENT = "Refining the filters"
     SAMPLING = "Coding the scans"
     FIRST_FIT = "Learning the mapping, first fit"
     VALIDATING = "Scoring on held-out data"

@@ -27,6 +27,7 @@ from napari_weenie.methods.advice import (
     wrong_contrast,
 )
 from napari_weenie.methods.model_info import ModelInfo
+from napari_weenie.methods.slice_coding import SliceCoding
 from napari_weenie.parallel import serial_blas
 from napari_weenie.preprocessing.anatomy import analyse_anatomy, learned_mask
 from napari_weenie.preprocessing.subject import Subject
@@ -195,6 +196,16 @@ class Synthesis(ABC):
         index = index if direction > 0 else self._shape[working] - 1 - index
         box[working] = slice(index, index + 1)
         return self._image(tuple(box), tuning, int(working) if draft else None)[0]
+
+    def slice_coding(self, axis: int, index: int, tuning: Tuning) -> SliceCoding | None:
+        """Tell how the slice of `section` is coded; None where it misses the head, or has
+        no codes.
+        """
+        return None
+
+    def filter_banks(self) -> tuple[Array, ...]:
+        """Return the source's and the target's filters that serve this head, if it has codes."""
+        return ()
 
     def _image(
         self, box: Box, tuning: Tuning, draft_axis: int | None = None

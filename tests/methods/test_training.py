@@ -14,9 +14,9 @@ from napari_weenie.imaging.registration import apply_transform
 from napari_weenie.imaging.resampling import downsample_bicubic, resample, resize, resize_volume
 from napari_weenie.io.models.file import fingerprint
 from napari_weenie.methods.patches import ensemble
-from napari_weenie.methods.patches.back_translation import TranslatedPair, is_worth_it
 from napari_weenie.methods.patches.ensemble import HIDDEN
 from napari_weenie.methods.weenie.dataset import RealPair, TrainingContext
+from napari_weenie.methods.weenie.translation import TranslatedPair, is_worth_it
 from napari_weenie.volume import crop
 
 

@@ -32,7 +32,7 @@ def to_document(model: Model) -> Document:
         "name": model.name,
         "contrasts": model.contrasts,
         "credit": model.credit,
-        "settings": {key: getattr(model.settings, key) for key in SETTINGS},
+        "settings": {key: getattr(model.settings, key) for key in SETTINGS} | _refine(model),
         "morphological_mask": model.masking.morphological,
         "head_network": model.masking.network,
         "variants": [
@@ -47,7 +47,10 @@ def from_document(document: Document, version: int) -> Model:
     require(read.count(version) >= 1, "format and version")
     document = migrate(document, version)
     source, target = read.each(read.text, document["contrasts"])
-    settings = Settings(**{key: document["settings"][key] for key in SETTINGS})
+    settings = Settings(
+        **{key: document["settings"][key] for key in SETTINGS},
+        refine=document["settings"].get("refine"),
+    )
 
     def variant(stored: Document) -> Variant:
         method = variant_of_kind(stored["kind"])
@@ -64,3 +67,8 @@ def from_document(document: Document, version: int) -> Model:
         masking=Masking(document["head_network"], read.flag(document["morphological_mask"])),
         variants=variants,
     )
+
+
+def _refine(model: Model) -> Document:
+    """Store this setting only where it is set, so that the hashes of earlier models stay."""
+    return {} if model.settings.refine is None else {"refine": model.settings.refine}

@@ -9,7 +9,8 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from napari_weenie.csc.admm import choose_penalty
+from napari_weenie.csc import kernels
+from napari_weenie.csc.admm import Coder, choose_penalty
 from napari_weenie.csc.encoding import decompose
 from napari_weenie.csc.fourier import fast_length
 from napari_weenie.methods.weenie.source import Source
@@ -38,6 +39,23 @@ class Coded:
         return np.hstack([codes[z, x, :, y] for codes in self.codes])
 
 
+@dataclass(frozen=True)
+class Trace:
+    """This tells how a block that begins at `start` was coded.
+
+    Attributes:
+        start: See above.
+        codes: (K, z, x, y).
+        residual: What they leave unexplained of the scan's detail.
+        objective: Eq. 1 for each voxel, after each step of ADMM.
+    """
+
+    start: Array
+    codes: Array
+    residual: Array
+    objective: list[float]
+
+
 class BlockCoder:
     """This class codes any part of one source.
 
@@ -61,12 +79,7 @@ class BlockCoder:
         """Solve Eq. 1 for the block around `voxels`, at λ = `sparsity`, after `iterations`
         steps.
         """
-        # The stronger the shrinkage, the further one voxel's codes depend on another's.
-        halo = self._halo + self._spans * int(np.clip(120 * (sparsity - 0.02), 0, 8))
-        start = voxels.min(axis=0) - halo
-        depth, height, width = (voxels.max(axis=0) + 1 + halo - start).tolist()
-        depth = fast_length(depth, 2) if self._filters.shape[2] > 1 else depth
-        shape = (depth, fast_length(height, 2), fast_length(width, 16))
+        start, shape = self._block(voxels, sparsity)
         penalty = choose_penalty(sparsity, DETAIL_RMS)
         signals = (cut(channel, start, shape) for channel in self._details)
         solved = (decompose(s, self._filters, sparsity, penalty, iterations) for s in signals)
@@ -74,6 +87,31 @@ class BlockCoder:
         noise = np.stack(noises)
         images = np.stack([cut(channel, start, shape) for channel in self._source.channels])
         return Coded(start, codes, images - noise, noise)
+
+    def trace(self, voxels: Array, sparsity: float, iterations: int) -> Trace:
+        """Code the first source as `code` does, and measure the objective at each step."""
+        start, shape = self._block(voxels, sparsity)
+        signals = np.ascontiguousarray(cut(self._details[0], start, shape), np.float32)[None, None]
+        penalty = choose_penalty(sparsity, DETAIL_RMS)
+        coder = Coder(self._filters, shape, sparsity=sparsity, penalty=penalty)
+        state = coder.blank_state(signals)
+        objective = []
+        for done in range(iterations):
+            coder.iterate(signals, state, 1, resume=done > 0)
+            codes = coder.codes(state)
+            residual = -signals
+            kernels.convolve(codes, np.ascontiguousarray(self._filters, np.float32), residual)
+            total = 0.5 * np.sum(residual**2) + sparsity * np.abs(codes).sum()
+            objective.append(float(total / signals.size))
+        return Trace(start, codes[0].transpose(2, 0, 1, 3), -residual[0, 0], objective)
+
+    def _block(self, voxels: Array, sparsity: float) -> tuple[Array, tuple[int, ...]]:
+        # The stronger the shrinkage, the further one voxel's codes depend on another's.
+        halo = self._halo + self._spans * int(np.clip(120 * (sparsity - 0.02), 0, 8))
+        start = voxels.min(axis=0) - halo
+        depth, height, width = (voxels.max(axis=0) + 1 + halo - start).tolist()
+        depth = fast_length(depth, 2) if self._filters.shape[2] > 1 else depth
+        return start, (depth, fast_length(height, 2), fast_length(width, 16))
 
     def blocks(self, box: Box, threads: int) -> list[Box]:
         """Split `box` in even pieces, at least one for each thread where it is deep enough."""

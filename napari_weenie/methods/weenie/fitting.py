@@ -17,6 +17,7 @@ from napari_weenie.imaging.metrics import Score
 from napari_weenie.imaging.statistics import typical
 from napari_weenie.memo import Memo
 from napari_weenie.methods.pairs import PairInfo
+from napari_weenie.methods.previews import Matches
 from napari_weenie.methods.summary import TrainingSummary
 from napari_weenie.methods.training import Trained, TrainingSet
 from napari_weenie.methods.weenie.dataset import RealPair
@@ -29,7 +30,7 @@ from napari_weenie.methods.weenie.uncertainty import fit_uncertainty
 from napari_weenie.methods.weenie.weights import CodingWeights, Regressor
 from napari_weenie.names import counted
 from napari_weenie.preprocessing.subject import as_tuple
-from napari_weenie.progress import warn
+from napari_weenie.progress import preview, warn
 from napari_weenie.stages import Stage
 from napari_weenie.volume import Array
 
@@ -101,6 +102,7 @@ def split_pairs(data: TrainingData, scans: TrainingSet, *, one_to_one: bool) -> 
             scans.targets or [pair.target for pair in kept],
             one_to_one=one_to_one,
         )
+    preview(lambda: Matches([pair.match for pair in virtual]))
     return Split(
         kept, held_out, description, virtual, data.curve(of_kept), data.curve(measured), measured
     )
@@ -147,6 +149,9 @@ def finish(
         noise=float(np.median([each.noise for each in measured])),
         target_scale=float(np.median([each.target_scale for each in measured])),
         looks_like=tuple(sorted({info.looks_like for info in scans.infos})),
+        target_peak=float(split.final_curve[1].max())
+        if fit.regressor.dictionary.refinement and split.final_curve is not None
+        else None,
         summary=TrainingSummary(
             pairs=len(scans.pairs),
             sources=len(scans.sources),

@@ -57,3 +57,11 @@ def fit_curve(shades: Array, rims: Array, targets: Array) -> Array:
     target = mean(targets)
     slope = (mean(rims * targets) - rim * target) / (mean(rims**2) - rim**2 + 1e-3)
     return np.array([mean(shades), target - slope * rim, slope], np.float32)
+
+
+def flattened(curve: Array | None) -> Array | None:
+    """Return a curve that gives every shade the brightness of tissue; None for no `curve`.
+
+    Codes of the context carry the low frequencies, and could not undo a curve's own errors.
+    """
+    return None if curve is None else np.array([[0], [1], [0]], np.float32)

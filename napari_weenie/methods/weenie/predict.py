@@ -12,8 +12,9 @@ from typing import Self
 import numpy as np
 
 from napari_weenie.imaging.resampling import resize
-from napari_weenie.methods.weenie.coding import BlockCoder, Coded, voxels_in
+from napari_weenie.methods.weenie.coding import BlockCoder, Coded, Trace, voxels_in
 from napari_weenie.methods.weenie.low_frequency import baseline
+from napari_weenie.methods.weenie.refined_coding import RefinedCoder
 from napari_weenie.methods.weenie.source import Source
 from napari_weenie.methods.weenie.weights import Regressor
 from napari_weenie.nn.patches import Window
@@ -34,7 +35,11 @@ class Predictor:
     def __init__(self, source: Source, regressor: Regressor, halo: int = PADDING) -> None:
         self._source = source
         self._regressor = regressor
-        self._coder = BlockCoder(source, regressor.dictionary.source_filters, halo)
+        dictionary = regressor.dictionary
+        if dictionary.refinement:
+            self._coder: BlockCoder = RefinedCoder(source, regressor, dictionary.refinement, halo)
+        else:
+            self._coder = BlockCoder(source, dictionary.source_filters, halo)
         self._window, self._windows_of = self._mapping()
 
     def _mapping(self) -> tuple[Window, Callable[[Coded, Array], Array]]:
@@ -70,6 +75,13 @@ class Predictor:
         target += baseline(self._source, self._regressor.grid, self._regressor.curve, box)
         return np.maximum(target, 0, out=target)
 
+    def trace(self, box: Box, sparsity: float, iterations: int) -> Trace:
+        """Tell how a `box` of the source's coarse grid is coded."""
+        corners = np.array([(side.start, side.stop - 1) for side in box]).T
+        trace = self._coder.trace(corners, sparsity, iterations)
+        inner = tuple(map(slice, corners[0] - trace.start, corners[1] + 1 - trace.start))
+        return Trace(corners[0], trace.codes[:, *inner], trace.residual[inner], trace.objective)
+
     def _summed_windows(self, box: Box, sparsity: float, iterations: int) -> Array:
         window = self._window
         start, stop = np.array([(side.start, side.stop) for side in box]).T
@@ -97,7 +109,11 @@ class Predictor:
         for some in np.split(voxels, range(VOXELS_AT_ONCE, len(voxels), VOXELS_AT_ONCE)):
             checkpoint()
             window.add(piece, origin, some, self._windows_of(coded, some))
-        if self._regressor.curve is None and sparsity > self._regressor.sparsity:
+        if (
+            len(coded.noise)
+            and self._regressor.curve is None
+            and sparsity > self._regressor.sparsity
+        ):
             # The baseline is the source itself, noise and all: take out what the codes left out.
             own = Window(window.factors.tolist(), (0, 0, 0), (0, 0, 0))
             share = 1 - self._regressor.sparsity / sparsity

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import cast
@@ -34,11 +35,12 @@ class Draw:
 
 @dataclass(frozen=True)
 class Intensities:
-    """The rows of `values` are the arguments of `fit_curve`."""
+    """The rows of `values` are the arguments of `fit_curve`. The pair has `voxels` of source."""
 
     values: Array
     noise: float
     target_scale: float
+    voxels: int
 
 
 def take_intensities(draw: Draw, context: TrainingContext) -> Intensities:
@@ -49,7 +51,10 @@ def take_intensities(draw: Draw, context: TrainingContext) -> Intensities:
     count = 1 + draw.count * len(usable) // np.count_nonzero(region > 0.5)
     chosen = np.random.default_rng(draw.seed).choice(usable, count)
     values = np.array([data.ravel()[chosen] for data in (shades, rims, pair.target)])
-    return Intensities(values, noise_level(pair.source.data, pair.source.head), pair.target_scale)
+    noise = noise_level(pair.source.data, pair.source.head)
+    return Intensities(
+        values, noise, pair.target_scale, len(usable) // math.prod(context.grid.factors)
+    )
 
 
 def tile_shape(context: TrainingContext) -> tuple[int, ...]:

@@ -12,9 +12,10 @@ from napari_weenie.imaging.statistics import ScanStatistics
 from napari_weenie.json_values import Document, require
 from napari_weenie.methods.stored_networks import mlp_document, read_mlp
 from napari_weenie.methods.summary import TrainingSummary
+from napari_weenie.methods.weenie.context import context_taps
 from napari_weenie.methods.weenie.grid import MOST_SUBVOXELS, Grid
 from napari_weenie.methods.weenie.uncertainty import PATCH, Uncertainty, feature_count
-from napari_weenie.methods.weenie.weights import CodingWeights, Dictionary, Regressor
+from napari_weenie.methods.weenie.weights import CodingWeights, Dictionary, Refinement, Regressor
 from napari_weenie.settings import Settings
 
 R = TypeVar("R", bound=Regressor)
@@ -25,6 +26,7 @@ def weights_document(weights: CodingWeights[Regressor], own: Document) -> Docume
     regressor = weights.regressor
     grid = weights.grid
     uncertainty = weights.uncertainty
+    refinement = regressor.dictionary.refinement
     return {
         "grid": {
             "axes": grid.axes,
@@ -38,6 +40,7 @@ def weights_document(weights: CodingWeights[Regressor], own: Document) -> Docume
         "intensity_curve": regressor.curve,
         "sparsity": regressor.sparsity,
         **own,
+        **({"refinement": _refinement_document(refinement)} if refinement else {}),
         "uncertainty": {
             "network": mlp_document(uncertainty.network),
             "whitening": uncertainty.whitening,
@@ -48,6 +51,7 @@ def weights_document(weights: CodingWeights[Regressor], own: Document) -> Docume
         "looks_like": weights.looks_like,
         "noise": weights.noise,
         "target_scale": weights.target_scale,
+        **({"target_peak": weights.target_peak} if weights.target_peak else {}),
     }
 
 
@@ -73,6 +77,7 @@ def read_weights(stored: Document, regressor: R, summary: TrainingSummary) -> Co
         target_scale=scale,
         summary=summary,
         looks_like=read.each(read.text, stored["looks_like"]),
+        target_peak=read.optional(read.number, stored.get("target_peak")),
     )
 
 
@@ -89,10 +94,30 @@ def _read_grid(stored: Document) -> Grid:
     return grid
 
 
+def _refinement_document(refinement: Refinement) -> Document:
+    return {
+        "context_filters": refinement.context_filters,
+        "gains": refinement.gains,
+        "thresholds": refinement.thresholds,
+    }
+
+
+def _read_refinement(stored: Document) -> Refinement:
+    return Refinement(
+        *(read.array(stored[key]) for key in ("context_filters", "gains", "thresholds"))
+    )
+
+
 def read_regressor(stored: Document, settings: Settings) -> Regressor:
     """Read the grid, the filters, W, the curve and λ, and check that they fit each other."""
     grid = _read_grid(stored["grid"])
-    count = settings.filters
+    refinement = read.optional(_read_refinement, stored.get("refinement"))
+    count = 2 * settings.filters if refinement else settings.filters
+    if refinement:
+        maps = len(context_taps(grid)) - 1
+        sizes = [array.shape for array in vars(refinement).values()]
+        require(sizes == [(count, maps), (maps + 1,), (count,)], "filters")
+        require(bool((refinement.thresholds > 0).all()), "settings")
     arrays = [read.array(stored[key]) for key in ("source_filters", "target_filters", "mapping")]
     subvoxels = np.prod(grid.factors)
     support = grid.support(settings.filter_size)
@@ -102,4 +127,4 @@ def read_regressor(stored: Document, settings: Settings) -> Regressor:
     require(0 < sparsity <= 1, "settings")
     curve = read.optional(read.array, stored["intensity_curve"])
     require(curve is None or (curve.ndim == 2 and len(curve) == 3 and curve.size > 0), "knots")
-    return Regressor(grid, Dictionary(*arrays), curve, sparsity)
+    return Regressor(grid, Dictionary(arrays[0], arrays[1], arrays[2], refinement), curve, sparsity)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,15 +16,28 @@ from napari_weenie.imaging.resolution import measured_share
 from napari_weenie.imaging.statistics import ScanStatistics, scan_statistics
 from napari_weenie.methods.advice import other_contrast, suggestion
 from napari_weenie.methods.model_info import ModelInfo
+from napari_weenie.methods.slice_coding import SliceCoding
 from napari_weenie.methods.synthesis import DRAFT_ITERATIONS, Synthesis
 from napari_weenie.methods.weenie.predict import Predictor
 from napari_weenie.methods.weenie.source import Source, as_source
 from napari_weenie.methods.weenie.weights import CodingWeights, Regressor
+from napari_weenie.parallel import serial_blas
 from napari_weenie.preprocessing.denoising import sparsity_for
 from napari_weenie.preprocessing.pipeline import preprocess
 from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Settings, Tuning
-from napari_weenie.volume import Array, AxisOrder, Box, Volume, canonical, millimetres
+from napari_weenie.volume import (
+    Array,
+    AxisOrder,
+    Box,
+    Volume,
+    apply_orientation,
+    canonical,
+    crop,
+    invert_orientation,
+    millimetres,
+    whole,
+)
 
 R = TypeVar("R", bound=Regressor)
 
@@ -104,8 +117,14 @@ class CodingSynthesis(Synthesis):
         noise = noise_level(source.data, source.head)
         curve = self.variant.regressor.curve
         self.sparsity = sparsity_for(noise, self.variant.noise, self.variant.regressor.sparsity)
+        if self.variant.regressor.dictionary.refinement:  # Its λ also decides between tissues.
+            self.sparsity = self.variant.regressor.sparsity
         self.stripped = model.settings.strip_skull or not self.statistics.skull
-        top = np.percentile(source.data, 99.9) if curve is None else 1.25 * curve[1].max()
+        top = (
+            np.percentile(source.data, 99.9)
+            if curve is None
+            else 1.25 * (self.variant.target_peak or curve[1].max())
+        )
         self.brightest = float(top * self._level)
 
     def warnings(self) -> Iterator[str]:
@@ -151,8 +170,41 @@ class CodingSynthesis(Synthesis):
 
     def _draft(self, box: Box, axis: int, tuning: Tuning) -> Array:
         sparsity, iterations = self._coding(tuning)
-        return self._predictor.drafting(axis).predict(
-            box, sparsity, min(iterations, DRAFT_ITERATIONS)
+        # Refined filters depend on the number of steps, and one of their slices is quick.
+        if axis or not self.variant.regressor.dictionary.refinement:
+            iterations = min(iterations, DRAFT_ITERATIONS)
+        return self._predictor.drafting(axis).predict(box, sparsity, iterations)
+
+    def filter_banks(self) -> tuple[Array, ...]:
+        return self.variant.filter_banks()
+
+    def slice_coding(self, axis: int, index: int, tuning: Tuning) -> SliceCoding | None:
+        source = self._source
+        working, direction = self._turn[axis].astype(int)
+        index = index if direction > 0 else self._shape[working] - 1 - index
+        weights = self._to_result[working][index]
+        if not weights.any():
+            return None
+        place = int(weights.argmax()) // self.variant.grid.factors[working]
+        box = list(whole(source.data.shape))
+        box[working] = slice(place, place + 1)
+        with serial_blas:
+            trace = self._predictor.trace(tuple(box), *self._coding(tuning))
+        scan = crop(Volume(source.data, source.affine), tuple(box))
+        head = source.head[tuple(box)]
+
+        def as_given(data: Array) -> Volume:
+            return apply_orientation(replace(scan, data=data), invert_orientation(self._turn))
+
+        region = source.region[tuple(box)]
+        density = np.mean(trace.codes != 0, axis=0, dtype=np.float32) * region
+        return SliceCoding(
+            codes=[as_given(each * region) for each in trace.codes],
+            density=as_given(density),
+            reconstruction=as_given(source.level * (scan.data - trace.residual) * region),
+            residual=as_given(source.level * trace.residual * region),
+            objective=trace.objective,
+            share=float(density[head].mean()) if head.any() else 0,
         )
 
     def _expected_error(self, fine: Array, tuning: Tuning) -> Array:

@@ -74,7 +74,7 @@ class TrainingData:
     def intensities(self, pairs: Sequence[RealPair]) -> list[sampling.Intensities]:
         """Measure intensities, noise and scale from up to 24 of `pairs`."""
         work = partial(sampling.take_intensities, context=self.context)
-        chosen = _spread(pairs, 24)
+        chosen = spread(pairs, 24)
         return list(self.each("Measuring intensities", work, chosen, 50_000 * len(chosen)))
 
     def curve(self, measured: Sequence[sampling.Intensities]) -> Array | None:
@@ -129,12 +129,12 @@ class TrainingData:
         """Cut tiles of about this many `voxels` in all from the real and the virtual pairs."""
         count = voxels // int(np.prod(sampling.tile_shape(self.context)))
         work = partial(sampling.take_tiles, context=self.context, curve=curve)
-        pieces = list(self.each(Stage.CUTTING_TILES, work, _spread(real, count), count))
+        pieces = list(self.each(Stage.CUTTING_TILES, work, spread(real, count), count))
         weights = [np.ones(len(sources)) for sources, _ in pieces]
         if virtual:
             pairs = len(real) + len(virtual)
             one_pair = sum(map(len, weights)) / len(real)
-            chosen = _spread(virtual, count // 3)
+            chosen = spread(virtual, count // 3)
             more = list(self.each(Stage.CUTTING_TILES, work, [v.pair for v in chosen], count // 3))
             # Each chosen virtual pair also stands for those that gave no tile.
             share = one_pair * len(virtual) / len(chosen)
@@ -155,7 +155,7 @@ class TrainingData:
         work = partial(sampling.validate, context=self.context, predictor=predictor)
         trials = list(
             self.each(
-                stage, work, _spread(pairs, 20 if self.context.grid.single_slice else 2), 200_000
+                stage, work, spread(pairs, 20 if self.context.grid.single_slice else 2), 200_000
             )
         )
         return ValidationResult(
@@ -176,6 +176,6 @@ def _outline(item: tuple[Scan, bool], context: TrainingContext) -> alignment.Out
     return alignment.outline(volume, single_slice=context.grid.single_slice)
 
 
-def _spread(items: Sequence[R], most: int) -> list[R]:
+def spread(items: Sequence[R], most: int) -> list[R]:
     """Pick at `most` so many of `items`, evenly from all."""
     return [items[n * len(items) // min(most, len(items))] for n in range(min(most, len(items)))]

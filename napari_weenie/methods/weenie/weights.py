@@ -13,12 +13,28 @@ from napari_weenie.volume import Array
 
 
 @dataclass(frozen=True, eq=False)
+class Refinement:
+    """Refined filters have these too.
+
+    Attributes:
+        context_filters: Each filter's weight for each map of context.
+        gains: Scale the detail, and each map.
+        thresholds: Each filter's λ.
+    """
+
+    context_filters: Array
+    gains: Array
+    thresholds: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Dictionary:
     """Fˣ and Fʸ, each (K, channels, z, x, y), and the K × K mapping W."""
 
     source_filters: Array
     target_filters: Array
     mapping: Array
+    refinement: Refinement | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +69,7 @@ class CodingWeights(Generic[R_co]):
         target_scale: The targets' tissue intensity.
         summary: What training found.
         looks_like: The contrasts that the image check took the training sources for.
+        target_peak: The targets' brightest tissue, where the curve does not tell it.
     """
 
     regressor: R_co
@@ -62,6 +79,7 @@ class CodingWeights(Generic[R_co]):
     target_scale: float
     summary: TrainingSummary
     looks_like: tuple[str, ...] = ()
+    target_peak: float | None = None
 
     @property
     def grid(self) -> Grid:

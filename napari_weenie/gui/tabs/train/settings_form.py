@@ -92,6 +92,7 @@ class SettingsForm:
 
 def _shown_value(settings: Settings, name: str) -> Any:
     stand_ins = {"sparsity": settings.l1_weight, "contrasts": settings.contrasts or ("", "")}
+    stand_ins["refine"] = settings.refine_steps
     return stand_ins.get(name, getattr(settings, name))
 
 
