@@ -107,7 +107,7 @@ class TrainPanel:
         for part in (self.table, self.form, self.form.fold, self.worker, self.start_from):
             part.changed.connect(self._refresh)
         self.worker.stepped.connect(self.view.follow)
-        self.worker.previewed.connect(self.view.show_slice)
+        self.worker.previewed.connect(self.view.show_early)
         session.watch([session.state.scans_changed, layers_marked], self.table.sync)
         self.table.sync()
 
@@ -190,7 +190,7 @@ class TrainPanel:
 
         def show(saved: tuple[Model, Path]) -> str:
             model, path = saved
-            self.view.show(model, *offered)
+            self.view.show(model)
             model_saved.emit(path)
             self.start_from.reset_choices()
             report = model.variants[0].summary  # Its note is long, and ends with the verdict.
@@ -199,7 +199,7 @@ class TrainPanel:
 
         self._has_trained = True
         self.form.fold.unfold(False)
-        self.view.clear()
+        self.view.clear(*offered)
         stages = time_left.training(settings.method, adapting=bool(start), unpaired=bool(targets))
         self.worker.start(job, show, stages)
 

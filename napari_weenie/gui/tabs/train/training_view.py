@@ -14,6 +14,8 @@ from napari_weenie.gui.widgets.plot import Plot
 from napari_weenie.imaging.intensity import display_range
 from napari_weenie.imaging.masks import bounding_box
 from napari_weenie.methods.base import Model
+from napari_weenie.methods.previews import FilterBanks, Matches
+from napari_weenie.methods.summary import Match
 from napari_weenie.progress import Step
 from napari_weenie.reports.pictures import filter_pairs
 from napari_weenie.volume import Array
@@ -22,6 +24,7 @@ from napari_weenie.volume import Array
 class TrainingView:
     def __init__(self) -> None:
         self.objective: list[float] = []
+        self._names: tuple[Sequence[str], Sequence[str]] = ((), ())
         self.plot = Plot("round", "objective", 90)
         self.filters = QLabel()
         self.matches = QPlainTextEdit()
@@ -43,13 +46,24 @@ class TrainingView:
         self.native.addTab(self.matches, "Matches")
         let_grow(self.native, 130)
 
-    def clear(self) -> None:
+    def clear(self, sources: Sequence[str], targets: Sequence[str]) -> None:
+        """Start anew, for a training that offers scans of these names for matching, in order."""
+        self._names = sources, targets
         self.objective = []
         self.plot.show()
         self.filters.clear()
         self.held_out.setText("A held-out slice will show here, beside its truth.")
         self.matches.clear()
         self.native.setCurrentIndex(0)
+
+    def show_early(self, early: FilterBanks | Matches | tuple[Array, Array]) -> None:
+        """Show what training has just offered."""
+        if isinstance(early, FilterBanks):
+            self._show_filters((early.source, early.target))
+        elif isinstance(early, Matches):
+            self._show_matches(early.found)
+        else:
+            self.show_slice(early)
 
     def show_slice(self, slices: tuple[Array, Array]) -> None:
         """What the model makes of a held-out slice, and the truth."""
@@ -75,15 +89,21 @@ class TrainingView:
             self.objective = [*self.objective[: step.done - 1], step.objective]
             self.plot.show(self.objective, first=1)
 
-    def show(self, model: Model, sources: Sequence[str], targets: Sequence[str]) -> None:
-        """The names are those of the scans that were offered for matching, in order."""
-        variant = model.variants[0]
+    def show(self, model: Model) -> None:
+        """Show the filters and the matches of the finished `model`."""
+        self._show_filters(model.variants[0].filter_banks())
+        self._show_matches(model.variants[0].summary.matches)
+
+    def _show_filters(self, banks: Sequence[Array]) -> None:
         picture = QPixmap()
-        if banks := variant.filter_banks():
+        if banks:
             picture.loadFromData(filter_pairs(banks))
         self.filters.setPixmap(picture)
+
+    def _show_matches(self, matches: Sequence[Match]) -> None:
+        sources, targets = self._names
         lines = [
             f"{sources[found.source]} ↔ {targets[found.target]} (kernel {found.similarity:.2f})"
-            for found in variant.summary.matches
+            for found in matches
         ]
         self.matches.setPlainText("\n".join(lines) or "No unpaired scans were matched.")
