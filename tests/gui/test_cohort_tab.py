@@ -1,5 +1,8 @@
 """A cohort is opened, corrected, completed, reviewed and exported in a real viewer."""
 
+import shutil
+from pathlib import Path
+
 import pytest
 from helpers import csv_rows, small_head, write_bids
 from qtpy.QtCore import Qt, QThreadPool
@@ -108,3 +111,15 @@ def test_a_corrected_contrast_is_in_the_plan_and_follows_a_moved_study(
     click(tab.folder_button)
     settle(tab)
     assert column(tab) == ["present", "present", "missing"]
+
+
+def test_a_workspace_of_format_2_opens_beside_its_study(dock, study, settle):
+    path = shutil.copy(
+        Path(__file__).parent.parent / "data/format-4/cohort.workspace", study.parent
+    )
+    widget = dock("Synthesize")
+    reopen(widget.session, Path(path))
+    settle(widget)
+    tab = widget.room.cohort
+    assert (widget.room.tab, tab.settings.learn.value) == ("Cohort", True)
+    assert column(tab) == ["left out", "missing", "missing"]

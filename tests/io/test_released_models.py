@@ -7,6 +7,7 @@ import pytest
 from helpers import heard_warnings
 
 from napari_weenie import load_model, load_volume, save_model, synthesize_with_error
+from napari_weenie.io.models.file import earlier_fingerprints
 
 DATA = Path(__file__).parent.parent / "data"
 MODELS = sorted(DATA.glob("format-*/*.weenie"))
@@ -32,3 +33,8 @@ def test_a_released_model_gives_the_result_it_gave(path, saved_again, tmp_path):
         expected = load_volume(beside(path, ending))
         np.testing.assert_allclose(volume.affine, expected.affine, atol=1e-4)
         np.testing.assert_allclose(volume.data, expected.data, atol=1e-3 * expected.data.max())
+
+
+def test_a_records_hash_of_an_earlier_format_is_still_known():
+    # The last release wrote this hash for the model.
+    assert earlier_fingerprints(load_model(DATA / "format-1/paper.weenie"))[3] == "12b36e150de248ae"
