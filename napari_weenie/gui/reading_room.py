@@ -13,6 +13,7 @@ from napari_weenie.gui.jobs.worker import Worker
 from napari_weenie.gui.napari_compat import adapt_napari, keep_running
 from napari_weenie.gui.session import Session
 from napari_weenie.gui.state.scans import StudyScan
+from napari_weenie.gui.tabs.codes.panel import CodesPanel
 from napari_weenie.gui.tabs.cohort.panel import CohortPanel
 from napari_weenie.gui.tabs.compare.panel import ComparePanel
 from napari_weenie.gui.tabs.review.panel import ReviewPanel
@@ -29,7 +30,8 @@ from napari_weenie.gui.widgets.result import ResultPanel
 from napari_weenie.gui.widgets.toolbars import OpenBar, ViewBar
 from napari_weenie.gui.widgets.workspace import may_quit
 
-TABS = ("Synthesize", "Sharpen", "Train", "Compare", "Cohort", "Review")
+TABS = ("Synthesize", "Sharpen", "Train", "Compare", "Codes", "Cohort", "Review")
+BORROWING = ("Codes", "Cohort", "Review")  # They put layers of their own on the canvas.
 WIDTH = 430
 
 
@@ -45,6 +47,7 @@ class ReadingRoom(QWidget):
         self.review = ReviewPanel(session, self.display)
         self.cohort = CohortPanel(session, self.display)
         self.synthesize = SynthesizePanel(session)
+        self.codes = CodesPanel(session, self.display)
         self.sharpen = SharpenPanel(session)
         self.train = TrainPanel(session)
         self.compare = ComparePanel(session, self.canvas)
@@ -52,6 +55,7 @@ class ReadingRoom(QWidget):
         self.view_bar = ViewBar(session)
         self.result = ResultPanel(session, self.canvas, self.display, self.synthesize)
         self.tabs = QTabWidget()
+        self.tabs.setStyleSheet("QTabBar::tab { padding: 3px 4px }")
         for name in TABS:
             self.tabs.addTab(_scrolling(self.panel(name).panel.native), name)
         self.layer_docks = LayerDocks(session)
@@ -110,9 +114,15 @@ class ReadingRoom(QWidget):
         self.synthesize.live.value &= self.tab == "Synthesize"
         self.compare.set_open(self.tab == "Compare")
         # The tab that closes hands the canvas back before the one that opens takes it.
-        for name in sorted(("Cohort", "Review"), key=lambda name: name == self.tab):
+        if (
+            self.tab == "Codes"
+            and (model := self.synthesize.models.own_choice)
+            and model.variants[0].filter_banks()
+        ):
+            self.codes.choose(self.synthesize.models.menu.value)
+        for name in sorted(BORROWING, key=lambda name: name == self.tab):
             self.panel(name).set_open(name == self.tab)
-        self.result.wanted = self.tab not in ("Train", "Cohort", "Review")
+        self.result.wanted = self.tab not in ("Train", *BORROWING)
         self.result.refresh()
 
     def eventFilter(self, watched: QObject | None, event: Any) -> bool:  # noqa: N802
@@ -137,8 +147,8 @@ class ReadingRoom(QWidget):
     def end(self) -> None:
         """Stop all work, and leave the viewer with napari's own behaviour."""
         self.synthesize.live.value = False
-        self.cohort.set_open(False)
-        self.review.set_open(False)
+        for name in BORROWING:
+            self.panel(name).set_open(False)
         self._stop()
         self.layer_docks.restore()
         self.session.ended = True

@@ -171,7 +171,15 @@ class JobPanel:
         if not session.state.is_current(visit.info):  # The user has moved on, and stays there.
             return f"{result.name} is ready, in the list."
         source = visit.layer if session.state.scan_of(visit.layer) else None
-        session.state.read(Reading(source, result, truth=truth))
+        before = session.state.reading
+        earlier = layers.record_of(before.result) if before.result is not None else {}
+        # Two models' results for one scan are read side by side.
+        is_rival = (
+            before.input is source
+            and earlier.get("contrast") == record["contrast"]
+            and earlier.get("model") != record["model"]
+        )
+        session.state.read(Reading(source, result, before.result if is_rival else None, truth))
         session.state.show(View())
         self._made(record)
         lines = [f"Made {counted(count, f'{mark(record).lower()} scan')}.", visit.note]

@@ -40,6 +40,11 @@ def is_bundled(path: Path) -> bool:
     return path.parent == BUNDLED and path.suffix == ".json"
 
 
+def paper_models() -> dict[str, Path]:
+    """List the bundled models of the paper's method, by name."""
+    return {name: path for name, path in bundled_models().items() if name.startswith("paper-")}
+
+
 def known_models() -> dict[str, Path]:
     """The bundled ones first. A user's model keeps its name if a later release bundles another."""
     return {**bundled_models(), **_models_in(user_folder())}

@@ -18,7 +18,13 @@ from napari_weenie.gui.messages import show_error
 from napari_weenie.gui.widgets import dialogs
 from napari_weenie.gui.widgets.controls import button, labelled, menu, row, wrapped
 from napari_weenie.io.models.file import load_model
-from napari_weenie.io.models.library import SUFFIX, bundled_models, is_bundled, known_models
+from napari_weenie.io.models.library import (
+    SUFFIX,
+    bundled_models,
+    is_bundled,
+    known_models,
+    paper_models,
+)
 from napari_weenie.methods.base import Model, card
 from napari_weenie.workflows.model_fit import takes
 
@@ -48,7 +54,9 @@ class ModelChoice:
         self.contrast.value = MOST_WANTED[0]
         self.contrast.native.layout().setContentsMargins(0, 0, 0, 0)
         self.menu = menu(
-            "Model", self._choices, "The bundled network, or a model that you trained."
+            "Model",
+            self._choices,
+            "The bundled network, the paper's method, or a model that you trained.",
         )
         browse = button("File…", self._browse, "Use a .weenie file.")
         browse.max_width = 70
@@ -69,7 +77,7 @@ class ModelChoice:
     def _choices(self, _: Any = None) -> list[tuple[str, Path | str]]:
         own = [(name, path) for name, path in known_models().items() if not is_bundled(path)]
         files = [(f"{path.name} in {path.parent.name}", path) for path in self._files]
-        return [("Bundled", BUNDLED), *own, *files]
+        return [("Bundled", BUNDLED), *paper_models().items(), *own, *files]
 
     def choose(self, path: Path) -> None:
         if all(path != known for _, known in self._choices()):

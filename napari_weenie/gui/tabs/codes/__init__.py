@@ -1,0 +1,1 @@
+"""The Codes tab shows the sparse coding of the slice on screen."""
