@@ -14,7 +14,7 @@ from napari_weenie.gui.widgets.controls import let_grow, wrapped
 from napari_weenie.reports.pictures import filter_pairs
 from napari_weenie.volume import Array
 
-SIZE = 19
+SIZE = 20
 
 
 class FilterGrid:
@@ -28,7 +28,7 @@ class FilterGrid:
         self.list.setResizeMode(QListWidget.ResizeMode.Adjust)
         self.list.setMovement(QListWidget.Movement.Static)
         self.list.setIconSize(QSize(2 * SIZE + 1, SIZE))
-        self.list.setGridSize(QSize(2 * SIZE + 9, SIZE + 8))
+        self.list.setGridSize(QSize(2 * SIZE + 16, SIZE + 9))
         self.list.setStyleSheet("QListWidget::item:selected { background: #ffb000 }")
         let_grow(self.list, 90)
         self.panel = wrapped(self.list)

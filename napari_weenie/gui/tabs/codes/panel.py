@@ -8,10 +8,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import LogSlider
+from qtpy.QtWidgets import QDoubleSpinBox
 
 from napari_weenie.errors import WeenieError
-from napari_weenie.gui import layers
 from napari_weenie.gui.jobs.worker import Worker
 from napari_weenie.gui.layers import LayerData
 from napari_weenie.gui.layers.snapshot import Snapshot
@@ -55,12 +54,10 @@ class CodesPanel:
         self.worker = Worker(session)
         spec = specs(Tuning)
         self.model = menu("Model", self._choices, "One that has sparse codes.")
-        self.sparsity: Any = LogSlider(
-            label="λ",
-            min=0.005,
-            max=spec["noise"].high,
-            tooltip="Higher leaves fewer codes.",
+        self.sparsity = slider(
+            replace(spec["noise"], label="λ", help="Higher leaves fewer codes."), 0.05
         )
+        self.sparsity.native.findChild(QDoubleSpinBox).setDecimals(3)
         self.iterations = slider(replace(spec["iterations"], high=40), Tuning.iterations)
         self.filters = FilterGrid()
         self.plot = Plot("ADMM step", "objective", 90)
@@ -85,6 +82,7 @@ class CodesPanel:
         self._about: object = None
         self._asked: object = None
         self._warnings: list[str] = []
+        self._shown: list[Any] = []
         self._ready: tuple[Any, Snapshot, Synthesis] | None = None
         self._follow_soon = session.deferred(self._follow)
         dims = session.viewer.dims.events
@@ -169,7 +167,7 @@ class CodesPanel:
         self.worker.start(job, show)
 
     def _code(self, layer: Any, source: Snapshot, synthesis: Synthesis) -> None:
-        tuning = Tuning(noise=min(self.sparsity.value, 0.5), iterations=self.iterations.value)
+        tuning = Tuning(noise=round(self.sparsity.value, 3), iterations=self.iterations.value)
         section = source.section_in_view(self._session.viewer.dims, synthesis.blank)
         number = self.filters.list.currentRow()
         window = tuple(layer.contrast_limits)
@@ -183,7 +181,7 @@ class CodesPanel:
             if number >= 0:
                 return coding, {"map": code_map_layer(source, coding, number)}
             made = synthesis.section(*section, tuning, draft=True)
-            return coding, coding_layers(source, coding, made, synthesis.brightest, window)
+            return coding, coding_layers(source, coding, made, synthesis, window)
 
         self.worker.start(job, partial(self._show, layer))
 
@@ -200,6 +198,7 @@ class CodesPanel:
         self.plot.show(self.coding.objective, first=1)
         told = f"In this slice, {self.coding.share:.1%} of the codes are in use."
         set_text(self.note, " ⚠ ".join([told, *self._warnings[:1]]))
-        if [each for each in viewer.layers if each.visible and not layers.is_region(each)] != shown:
+        if shown != self._shown:
+            self._shown = shown
             yield from show_only(viewer, shown, side_by_side="map" not in contents)
         return ""

@@ -12,6 +12,7 @@ from napari_weenie.gui.layers import LayerData
 from napari_weenie.gui.layers.snapshot import Snapshot
 from napari_weenie.io.records import bare_record
 from napari_weenie.methods.slice_coding import SliceCoding
+from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.volume import Volume
 
 MAP_COLOURS = Colormap(
@@ -22,26 +23,32 @@ MAP_COLOURS = Colormap(
 
 
 def coding_layers(
-    source: Snapshot, coding: SliceCoding, made: Volume, top: float, window: tuple[float, float]
+    source: Snapshot,
+    coding: SliceCoding,
+    made: Volume,
+    synthesis: Synthesis,
+    window: tuple[float, float],
 ) -> dict[str, LayerData]:
-    """Lay a slice's `coding`, and what was `made` of it with this `top`, beside their `source`.
+    """Lay a slice's `coding`, and what was `made` of it by a `synthesis`, beside their `source`.
 
     The reconstruction gets the source's `window`.
     """
+    record = {**bare_record("Synthetic"), "skull_stripped": synthesis.stripped}
+    facts = {layers.READABLE: synthesis.subject.findings[0].brain}
     span = (window[1] - window[0]) / 10
     panes = {
         "Density of the codes": (coding.density, (0, 0.5), "inferno"),
         "Reconstruction": (coding.reconstruction, window, "gray"),
         "Residual": (coding.residual, (-span, span), "gray"),
         "Synthetic slice": (
-            replace(made, metadata={"synthesis": bare_record("Synthetic")}),
-            (0, top),
+            replace(made, metadata={"synthesis": record}),
+            (0, synthesis.brightest),
             "gray",
         ),
     }
     return {
         name: layers.restyled(
-            source.beside(volume), name=name, contrast_limits=limits, colormap=colours
+            source.beside(volume, **facts), name=name, contrast_limits=limits, colormap=colours
         )
         for name, (volume, limits, colours) in panes.items()
     }
