@@ -46,13 +46,16 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def subroutine(function: Callable[P, R]) -> Callable[P, R]:
-    """A part of a kernel in the same file. It is compiled and cached with its caller."""
+    """Return a part of a kernel in the same file. It is compiled and cached with its caller."""
     compiled: Callable[P, R] = numba.njit(**_OPTIONS)(function)
     return compiled
 
 
 def _intrinsics_digest(function: Callable[..., Any]) -> str:
-    """A suffix for the cache's file name. Numba itself watches only the kernel's own file."""
+    """Return a suffix for the cache's file name.
+
+    Numba itself watches only the kernel's own file.
+    """
     used = (function.__globals__.get(name) for name in function.__code__.co_names)
     files = {
         inspect.getfile(each.__wrapped__)

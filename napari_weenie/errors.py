@@ -23,6 +23,6 @@ def explain(error: BaseException) -> str:
 
 
 def first_line(error: BaseException) -> str:
-    """A library's message, cut to fit inside one of ours."""
+    """Return a library's message, cut to fit inside one of ours."""
     lines = str(error).strip().splitlines()
     return lines[0].rstrip(".")[:200] if lines else type(error).__name__

@@ -47,12 +47,12 @@ def array(value: Array) -> Array:
 
 
 def each(read: Callable[[Any], T], values: list[Any]) -> tuple[T, ...]:
-    """What `read` makes of each of `values`, if those are a list."""
+    """Return what `read` makes of each of `values`, if those are a list."""
     return tuple(map(read, _checked(values, type(values) is list)))
 
 
 def optional(read: Callable[[Any], T], value: Any) -> T | None:
-    """What `read` makes of `value`, or None for null."""
+    """Return what `read` makes of `value`, or None for null."""
     return None if value is None else read(value)
 
 

@@ -39,7 +39,7 @@ class Location:
 
     @classmethod
     def parse(cls, name: str) -> Location:
-        """The parts of `name`. A file that is called exactly that has none."""
+        """Return the parts of `name`. A file that is called exactly that has none."""
         if os.path.exists(name) or not (match := _OPTION.fullmatch(name)):
             return cls(name)
         rest = cls.parse(match[1])

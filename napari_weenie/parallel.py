@@ -29,7 +29,7 @@ _share = contextvars.ContextVar("share", default=0)
 
 
 def cores() -> int:
-    """The threads that this piece of work may start: all cores, or its share of them."""
+    """Return the threads that this piece of work may start: all cores, or its share of them."""
     if share := _share.get():
         return share
     if (asked := os.environ.get("WEENIE_THREADS", "")).isdecimal() and int(asked) > 0:

@@ -24,7 +24,7 @@ class Spec:
 
     @property
     def allowed(self) -> str:
-        """The allowed values, in words."""
+        """Return the allowed values, in words."""
         if self.choices:
             return " or ".join(self.choices)
         if self.kind is bool:
@@ -55,7 +55,7 @@ def _setting(default: Any, label: str, help: str, kind: type, *limits: Any, **mo
 
 
 def specs(declaration: Any) -> dict[str, Spec]:
-    """The `Spec` of each setting of `declaration`, by name."""
+    """Return the `Spec` of each setting of `declaration`, by name."""
     return {entry.name: entry.metadata["spec"] for entry in fields(declaration)}
 
 

@@ -67,7 +67,7 @@ class Volume:
 
     @property
     def spacing(self) -> Array:
-        """The voxel's size along each axis, in mm."""
+        """Return the voxel's size along each axis, in mm."""
         return np.asarray(np.linalg.norm(self.affine[:3, :3], axis=0))
 
 
@@ -86,12 +86,12 @@ def load_scan(scan: Scan) -> Volume:
 
 
 def blank(shape: Sequence[int], affine: Array) -> Volume:
-    """A grid of this `shape` and `affine`, holding zeros that take no memory."""
+    """Return a grid of this `shape` and `affine`, holding zeros that take no memory."""
     return Volume(np.broadcast_to(np.float32(0), shape), affine)
 
 
 def is_usable(affine: Array) -> bool:
-    """Whether `affine` is finite, 4 × 4 and far from singular."""
+    """Tell whether `affine` is finite, 4 × 4 and far from singular."""
     if affine.shape != (4, 4) or not np.isfinite(affine).all():
         return False
     lengths = np.linalg.norm(affine[:3, :3], axis=0)
@@ -108,19 +108,21 @@ def check_size(shape: Sequence[int], name: str) -> None:
 
 
 def orientation(affine: Array, axes: Sequence[int] = (0, 1, 2)) -> Array:
-    """The turn, in nibabel's terms, after which array axis n runs along RAS+ axis `axes[n]`."""
+    """Return the turn, in nibabel's terms, after which array axis n runs along RAS+ axis
+    `axes[n]`.
+    """
     turn = np.array(orientations.io_orientation(affine))
     turn[:, 0] = np.argsort(axes)[turn[:, 0].astype(int)]
     return turn
 
 
 def invert_orientation(turn: Array) -> Array:
-    """The orientation that undoes `turn`."""
+    """Return the orientation that undoes `turn`."""
     return np.asarray(orientations.ornt_transform(np.array([[0, 1], [1, 1], [2, 1]]), turn))
 
 
 def apply_orientation(volume: Volume, turn: Array) -> Volume:
-    """The same voxels at the same places, with the array's axes flipped and reordered."""
+    """Return the same voxels at the same places, with the array's axes flipped and reordered."""
     return replace(
         volume,
         data=orientations.apply_orientation(volume.data, turn),
@@ -144,14 +146,14 @@ def reorient(volume: Volume, codes: str) -> Volume:
 
 
 def crop(volume: Volume, box: Box) -> Volume:
-    """The part of `volume` inside `box`, where it lay."""
+    """Return the part of `volume` inside `box`, where it lay."""
     affine = volume.affine.copy()
     affine[:3, 3] = apply_affine(affine, [side.start for side in box])
     return replace(volume, data=volume.data[box], affine=affine)
 
 
 def rescale_affine(affine: Array, old_shape: Sequence[int], new_shape: Sequence[int]) -> Array:
-    """The affine of a grid of `new_shape` over the same field of view."""
+    """Return the affine of a grid of `new_shape` over the same field of view."""
     step = np.divide(old_shape, new_shape)
     new_to_old = np.diag([*step, 1.0])
     new_to_old[:3, 3] = (step - 1) / 2
@@ -165,7 +167,7 @@ def millimetres(spacing: Sequence[float] | Array) -> str:
 
 
 def whole(shape: Sequence[int]) -> Box:
-    """The box around an array of this `shape`."""
+    """Return the box around an array of this `shape`."""
     return tuple(slice(0, n) for n in shape)
 
 

@@ -52,7 +52,7 @@ class Coder:
         self._response = _inverse_response(self._filters, grid, self._damping)
 
     def blank_state(self, signals: Array) -> Array:
-        """The state of ADMM before its first step on `signals`."""
+        """Return the state of ADMM before its first step on `signals`."""
         tiles, _, depth, height, width = signals.shape
         return np.zeros((tiles, depth, height, len(self._filters), width), np.float32)
 
@@ -119,7 +119,7 @@ class Coder:
         return np.asarray(residual * np.float32(self._damping))
 
     def codes(self, state: Array, out: Array | None = None) -> Array:
-        """The codes in `state`, written to `out` if that is given."""
+        """Return the codes in `state`, written to `out` if that is given."""
         codes = np.empty_like(state) if out is None else out
         kernels.shrink(state.reshape(-1), self._threshold, codes.reshape(-1))
         return codes

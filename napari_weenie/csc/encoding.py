@@ -56,7 +56,9 @@ def decompose(
     iterations: int,
     measured_plans: bool = False,
 ) -> tuple[Array, Array]:
-    """The codes (z, x, K, y) of a signal (z, x, y), and the part that they leave unexplained."""
+    """Return the codes (z, x, K, y) of a signal (z, x, y), and the part that they leave
+    unexplained.
+    """
     signals = np.ascontiguousarray(signal, np.float32)[None, None]
     depth = len(signal)
     slicewise = filters.shape[2] == 1

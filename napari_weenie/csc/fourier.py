@@ -70,5 +70,5 @@ def transform(shape: tuple[int, ...], axes: tuple[int, ...], measured: bool) -> 
 
 
 def fast_length(length: int, multiple: int) -> int:
-    """The next multiple that FFTW is quick at."""
+    """Return the next multiple that FFTW is quick at."""
     return multiple * int(pyfftw.next_fast_len(-(-length // multiple)))

@@ -238,7 +238,7 @@ def stamp(signal: Array, reach: Array, voxels: Array, values: Array, taps: Array
 
 @kernel
 def correlate(signal: Array, reach: Array, voxels: Array, values: Array) -> Array:
-    """The adjoint of `stamp`: the patches under one filter's codes, weighted and summed."""
+    """Return the adjoint of `stamp`: the patches under one filter's codes, weighted and summed."""
     taps = np.zeros((reach.shape[1], signal.shape[2]), np.float32)
     for n in range(len(voxels)):
         tile, voxel = divmod(voxels[n], len(reach))

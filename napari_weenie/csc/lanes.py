@@ -40,7 +40,7 @@ def zeros(_: Any) -> Any:
 
 @_intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
-    """The sixteen numbers of `array` from index `start` on."""
+    """Return the sixteen numbers of `array` from index `start` on."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=4)

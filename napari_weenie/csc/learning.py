@@ -117,7 +117,7 @@ def update_codes(
 
 
 def _as_taps(filters: Array) -> Array:
-    """A copy as (K, taps, channels)."""
+    """Return a copy as (K, taps, channels)."""
     flat = filters.reshape(*filters.shape[:2], -1)
     return np.array(flat.transpose(0, 2, 1), np.float32, order="C")
 

@@ -26,7 +26,7 @@ class Winograd(NamedTuple):
 
 
 def winograd(filters: Array) -> Winograd | None:
-    """The transforms for `filters` (K, channels, z, x, y), or None where they do not pay."""
+    """Return the transforms for `filters` (K, channels, z, x, y), or None where they do not pay."""
     count = len(filters)
     size = filters.shape[3]
     if not 1 < size <= WIDEST or filters[0].size // size < FEWEST_TAPS:

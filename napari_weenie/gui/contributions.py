@@ -108,7 +108,7 @@ def write(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
 
 
 def write_labels(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
-    """A mask that was drawn in napari knows no tilt, so it takes that of the scan under it."""
+    """Save a mask. One that was drawn in napari takes the tilt of the scan under it."""
     if attributes.get("multiscale"):
         raise WeenieError(f"{attributes['name']} has several scales. Save one of them.")
     layer = Labels(data, **{key: attributes[key] for key in PLACEMENT if key in attributes})

@@ -35,7 +35,7 @@ class Lifetime(QObject):
             emitter.connect(listener.heard)
 
     def deferred(self, react: Callable[[], object], milliseconds: int = 0) -> Callable[[], None]:
-        """A trigger that calls `react` once the current event is over.
+        """Return a trigger that calls `react` once the current event is over.
 
         Layers must not be added or removed while napari is announcing a change to them.
         """

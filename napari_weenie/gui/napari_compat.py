@@ -107,7 +107,7 @@ def _masks_without_panes() -> None:
 
 
 def _context_menu(actions: dict[str, Callable[[], None]]) -> None:
-    """A manifest cannot reach this menu."""
+    """Add `actions` to the layers' context menu, which a manifest cannot reach."""
     app = Application.get_or_create("napari")
     submenu = SubmenuItem(submenu=SUBMENU, title="Mark for WEENIE", group="9_weenie")
     _process.callback(app.menus.append_menu_items([("napari/layers/context", submenu)]))

@@ -33,7 +33,7 @@ class _Entry(Container[Any]):
         _DockWatcher(self.native, self.room)
 
     def __getattr__(self, name: str) -> Any:
-        """The controls of its tab, for scripts."""
+        """Return the controls of its tab, for scripts."""
         if name.startswith("_") or "room" not in vars(self):
             return super().__getattr__(name)
         return getattr(self.room.panel(type(self).__name__), name)

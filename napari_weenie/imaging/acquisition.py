@@ -34,7 +34,7 @@ class Acquisition:
     noise: float = PRIOR_NOISE
 
     def forward(self, fine: Array) -> Array:
-        """A x: the samples that a scanner would measure of `fine`."""
+        """Compute A x: the samples that a scanner would measure of `fine`."""
         return self._along(fine, self.matrix)
 
     def adjoint(self, coarse: Array) -> Array:
@@ -90,7 +90,7 @@ class SliceGeometry:
         return cls(count, spacing, fill * spacing, (spacing - 1) / 2)
 
     def acquisition(self, length: int, axis: int = 0, order: float = PROFILE_ORDER) -> Acquisition:
-        """The slices as weighted means of fine voxels.
+        """Return the slices as weighted means of fine voxels.
 
         Args:
             length: The number of fine voxels along the slice axis.

@@ -12,7 +12,7 @@ THIN_SLAB_MM = 60  # a plane across less than this shows too little anatomy
 
 
 def natural_axes(volume: Volume) -> tuple[int, ...]:
-    """The axes that put a scan's single slice, or its thick ones, first; else axial."""
+    """Return the axes that put a scan's single slice, or its thick ones, first; else axial."""
     upright = canonical(volume)
     thickness = np.where(np.array(upright.data.shape) == 1, np.inf, upright.spacing)
     for axis_order in AXIS_ORDERS:
@@ -30,6 +30,8 @@ def widest_axes(scan: Volume) -> AxisOrder:
 
 
 def slices_first(scan: Volume) -> AxisOrder:
-    """The axis order that puts the axis first along which the voxels of `scan` are largest."""
+    """Return the axis order that puts the axis first along which the voxels of `scan` are
+    largest.
+    """
     across = canonical(scan).spacing.argmax()
     return next(axis_order for axis_order in AXIS_ORDERS if axis_order[0] == across)

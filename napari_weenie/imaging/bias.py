@@ -18,7 +18,7 @@ TISSUE_WIDTH = 0.14
 
 
 def bias_field(volume: Volume) -> Array:
-    """The smooth gain, about 1, that shades a sanitized scan."""
+    """Return the smooth gain, about 1, that shades a sanitized scan."""
     from napari_weenie.imaging.itk import sitk, to_itk
 
     small = coarsen(volume, 6.0)

@@ -73,7 +73,9 @@ def sanitize(volume: Volume) -> Volume:
 
 
 def without_fills_and_spikes(volume: Volume) -> Volume:
-    """A real-valued `volume` without padding and stray voxels, but still in its own units."""
+    """Return a real-valued `volume` without padding and stray voxels, but still in its own
+    units.
+    """
     axis = int(np.argmin(volume.data.shape))
     data = np.moveaxis(without_padding(np.moveaxis(volume.data, axis, 0)), 0, axis)
     low, high = display_range(data)
@@ -82,7 +84,7 @@ def without_fills_and_spikes(volume: Volume) -> Volume:
 
 
 def is_segmentation(data: Array) -> bool:
-    """Whether `data` holds labels or a mask, and not a scan."""
+    """Tell whether `data` holds labels or a mask, and not a scan."""
     values = sample(data)
     if len(np.unique(values[:: max(1, len(values) // 50_000)])) < FEWEST_LEVELS:
         return len(np.unique(values)) < FEWEST_LEVELS

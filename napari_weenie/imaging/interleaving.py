@@ -30,7 +30,9 @@ def _alternation(values: Array) -> tuple[float, float]:
 
 
 def stripes(data: Array) -> tuple[int, float]:
-    """The axis of `data` along which brightness alternates, and the log of even over odd slices."""
+    """Return the axis of `data` along which brightness alternates, and the log of even over
+    odd slices.
+    """
     floor = 0.15 * display_range(data)[1]
     found = (0, 0.0)
     for axis in np.flatnonzero(np.greater_equal(data.shape, FEWEST_SLICES)).tolist():
@@ -81,7 +83,7 @@ class PassMotion:
 
 
 def _points(slices: Volume, index: int | slice = slice(None)) -> Array:
-    """The voxels' places in mm, from the corner of the field of view."""
+    """Return the voxels' places in mm, from the corner of the field of view."""
     axes = [
         (np.arange(n) + 0.5) * size
         for n, size in zip(slices.data.shape, slices.spacing, strict=True)
@@ -135,7 +137,9 @@ def pass_motion(slices: Volume) -> PassMotion | None:
 
 
 def realigned(slices: Volume, motion: PassMotion) -> Array:
-    """The slices that a head lying still, halfway between the two passes, would have given."""
+    """Return the slices that a head lying still, halfway between the two passes, would have
+    given.
+    """
     data = np.empty_like(slices.data)
     count, *plane = slices.data.shape
     spacing = slices.spacing

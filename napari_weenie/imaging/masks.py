@@ -22,20 +22,20 @@ def head_mask(volume: Volume) -> Array:
 
 
 def core_mask(head: Array, spacing: Array) -> Array:
-    """The deepest two fifths of the head: brain, with or without a skull around it."""
+    """Return the deepest two fifths of the head: brain, with or without a skull around it."""
     depth = blur(head, 20 / spacing)
     return np.asarray(head & (depth >= np.percentile(sample(depth)[sample(head)], 60)))
 
 
 def tissue_level(data: Array, core: Array) -> float:
-    """The typical intensity deep in the head, which scalp fat and tumours do not move."""
+    """Return the typical intensity deep in the head, which scalp fat and tumours do not move."""
     values = data[core]
     values = values[values > 0]
     return float(np.median(values)) if values.size else float(data.max())
 
 
 def bounding_box(mask: Array, margin: int | Array = 0) -> Box:
-    """The smallest box around `mask`, widened by `margin` voxels where there is room."""
+    """Return the smallest box around `mask`, widened by `margin` voxels where there is room."""
     box = []
     for axis, extra in enumerate(np.broadcast_to(margin, 3)):
         used = np.flatnonzero(mask.any(axis=tuple({0, 1, 2} - {axis})))
@@ -44,7 +44,7 @@ def bounding_box(mask: Array, margin: int | Array = 0) -> Box:
 
 
 def centre_and_spread(mask: Array) -> tuple[Array, Array]:
-    """The mean and the standard deviation of a mask's voxel indices."""
+    """Return the mean and the standard deviation of a mask's voxel indices."""
     centre = np.zeros(3)
     spread = np.zeros(3)
     for axis, length in enumerate(mask.shape):

@@ -34,7 +34,7 @@ class Score:
 
 
 def mean_score(scores: Sequence[Score]) -> Score:
-    """The mean of `scores`."""
+    """Return the mean of `scores`."""
     return Score(*np.mean([(score.psnr, score.ssim) for score in scores], axis=0).tolist())
 
 
@@ -99,7 +99,9 @@ def _similarity(guess: Array, truth: Array) -> Array:
 
 
 def local_correlation(first: Array, second: Array, shared: Array) -> float:
-    """The squared local correlation of the detail of two scans, well inside their `shared` mask."""
+    """Return the squared local correlation of the detail of two scans, well inside their
+    `shared` mask.
+    """
     first, second = ((d - blur(d, [0, 1.5, 1.5])) / (d.max() + 1e-30) for d in (first, second))
     both, one, other = (blur(p, [0, 3, 3]) for p in (first * second, first**2, second**2))
     inside = blur(shared, [0, 4, 4]) > 0.97

@@ -17,7 +17,9 @@ WIENER_BLOCK = (4, 8, 8)
 
 
 def noise_level(data: Array, head: Array) -> float:
-    """The noise's standard deviation, from the finest in-plane detail of a (z, x, y) array."""
+    """Return the noise's standard deviation, from the finest in-plane detail of a (z, x, y)
+    array.
+    """
     step = 1 + len(data) // 24
     detail = data[::step]
     for axis in (1, 2):
@@ -28,7 +30,7 @@ def noise_level(data: Array, head: Array) -> float:
 
 
 def patch_noise_level(data: Array, head: Array) -> float:
-    """The noise's standard deviation, by principal components (after Liu et al., 2013).
+    """Return the noise's standard deviation, by principal components (after Liu et al., 2013).
 
     Anatomy is much the same in neighbouring slices and noise is not. So the faintest components of
     flat 3 × 3 × 3 patches hold noise alone, even where the voxels are coarse.

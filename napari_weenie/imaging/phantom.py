@@ -24,7 +24,7 @@ def phantom(
     *,
     skull: bool = False,
 ) -> Volume:
-    """A folded brain with ventricles and lesions. One subject's contrasts are registered."""
+    """Return a folded brain with ventricles and lesions. One subject's contrasts are registered."""
     random = np.random.default_rng(subject)
     x, y, z = np.meshgrid(*((np.arange(n) + 0.5) * 2 / n - 1 for n in shape), indexing="ij")
 

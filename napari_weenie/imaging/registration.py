@@ -106,7 +106,7 @@ def apply_transform(volume: Volume, matrix: Array) -> Volume:
 
 
 def mutual_information(fixed: Volume, moving: Volume) -> float:
-    """The mutual information, in nats, of two scans where the fixed one shows tissue."""
+    """Return the mutual information, in nats, of two scans where the fixed one shows tissue."""
     other = resample(moving, fixed.affine, fixed.data.shape)
     tops = display_range(fixed.data)[1], display_range(moving.data)[1]
     tissue = fixed.data > 0.07 * tops[0]

@@ -14,7 +14,9 @@ from napari_weenie.volume import Array, Box, Volume, canonical, crop, rescale_af
 
 
 def cubic_weights(old: int, new: int) -> Array:
-    """The (new, old) matrix of bicubic resizing, antialiased, over the same field of view."""
+    """Return the (new, old) matrix of bicubic resizing, antialiased, over the same field of
+    view.
+    """
     step = old / new
     distance = np.abs(np.arange(old) - ((np.arange(new) + 0.5) * step - 0.5)[:, None])
     distance /= max(step, 1)
@@ -25,7 +27,7 @@ def cubic_weights(old: int, new: int) -> Array:
 
 @lru_cache(maxsize=64)  # Slice after slice asks for the same ones.
 def gaussian_weights(length: int, sigma: float) -> Array:
-    """The matrix of a Gaussian blur of `sigma` voxels along an axis of `length`."""
+    """Return the matrix of a Gaussian blur of `sigma` voxels along an axis of `length`."""
     distance = np.abs(np.arange(length) - np.arange(length)[:, None]) / sigma
     weights = _normalised(np.exp(-0.5 * np.minimum(distance, 4) ** 2) * (distance <= 3))
     weights.flags.writeable = False
@@ -59,7 +61,7 @@ def span(used: Array | np.bool_) -> slice:
 
 
 def columns(matrices: Sequence[Array], box: Box) -> list[Array]:
-    """The matrices for data that was cut to `box`."""
+    """Return the matrices for data that was cut to `box`."""
     return [matrix[:, side] for matrix, side in zip(matrices, box, strict=True)]
 
 
@@ -105,7 +107,7 @@ def blur(data: Array, sigmas: Sequence[float] | Array) -> Array:
 
 
 def resample(volume: Volume, affine: Array, shape: Sequence[int], outside: float = 0.0) -> Array:
-    """The volume's values on any other grid, by cubic interpolation."""
+    """Return the volume's values on any other grid, by cubic interpolation."""
     to_volume = np.linalg.solve(volume.affine, affine)
     if tuple(shape) == volume.data.shape and np.allclose(to_volume, np.eye(4), atol=1e-3):
         return np.asarray(volume.data, np.float32)

@@ -14,7 +14,9 @@ THICK_CONTRAST = 1.6
 
 
 def measured_share(data: Array, axis: int) -> float:
-    """The share of frequencies along `axis` of `data` that was measured: under 1 if zero-filled."""
+    """Return the share of frequencies along `axis` of `data` that was measured: under 1 if
+    zero-filled.
+    """
     length = data.shape[axis]
     lines = np.moveaxis(data, axis, -1)[::2, ::2]
     if length < 48:
@@ -27,7 +29,7 @@ def measured_share(data: Array, axis: int) -> float:
 
 
 def hides_thick_slices(volume: Volume) -> bool:
-    """Whether `volume` claims voxels of exactly 1 mm, though its few slices look far apart."""
+    """Tell whether `volume` claims voxels of exactly 1 mm, though its few slices look far apart."""
     shape = np.array(volume.data.shape)
     across = int(np.argmin(volume.data.shape))
     if not np.allclose(volume.spacing, 1, atol=1e-5) or not 1 < shape[across] < shape.max() / 2:

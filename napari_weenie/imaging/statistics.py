@@ -27,7 +27,7 @@ class ScanStatistics:
     skull: bool
 
     def shares_contrast(self, other: ScanStatistics) -> bool:
-        """Whether `other` could be of the same contrast."""
+        """Tell whether `other` could be of the same contrast."""
         return abs(self.skew - other.skew) < OTHER_CONTRAST
 
 
@@ -45,6 +45,6 @@ def scan_statistics(volume: Volume) -> ScanStatistics:
 
 
 def typical(statistics: Sequence[ScanStatistics]) -> ScanStatistics:
-    """The median of `statistics`."""
+    """Return the median of `statistics`."""
     skews, skulls = zip(*((each.skew, each.skull) for each in statistics), strict=True)
     return ScanStatistics(float(np.median(skews)), bool(np.mean(skulls) >= 0.5))

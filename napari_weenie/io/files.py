@@ -103,7 +103,9 @@ def clear_scratch(folder: Path) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A scratch path, for a file or a folder, that becomes `path` once the block has succeeded."""
+    """Return a scratch path, for a file or a folder, that becomes `path` once the block has
+    succeeded.
+    """
     folder = _scratch_folder(path)
     with claimed(path):
         try:
@@ -134,7 +136,7 @@ def creating(path: Path, *, overwrite: bool, inputs: Sequence[PathLike] = ()) ->
 
 
 def _swap_folder(new: Path, path: Path) -> None:
-    """A folder cannot replace another in one step, so the old one steps aside first."""
+    """Replace a folder. That takes two steps, so the old one steps aside first."""
     old = new.with_name("old")
     if os.path.lexists(path):
         path.rename(old)

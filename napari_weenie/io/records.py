@@ -43,7 +43,7 @@ IDENTITY = ("PatientID", "PatientName", "PatientBirthDate", "StudyInstanceUID", 
 
 
 def model_record(model: Model, tuning: Tuning) -> Record:
-    """The part of a record that `model` and `tuning` decide."""
+    """Return the part of a record that `model` and `tuning` decide."""
     return {
         "contrast": model.contrasts[1],
         "model": model.name,
@@ -92,7 +92,7 @@ def with_inputs(record: Record, scans: Sequence[Volume]) -> Record:
 
 
 def is_synthetic(scan: Volume) -> bool:
-    """Whether we made the contrast of `scan`. Whatever is made of it is then synthetic too."""
+    """Tell whether we made the contrast of `scan`. Whatever is made of it is then synthetic too."""
     return bool((record := scan.metadata.get("synthesis")) and not record.get("sharpened"))
 
 
@@ -137,7 +137,7 @@ def labelled(scan: Volume, result: Volume, record: Record, *, error: bool = Fals
 
 
 def input_hash(scans: Sequence[Volume]) -> str:
-    """A hash of the voxels and the geometry of `scans`."""
+    """Return a hash of the voxels and the geometry of `scans`."""
     digest = hashlib.sha256()
     for scan in scans:
         digest.update(scan.affine.tobytes())
@@ -147,7 +147,7 @@ def input_hash(scans: Sequence[Volume]) -> str:
 
 
 def is_done(stored: Mapping[str, Any] | None, wanted: Record, model: Model | None) -> bool:
-    """Whether a result need not be made again.
+    """Tell whether a result need not be made again.
 
     Args:
         stored: The record of the existing result, if there is one.
@@ -167,7 +167,7 @@ def is_done(stored: Mapping[str, Any] | None, wanted: Record, model: Model | Non
 
 
 def is_outdated(stored: Mapping[str, Any] | None, wanted: Record) -> bool:
-    """Whether `stored` is the same work, by an earlier release's model of the same name."""
+    """Tell whether `stored` is the same work, by an earlier release's model of the same name."""
     if not stored or "format" in stored or stored.get("model") != wanted["model"]:
         return False
     return _differences(stored, wanted) == {"model_hash"}

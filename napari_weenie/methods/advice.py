@@ -43,7 +43,7 @@ def order_warnings(other: Findings, contrast: str) -> Iterator[str]:
 
 
 def wrong_contrast(model: ModelInfo, found: str) -> str:
-    """A sentence about a scan that was given to `model`, but has the contrast `found`."""
+    """Return a sentence about a scan that was given to `model`, but has the contrast `found`."""
     name = model.sources[0]
     return (
         f"does not look like {name if name != 'source' else 'its training sources'}, which the "
@@ -52,7 +52,9 @@ def wrong_contrast(model: ModelInfo, found: str) -> str:
 
 
 def suggestion(contrast: str, model: ModelInfo) -> str:
-    """A sentence that names a bundled model for a scan of this `contrast`, in place of `model`."""
+    """Return a sentence that names a bundled model for a scan of this `contrast`, in place
+    of `model`.
+    """
     source = contrast.upper()
     expected = "+".join(model.sources).upper()
     target = model.target.upper()

@@ -44,7 +44,7 @@ class Variant(ABC):
     @property
     @abstractmethod
     def channels(self) -> int | None:
-        """The number of sources; None for any."""
+        """Return the number of sources; None for any."""
 
     @abstractmethod
     def prepare(self, subject: Subject, model: Model) -> Synthesis:
@@ -59,18 +59,23 @@ class Variant(ABC):
     def from_document(
         cls, stored: Document, settings: Settings, summary: TrainingSummary
     ) -> Variant:
-        """The inverse of `to_document`. Parts that do not fit raise some built-in exception."""
+        """Return the inverse of `to_document`.
+
+        Parts that do not fit raise some built-in exception.
+        """
 
     def describe(self) -> str:
         """Say for the card which scans the variant serves."""
         return Synthesis.description
 
     def filter_banks(self) -> tuple[Array, ...]:
-        """The filters that its own training learned, if any: the source's, then the target's."""
+        """Return the filters that its own training learned, if any: the source's, then the
+        target's.
+        """
         return ()
 
     def like(self, scans: Sequence[Scan]) -> Variant:
-        """A copy whose results take the contrast of these unpaired `scans`."""
+        """Return a copy whose results take the contrast of these unpaired `scans`."""
         raise WeenieError(
             "This model cannot take the contrast of other scans. Leave --like out, or use a "
             "bundled model such as any-to-t2."
@@ -89,7 +94,7 @@ class Variant(ABC):
         )
 
     def with_summary(self, summary: TrainingSummary) -> Self:
-        """A copy that has this `summary`."""
+        """Return a copy that has this `summary`."""
         other = copy.copy(self)
         object.__setattr__(other, "summary", summary)
         return other
@@ -120,7 +125,7 @@ class Model:
 
 
 def source_contrasts(model: Model) -> tuple[str, ...]:
-    """The contrast of each scan that `model` needs: ("T2", "T1") for "T2+T1"."""
+    """Return the contrast of each scan that `model` needs: ("T2", "T1") for "T2+T1"."""
     count = model.variants[0].channels or 1
     named = model.contrasts[0].split("+", count - 1)
     return (*named, *["source"] * (count - len(named)))
@@ -139,7 +144,7 @@ def model_info(model: Model) -> ModelInfo:
 
 
 def purpose(model: Model) -> str:
-    """What `model` does, in a few words."""
+    """Return what `model` does, in a few words."""
     if model.variants[0].same_contrast and len(set(model.contrasts)) == 1:
         return f"{model.contrasts[0]}, made sharper"
     return " to ".join(model.contrasts).replace(f"{ANY} to", "any contrasts to")

@@ -47,7 +47,7 @@ class BrainPair:
     outside: Array | None = None
 
     def split(self) -> tuple[BrainPair, BrainPair]:
-        """The part to learn from, and some slices above the middle to hold out."""
+        """Return the part to learn from, and some slices above the middle to hold out."""
         shares = (
             np.cumsum(np.isfinite(self.target).sum(axis=(1, 2))) / np.isfinite(self.target).sum()
         )
@@ -63,11 +63,13 @@ class BrainPair:
         return Comparison(np.nan_to_num(made), np.nan_to_num(self.target), np.isfinite(self.target))
 
     def held_out(self, made: Array) -> HeldOut:
-        """The known part of the target, with what was `made` for it."""
+        """Return the known part of the target, with what was `made` for it."""
         return HeldOut(self.scans, Volume(self.target, self.source.affine), made)
 
     def error_scale(self, made: Array, variance: Array) -> float:
-        """The factor on `variance` under which two thirds of the errors lie within its root."""
+        """Return the factor on `variance` under which two thirds of the errors lie within
+        its root.
+        """
         return float(
             np.nanpercentile(np.square(made - self.target) / np.maximum(variance, 1e-6), 67)
         )
@@ -76,7 +78,7 @@ class BrainPair:
 def load_pairs(
     data: TrainingSet, normalise: Callable[[Preprocessed], NormalisedHead]
 ) -> list[BrainPair]:
-    """The first MOST_PAIRS of the pairs in `data`."""
+    """Return the first MOST_PAIRS of the pairs in `data`."""
     if len(data.pairs) > MOST_PAIRS:
         warn(f"Only the first {MOST_PAIRS} of the {len(data.pairs)} pairs adapt the model.")
     used = data.pairs[:MOST_PAIRS]

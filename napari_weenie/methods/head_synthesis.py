@@ -62,7 +62,7 @@ class HeadSynthesis(Synthesis):
 
     @cached_property
     def _lost(self) -> Array:
-        """What resampling to 1 mm took from a finer scan, on the result's grid."""
+        """Return what resampling to 1 mm took from a finer scan, on the result's grid."""
         field = resize(self.source.field, self.source.brain.shape)
         kept = along_axes(self.source.channels[0] * field, self._to_result)
         lost = resize(self.volume.data, self._shape) - kept
@@ -71,7 +71,9 @@ class HeadSynthesis(Synthesis):
     def _carried_detail(
         self, box: Box, matrices: list[Array], needed: Box, image: Array
     ) -> Array | float:
-        """The source's finest detail, times the local slope against it of the slices `image`."""
+        """Return the source's finest detail, times the local slope against it of the slices
+        `image`.
+        """
         if np.less_equal(self._shape, self.source.shape).all():
             return 0
         ours = image

@@ -12,12 +12,12 @@ from napari_weenie.nn.unet import UNet
 
 
 def mlp_document(mlp: MLP) -> Document:
-    """The document of `mlp`."""
+    """Return the document of `mlp`."""
     return {"mean": mlp.mean, "scale": mlp.scale, "layers": mlp.layers, "linear": mlp.linear}
 
 
 def read_mlp(stored: Document, inputs: int, outputs: int) -> MLP:
-    """The network in `stored`, which must have this many `inputs` and `outputs`."""
+    """Return the network in `stored`, which must have this many `inputs` and `outputs`."""
     mean, scale, linear = (read.array(stored[key]) for key in ("mean", "scale", "linear"))
     layers = read.each(read.array, stored["layers"])
     widths = [inputs, *(layer.shape[-1] for layer in layers[:-1]), outputs]
@@ -31,12 +31,12 @@ def read_mlp(stored: Document, inputs: int, outputs: int) -> MLP:
 
 
 def convnet_document(network: ConvNet) -> Document:
-    """The document of `network`."""
+    """Return the document of `network`."""
     return {"layers": network.layers, "dilations": network.dilations}
 
 
 def read_convnet(stored: Document, inputs: int, outputs: int) -> ConvNet:
-    """The network in `stored`, which must have this many `inputs` and `outputs`."""
+    """Return the network in `stored`, which must have this many `inputs` and `outputs`."""
     layers = read.each(read.array, stored["layers"])
     dilations = read.each(read.count, stored["dilations"])
     widths = [4 * inputs, *[layers[0].shape[-1]] * (len(dilations) + 1), 4 * outputs]
@@ -46,12 +46,12 @@ def read_convnet(stored: Document, inputs: int, outputs: int) -> ConvNet:
 
 
 def unet_document(network: UNet) -> Document:
-    """The document of `network`."""
+    """Return the document of `network`."""
     return {"layers": network.layers, "depth": network.depth}
 
 
 def read_unet(stored: Document, inputs: int, outputs: int) -> UNet:
-    """The network in `stored`, which must have this many `inputs` and `outputs`."""
+    """Return the network in `stored`, which must have this many `inputs` and `outputs`."""
     network = UNet(read.each(read.array, stored["layers"]), read.count(stored["depth"]))
     require(network.fits(inputs, outputs), "networks")
     return network

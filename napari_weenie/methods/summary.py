@@ -42,13 +42,13 @@ class TrainingSummary:
 
 
 def training_data(pairs: int, sources: int, targets: int) -> str:
-    """The numbers of `pairs` and of unpaired `sources` and `targets`, in words."""
+    """Return the numbers of `pairs` and of unpaired `sources` and `targets`, in words."""
     counts = {"pair": pairs, "unpaired source": sources, "unpaired target": targets}
     return ", ".join(counted(n, noun) for noun, n in counts.items() if n or noun == "pair")
 
 
 def findings(summary: TrainingSummary) -> list[str]:
-    """The scores and decisions in `summary`, as lines of text."""
+    """Return the scores and decisions in `summary`, as lines of text."""
     scores = f"On {summary.held_out}: {summary.score} (interpolation: {summary.interpolation})"
     lines = [scores] if summary.score else []
     if gain := summary.unpaired_gain:
@@ -82,7 +82,7 @@ def summary_document(summary: TrainingSummary) -> Document:
 
 
 def read_summary(stored: Document) -> TrainingSummary:
-    """The inverse of `summary_document`."""
+    """Return the inverse of `summary_document`."""
 
     def score(value: Document) -> Score:
         return Score(read.number(value["psnr"]), read.number(value["ssim"]))

@@ -100,7 +100,7 @@ class Synthesis(ABC):
 
     @abstractmethod
     def _predict(self, box: Box, tuning: Tuning) -> Array:
-        """The target in a box of the working grid."""
+        """Return the target in a box of the working grid."""
 
     def _draft(self, box: Box, axis: int, tuning: Tuning) -> Array:
         """Predict roughly a box that is thin along `axis`, where speed counts most."""
@@ -113,7 +113,7 @@ class Synthesis(ABC):
     def _finer_detail(
         self, box: Box, matrices: list[Array], needed: Box, tuning: Tuning
     ) -> Array | float:
-        """What the result has in `box` beyond the working grid's resolution."""
+        """Return what the result has in `box` beyond the working grid's resolution."""
         return 0
 
     def _coding(self, tuning: Tuning) -> tuple[float, int]:
@@ -137,7 +137,7 @@ class Synthesis(ABC):
 
     @property
     def contrasts(self) -> Sequence[str]:
-        """What each source is taken for."""
+        """Return what each source is taken for."""
         return self.model.sources
 
     def _unexpected_contrast(self) -> str | None:
@@ -156,20 +156,20 @@ class Synthesis(ABC):
 
     @property
     def blank(self) -> Volume:
-        """The result's grid, holding zeros that take no memory."""
+        """Return the result's grid, holding zeros that take no memory."""
         return self._as_given(blank(self._shape, self._affine).data, whole(self._shape))
 
     def rough_brain(self) -> Volume:
-        """A mask on the result's grid, which may be empty."""
+        """Return a mask on the result's grid, which may be empty."""
         brain = canonical(self.subject.findings[0].brain, self._axis_order).data
         return self._as_given(resize(brain, self._shape) > 0.5, whole(self._shape))
 
     def image(self, tuning: Tuning) -> Volume:
-        """The whole result, under this `tuning`."""
+        """Return the whole result, under this `tuning`."""
         return self._image(whole(self._shape), tuning)[0]
 
     def image_and_error(self, tuning: Tuning) -> tuple[Volume, Volume]:
-        """The whole result under this `tuning`, and its expected error."""
+        """Return the whole result under this `tuning`, and its expected error."""
         image, fine = self._image(whole(self._shape), tuning)
         report_progress(Stage.MAPPING_ERROR)
         with serial_blas:

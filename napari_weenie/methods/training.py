@@ -39,7 +39,7 @@ class ScanPair:
     motions: tuple[Motion, ...] | None = (Motion(),)
 
     def preprocess(self, settings: Settings, axis_order: AxisOrder) -> Preprocessed:
-        """The scans under these `settings`, with their axes as in `axis_order`."""
+        """Return the scans under these `settings`, with their axes as in `axis_order`."""
         with silent():  # `describe_pair` has given the warnings
             return preprocess(
                 Subject(self.source),
@@ -95,5 +95,7 @@ class Trained(Generic[V_co]):
 
 
 def fullest_slice(target: Array) -> int:
-    """The index of the slice that shows most of `target`, which is NaN where it is unknown."""
+    """Return the index of the slice that shows most of `target`, which is NaN where it is
+    unknown.
+    """
     return int((np.nan_to_num(target) > 0).sum(axis=(1, 2)).argmax())

@@ -31,7 +31,7 @@ class ConvNet:
     def untrained(
         cls, channels: tuple[int, int, int], dilations: Sequence[int], seed: int = 0
     ) -> ConvNet:
-        """A network that answers 0.
+        """Return a network that answers 0.
 
         Args:
             channels: Of the input, the hidden layers and the output.
@@ -54,7 +54,7 @@ class ConvNet:
 
     @property
     def parameters(self) -> tuple[Array, ...]:
-        """The arrays that training changes."""
+        """Return the arrays that training changes."""
         return self.layers
 
     @property
@@ -63,7 +63,7 @@ class ConvNet:
         return (len(self.layers[0]) - 1) // (3 * FOLD) ** 2
 
     def __call__(self, images: Array) -> Array:
-        """The output images, of the same size."""
+        """Return the output images, of the same size."""
         for _, features in self._forward(images):  # noqa: B007  Only the last is kept.
             checkpoint()
         return unfold(features, images.shape[1:-1])

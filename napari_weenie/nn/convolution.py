@@ -62,7 +62,7 @@ class Patches:
 
 
 def adjoint(layer: Array) -> Array:
-    """The matrix of the convolution that carries a slope back through `layer`."""
+    """Return the matrix of the convolution that carries a slope back through `layer`."""
     taps = layer[:-1].reshape(9, -1, layer.shape[1])
     return taps[::-1].transpose(0, 2, 1).reshape(-1, taps.shape[1])
 
@@ -131,7 +131,7 @@ def fold(images: Array) -> Array:
 
 
 def unfold(features: Array, shape: Sequence[int]) -> Array:
-    """The inverse of `fold`, cut to `shape`."""
+    """Return the inverse of `fold`, cut to `shape`."""
     batch, rows, columns, _ = features.shape
     blocks = features.reshape(batch, rows, columns, FOLD, FOLD, -1).swapaxes(2, 3)
     return blocks.reshape(batch, rows * FOLD, columns * FOLD, -1)[:, : shape[0], : shape[1]]

@@ -40,7 +40,7 @@ class MLP:
 
     @property
     def parameters(self) -> tuple[Array, ...]:
-        """The arrays that training changes."""
+        """Return the arrays that training changes."""
         return (*self.layers, self.linear)
 
     def __call__(self, inputs: Array) -> Array:

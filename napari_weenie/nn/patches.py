@@ -28,12 +28,12 @@ class Window:
 
     @classmethod
     def overlapping(cls, factors: Sequence[int]) -> Window:
-        """The window that the networks predict, for these `factors`."""
+        """Return the window that the networks predict, for these `factors`."""
         margin = (0, 2, 2) if factors[0] == 1 else (1, 1, 1)
         return cls(factors, margin, margin)
 
     def without_margin(self, axis: int) -> tuple[Window, Array]:
-        """The same, cut to its own voxels along `axis`, and which of the taps are left."""
+        """Return the same, cut to its own voxels along `axis`, and which of the taps are left."""
         kept = np.arange(3) != axis
         offsets = self.taps[:, 1 + axis]
         sides = (self.factors, self.before * kept, self.after * kept)
@@ -49,18 +49,18 @@ class Window:
 
     @property
     def weights(self) -> Array:
-        """The blending weight of each of its voxels."""
+        """Return the blending weight of each of its voxels."""
         return np.asarray(np.einsum("i,j,k->ijk", *map(self.hann, range(3))).ravel())
 
     def coverage(self, axis: int, length: int) -> Array:
-        """The summed weight on each fine voxel of an axis: 1, but less at its ends."""
+        """Return the summed weight on each fine voxel of an axis: 1, but less at its ends."""
         factor = self.factors[axis]
         start = self.before[axis]
         corners = np.arange(length * factor) % factor == 0
         return np.convolve(corners, self.hann(axis))[start : start + length * factor]
 
     def read(self, fine: Array, voxels: Array) -> Array:
-        """The window in the array `fine` of each of the coarse `voxels`, as rows."""
+        """Return the window in the array `fine` of each of the coarse `voxels`, as rows."""
         return gather(fine[None], voxels * self.factors, self.taps)
 
     def add(self, canvas: Array, origin: Array, voxels: Array, values: Array) -> None:
@@ -69,13 +69,13 @@ class Window:
 
 
 def cut(data: Array, start: Sequence[int] | Array, shape: Sequence[int] | Array) -> Array:
-    """A box that may reach beyond the array, whose edges repeat outwards."""
+    """Return a box that may reach beyond the array, whose edges repeat outwards."""
     sides = zip(start, shape, data.shape, strict=True)
     return np.asarray(data[np.ix_(*(np.arange(a, a + n).clip(0, end - 1) for a, n, end in sides))])
 
 
 def gather(channels: Array, voxels: Array, taps: Array) -> Array:
-    """The values at `taps` (channel, z, x, y) around each voxel. Edges repeat outwards."""
+    """Return the values at `taps` (channel, z, x, y) around each voxel. Edges repeat outwards."""
     out = np.empty((len(voxels), len(taps)), np.float32)
     _gather(np.ascontiguousarray(channels), np.ascontiguousarray(voxels), taps, out)
     return out

@@ -30,14 +30,14 @@ def _arrays(name: str) -> tuple[tuple[Array, ...], dict[str, Array]]:
 
 
 def pretrained_convnet(name: str) -> ConvNet:
-    """The network `name`. Copy it before training it further."""
+    """Return the network `name`. Copy it before training it further."""
     layers, rest = _arrays(name)
     return ConvNet(layers, tuple(rest["dilations"].tolist()))
 
 
 @cache
 def pretrained_unet(name: str) -> UNet:
-    """The network `name`."""
+    """Return the network `name`."""
     layers, rest = _arrays(name)
     return UNet(layers, int(rest["depth"]))
 

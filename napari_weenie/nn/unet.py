@@ -35,11 +35,11 @@ class UNet:
 
     @property
     def parameters(self) -> tuple[Array, ...]:
-        """The arrays that training changes."""
+        """Return the arrays that training changes."""
         return self.layers
 
     def fits(self, inputs: int, outputs: int) -> bool:
-        """Whether the layers fit each other, and images with these numbers of channels."""
+        """Tell whether the layers fit each other, and images with these numbers of channels."""
         if not self.layers or len(self.layers) != self.levels * (2 * self.depth + 2):
             return False
         widths = [self.layers[n * (self.depth + 1)].shape[-1] for n in range(self.levels)]
@@ -53,12 +53,14 @@ class UNet:
         return shapes == down + up and all(width and width % LANES == 0 for width in widths)
 
     def with_outputs(self, channels: Sequence[int]) -> UNet:
-        """A copy that shares all layers but the last, and gives only these output `channels`."""
+        """Return a copy that shares all layers but the last, and gives only these output
+        `channels`.
+        """
         last = self.layers[-1].reshape(len(self.layers[-1]), FOLD**2, -1)[..., channels]
         return UNet((*self.layers[:-1], last.reshape(len(last), -1).copy()), self.depth)
 
     def with_inputs(self, channels: Sequence[int]) -> UNet:
-        """A copy that reads only these input `channels`, as if the others were zero."""
+        """Return a copy that reads only these input `channels`, as if the others were zero."""
         first = self.layers[0]
         kept = first[:-1].reshape(FOLD**2, -1, first.shape[1])[:, channels]
         return UNet((np.vstack([*kept, first[-1]]), *self.layers[1:]), self.depth)
@@ -68,7 +70,7 @@ class UNet:
         return {}
 
     def __call__(self, images: Array) -> Array:
-        """The output images, of the same size."""
+        """Return the output images, of the same size."""
 
         def block(number: int, features: Array) -> Array:
             if number not in self._blocks:
@@ -113,7 +115,7 @@ class UNet:
     def _run(
         self, images: Array, block: Callable[[int, Array], Array]
     ) -> tuple[Array, list[Array]]:
-        """The outputs, and what each layer read."""
+        """Return the outputs, and what each layer read."""
         features = _padded(images, 2**self.levels)
         skipped = []
         read = []

@@ -61,7 +61,7 @@ class Anatomy:
 
     @property
     def contrast(self) -> str:
-        """The likeliest one."""
+        """Return the likeliest contrast."""
         return max(self.contrasts, key=self.contrasts.__getitem__)
 
     def brain_mask(self, volume: Volume) -> Array:

@@ -30,12 +30,12 @@ NOISE_ESTIMATORS = {"second_difference": noise_level, "patch_pca": patch_noise_l
 
 
 def detail(data: Array, support: tuple[int, ...]) -> Array:
-    """What the filters describe: the image less its blur, along the axes that they span."""
+    """Return what the filters describe: the image less its blur, along the axes that they span."""
     return np.asarray(data - blur(data, [(HIGH_PASS_SIGMA if n > 1 else 0) for n in support]))
 
 
 def coding_residual(plane: Array, filters: Array, sparsity: float, iterations: int) -> Array:
-    """What the sparse codes leave unexplained of one slice.
+    """Return what the sparse codes leave unexplained of one slice.
 
     Args:
         plane: The slice, with tissue at 1.
@@ -115,5 +115,7 @@ class Denoiser:
 
 
 def pretrained_denoiser() -> Denoiser:
-    """The filters that all bundled models code with, and the λ that costs a clean scan nothing."""
+    """Return the filters that all bundled models code with, and the λ that costs a clean
+    scan nothing.
+    """
     return Denoiser(pretrained_filters(), sparsity=0.001, noise=0.04)

@@ -54,7 +54,7 @@ class NormalisedHead:
 
 
 def shape_at_1_mm(volume: Volume, finest: float = 0) -> tuple[int, ...]:
-    """The shape of `volume` with voxels of 1 mm, or its own where those are finer.
+    """Return the shape of `volume` with voxels of 1 mm, or its own where those are finer.
 
     Args:
         volume: The scan. A single slice stays one.
@@ -116,7 +116,9 @@ def _covering(other: Volume, grid: Volume, brain: Array) -> Array:
 
 
 def place_finely(other: Volume, grid: Volume, brain: Array) -> Array:
-    """The source `other` on `grid`, registered within its `brain`; NaN where it shows nothing."""
+    """Return the source `other` on `grid`, registered within its `brain`; NaN where it
+    shows nothing.
+    """
     box = bounding_box(brain)
     other = apply_transform(other, refine(crop(grid, box), other, brain[box], steps=3))
     data = resample(other, grid.affine, grid.data.shape, np.nan)

@@ -124,7 +124,9 @@ def preprocess(
 
 
 def on_grid(other: Volume, first: Volume, core: Array) -> Array:
-    """The source `other` on the grid of `first`, or a refusal if it misses most of its `core`."""
+    """Return the source `other` on the grid of `first`, or a refusal if it misses most of
+    its `core`.
+    """
     data = resample(other, first.affine, first.data.shape)
     if np.mean(data[core] > 0) < 0.5:
         raise WeenieError(

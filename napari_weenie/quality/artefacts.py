@@ -18,7 +18,7 @@ AIR_MM = 8  # Nearer to the head, the air holds its blur and its hair.
 
 
 def ghosting(small: Volume, head: Array, level: float) -> float:
-    """The signal in the air beside the `head` along one axis, over that in the corners.
+    """Return the signal in the air beside the `head` along one axis, over that in the corners.
 
     Motion copies the head along the phase-encoding axis. `level` is its tissue's intensity.
     """
@@ -84,7 +84,7 @@ def ringing(spectrum: Array, area: float) -> float:
 
 
 def banding(scan: Volume, brain: Array) -> float:
-    """The correlation of the steps from slice to slice with those a few slices on.
+    """Return the correlation of the steps from slice to slice with those a few slices on.
 
     Anatomy does not repeat. Slices that alternate do, also after they were resampled.
     """
@@ -108,13 +108,15 @@ def banding(scan: Volume, brain: Array) -> float:
 
 
 def _fade(length: int) -> Array:
-    """A Tukey window, for a brain that the field of view cuts."""
+    """Return a Tukey window, for a brain that the field of view cuts."""
     ends = np.minimum(np.arange(length), np.arange(length)[::-1])
     return np.asarray(np.sin(np.minimum(ends / (0.15 * length), 1) * np.pi / 2) ** 2, np.float32)
 
 
 def dark_slice(scan: Volume, brain: Array) -> float:
-    """The largest share by which a slice's `brain` is darker than the slices on both sides."""
+    """Return the largest share by which a slice's `brain` is darker than the slices on both
+    sides.
+    """
     darkest = [0.0]
     sideways = int(orientation(scan.affine)[:, 0].argmin())
     for axis in range(3):
@@ -137,7 +139,9 @@ def dark_slice(scan: Volume, brain: Array) -> float:
 
 
 def wrap_around(scan: Volume, brain: Array, level: float) -> float:
-    """How well the `brain` at one face of the image goes on at the opposite one, up to about 1."""
+    """Tell how well the `brain` at one face of the image goes on at the opposite one, up to
+    about 1.
+    """
     found = [0.0]
     for axis in np.flatnonzero(np.greater(scan.data.shape, 16) & (scan.spacing < 2.5)):
         values, inside = (np.moveaxis(each, axis, 0) for each in (scan.data, brain))

@@ -99,13 +99,16 @@ class Flaws:
 
     @property
     def failed(self) -> list[str]:
-        """The names of the checks that it fails. Without a brain, the others mean nothing."""
+        """Return the names of the checks that it fails.
+
+        Without a brain, the others mean nothing.
+        """
         failed = [name for name, value in self.values.items() if value > CHECKS[name].limit]
         return ["no_brain"] if "no_brain" in failed else failed
 
     @property
     def warnings(self) -> list[str]:
-        """A sentence for each flaw. It lacks its subject, the scan's name."""
+        """Return a sentence for each flaw. It lacks its subject, the scan's name."""
         return [CHECKS[name].sentence.format(self.values[name]) for name in self.failed]
 
     @property

@@ -38,7 +38,7 @@ def unshaded(truth: Array, made: Array, region: Array) -> Array:
 
 
 def detail_share(made: Array, truth: Array, region: Array) -> float:
-    """The share of the `truth`'s detail of 2 to 4 voxels that `made` carries in `region`."""
+    """Return the share of the `truth`'s detail of 2 to 4 voxels that `made` carries in `region`."""
     ours, theirs = (
         (blur(x, [0.6] * 3) - blur(x, [1.5] * 3))[region].astype(float) for x in (made, truth)
     )

@@ -20,7 +20,7 @@ TRAINING_SETTINGS = (
 
 
 def synthesize_xml(models: Iterable[str]) -> str:
-    """The panel of WEENIE Synthesize, which offers these `models`."""
+    """Return the panel of WEENIE Synthesize, which offers these `models`."""
     root = _executable("Synthesize", "Makes a sharp scan of another contrast from a coarse one.")
     scans = _group(root, "Scans")
     _image(scans, "scan", "Input", "The scan to start from.", "input")
@@ -59,7 +59,7 @@ def synthesize_xml(models: Iterable[str]) -> str:
 
 
 def sharpen_xml() -> str:
-    """The panel of WEENIE Sharpen."""
+    """Return the panel of WEENIE Sharpen."""
     root = _executable(
         "Sharpen",
         "Makes thick slices thin, helped by the patient's other scans. Slicer passes no header, so "
@@ -81,7 +81,7 @@ def sharpen_xml() -> str:
 
 
 def train_xml() -> str:
-    """The panel of WEENIE Train."""
+    """Return the panel of WEENIE Train."""
     root = _executable("Train", "Learns a model from pairs of scans, and any unpaired ones.")
     scans = _group(root, "Scans")
     for number in range(1, PAIRS + 1):

@@ -49,7 +49,7 @@ class ListedScan:
 
     @property
     def is_usable(self) -> bool:
-        """A usable scan is anatomy, and nothing speaks against it."""
+        """Tell whether it is anatomy, with nothing that speaks against it."""
         return self.info.is_anatomy and not self.objection
 
     def taken_for(self, contrast: str | None, evidence: str) -> ListedScan:

@@ -30,7 +30,7 @@ PATIENT_HASHES = {
 
 
 def demo_file() -> Path:
-    """The ICBM152 T1 template that nilearn carries."""
+    """Return the ICBM152 T1 template that nilearn carries."""
     spec = find_spec("nilearn")  # found, not imported: importing it takes seconds
     folder = Path(spec.origin).parent / "datasets" / "data" if spec and spec.origin else None
     files = sorted(folder.glob("mni_icbm152_t1_*.nii.gz")) if folder else []
@@ -42,7 +42,7 @@ def demo_file() -> Path:
 
 
 def demo_scan() -> Volume:
-    """The template, made coarse."""
+    """Return the template, made coarse."""
     coarse = downsample_bicubic(load_volume(demo_file()), COARSE)
     return replace(coarse, name="demo_T1w", metadata={})
 

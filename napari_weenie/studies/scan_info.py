@@ -85,7 +85,7 @@ class ScanInfo:
 
     @property
     def is_result(self) -> bool:
-        """A result is a scan that we made."""
+        """Tell whether this is a scan that we made."""
         return self.kind == RESULT
 
     @property

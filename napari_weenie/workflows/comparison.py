@@ -28,7 +28,9 @@ FEWEST_SPOTS = 3
 
 
 def compare_with_bundled(trained: Trained[Variant], contrasts: Contrasts) -> str:
-    """A sentence that says which is better; empty if no bundled model makes these `contrasts`."""
+    """Return a sentence that says which is better; empty if no bundled model makes these
+    `contrasts`.
+    """
     name = f"{contrasts.names[1]}-sharpen" if contrasts.same else f"any-to-{contrasts.names[1]}"
     if not trained.held_out or (path := bundled_models().get(name.lower())) is None:
         return ""

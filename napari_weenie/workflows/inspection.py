@@ -25,7 +25,7 @@ class Inspection:
 
 
 def inspect_pair(pair: tuple[Scan, Scan], settings: Settings) -> Inspection:
-    """What training with these `settings` would make of the (source, target) `pair`."""
+    """Return what training with these `settings` would make of the (source, target) `pair`."""
     report_progress("Preparing the pair")
     with serial_blas:
         info = describe_pair(pair, settings)

@@ -34,7 +34,7 @@ class SynthesisJob:
 
     @cached_property
     def record(self) -> Record:
-        """What the record of each of its results will hold, whatever the scans."""
+        """Return what the record of each of its results will hold, whatever the scans."""
         return model_record(self.model, self.tuning)
 
     def prepare(self, subject: Subject) -> None:
@@ -58,7 +58,7 @@ class SharpeningJob:
 
     @cached_property
     def record(self) -> Record:
-        """What the record of each of its results will hold, whatever the scans."""
+        """Return what the record of each of its results will hold, whatever the scans."""
         return slicing_record(self.slicing)
 
     def prepare(self, subject: Subject) -> None:

@@ -47,6 +47,6 @@ class ScanResult:
     picture: bytes = b""
 
     def score(self, prefix: str = "") -> Score | None:
-        """The result's; or that of `prefix`, which is "interpolation_" or "unshaded_"."""
+        """Return the result's score, or that of `prefix`: "interpolation_" or "unshaded_"."""
         values = [self.figures.get(prefix + name) for name in ("psnr", "ssim")]
         return None if values[0] is None or values[1] is None else Score(values[0], values[1])

@@ -114,7 +114,9 @@ def plan(
 
 
 def error_map_of(result: Path, word: str, *, is_named: bool = False) -> Path:
-    """The error map beside a `result`, whose name ends in `word` unless the user chose it."""
+    """Return the error map beside a `result`, whose name ends in `word` unless the user
+    chose it.
+    """
     name = stem(result.name)
     ending = result.name[len(stem(result.name)) :]
     if word == "synth" and not is_named:
@@ -127,7 +129,7 @@ def _sources(case: Case) -> tuple[str, ...]:
 
 
 def _file_ending(output: Path, kind: str | None) -> str:
-    """The ending by which `output` names one result and not a folder of results, or ''."""
+    """Return the ending by which `output` names one result and not a folder of results, or ''."""
     ending = suffix(output.name)
     if not ending or (ending != ".dcm" and output.is_dir()):
         return ""
@@ -137,7 +139,7 @@ def _file_ending(output: Path, kind: str | None) -> str:
 
 
 def _identity(path: str | Path) -> object:
-    """The same for a file and all links to it."""
+    """Return a key that is the same for a file and all links to it."""
     try:
         status = os.stat(path)
     except OSError:

@@ -15,7 +15,7 @@ from napari_weenie.studies.cases import Case, Cohort, LeftOut
 
 
 def readable(cases: Sequence[Case], executor: Executor | None) -> Cohort:
-    """The `cases` that can be learned from. The others are left out as broken."""
+    """Return the `cases` that can be learned from. The others are left out as broken."""
     checks = per_scan(
         _fault, cases, executor, on_crash=lambda case, reason: f"{case.scans[0]} {reason}"
     )

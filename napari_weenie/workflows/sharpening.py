@@ -128,7 +128,7 @@ def sharpen_subject(subject: Subject, slicing: Slicing) -> tuple[Volume, Volume]
 
 
 def _thin_slices(subject: Subject, slicing: Slicing) -> tuple[Volume, Volume, Record]:
-    """The result, its expected error, and what its record says of the work."""
+    """Return the result, its expected error, and what its record says of the work."""
     scan = real_valued(subject.reference)
     thick = scan if thinner_voxel(scan, slicing.voxel) else _thick_slices_in(scan, slicing)
     voxel = thinner_voxel(thick, slicing.voxel) or 1.0
@@ -185,7 +185,7 @@ def _thin_slices(subject: Subject, slicing: Slicing) -> tuple[Volume, Volume, Re
 
 
 def _thick_slices_in(scan: Volume, slicing: Slicing) -> Volume:
-    """The stack that a `scan` with thin slices was resampled from, or else a refusal."""
+    """Return the stack that a `scan` with thin slices was resampled from, or else a refusal."""
     sizes = f"voxels of {millimetres(scan.spacing)}"
     if min(scan.data.shape) == 1:
         raise WeenieError(
@@ -229,7 +229,7 @@ def _is_same_patient(other: Volume, scan: Volume) -> bool:
 
 
 def sharpening_note(record: Mapping[str, Any]) -> str:
-    """What the `record` of a sharpened scan says of its soundness, in a sentence."""
+    """Return what the `record` of a sharpened scan says of its soundness, in a sentence."""
     ratio = record["anisotropy"]
     low, high = USUAL_ANISOTROPY
     text = f"It has {ratio:.2f} times as much detail across its slices as within them"

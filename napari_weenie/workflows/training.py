@@ -130,7 +130,9 @@ def _contrasts_of(start: Model, infos: Sequence[PairInfo]) -> tuple[str, str]:
 
 
 def _count_sources(pairs: list[tuple[Scans, Scan]], settings: Settings, start: Model | None) -> int:
-    """The number of sources that each of `pairs` has, if that suits the `settings`; 0 for any."""
+    """Return the number of sources that each of `pairs` has, if that suits the `settings`;
+    0 for any.
+    """
     if not all(isinstance(pair, Sequence) and len(pair) == 2 for pair in pairs):
         raise WeenieError("Training needs pairs. Give at least one source with its target.")
     if not pairs and start is None:

@@ -41,7 +41,10 @@ ADAPTATION: Stages = {
 
 
 def training(method: str, *, adapting: bool, unpaired: bool) -> Stages:
-    """The stages of a training. A user's own model is adapted by those of the default method."""
+    """Return the stages of a training.
+
+    A user's own model is adapted by those of the default method.
+    """
     own = method_named(method).stages
     stages = {name: share for name, share in own.items() if unpaired or name not in UNPAIRED}
     return {**stages, **ADAPTATION} if adapting else stages
@@ -87,7 +90,10 @@ class Progress:
             self._left = (time.monotonic() - self._start) * (1 - self.share) / self.share
 
     def _share_of_visit(self, stages: Stages, stage: str, within: float) -> float:
-        """A stage that was skipped counts for nothing."""
+        """Estimate the share of one visit's work that is done.
+
+        A skipped stage counts for nothing.
+        """
         self._done = {name: stages[name] for name in self._done} | {stage: within * stages[stage]}
         ahead = list(stages.values())[list(stages).index(stage) :]
         done = sum(self._done.values())

@@ -110,7 +110,10 @@ class Worker(QObject):
         self.changed.emit()
 
     def cancel(self, outcome: str = "Cancelled.") -> None:
-        """The controls return at once. The thread ends at its next checkpoint, unheard."""
+        """Cancel the job.
+
+        The controls return at once, and the thread ends at its next checkpoint.
+        """
         if self.busy:
             self._end(outcome)
 

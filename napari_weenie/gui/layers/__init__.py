@@ -67,7 +67,7 @@ def layer_data(
 def stored_facts(
     volume: Volume, to_world: Array, axes: str, resliced: Resliced | None, *, oriented: bool
 ) -> dict[str, Any]:
-    """What a layer keeps under KEY."""
+    """Return what a layer keeps under KEY."""
     return {
         **volume.metadata,
         "world_to_patient": volume.affine @ np.linalg.inv(to_world),
@@ -103,7 +103,7 @@ def restyled(layer: LayerData, **options: Any) -> LayerData:
 
 
 def record_of(layer: Any) -> dict[str, Any]:
-    """How a result was made; empty for any other layer."""
+    """Tell how a result was made; empty for any other layer."""
     return dict(layer.metadata.get(KEY, {}).get("synthesis", {}))
 
 
@@ -117,7 +117,7 @@ def warnings_of(layer: Any) -> list[str]:
 
 
 def window_of(layer: Any) -> tuple[float, float]:
-    """The contrast limits that it came with."""
+    """Return the contrast limits that it came with."""
     low, high = layer.metadata.setdefault(WINDOW, tuple(layer.contrast_limits))
     return low, high
 

@@ -108,13 +108,13 @@ def _windowed(volume: Volume) -> Array:
 
 
 def _lie_alike(first: Snapshot, second: Snapshot) -> bool:
-    """Whether a point of napari's world is the same point of the patient in both."""
+    """Tell whether a point of napari's world is the same point of the patient in both."""
     one, other = (each.affine @ np.linalg.inv(each.to_world) for each in (first, second))
     return bool(np.allclose(one, other, atol=2e-3))
 
 
 def region_mask(layer: Any, compared: Compared) -> Volume:
-    """What a Labels or Shapes layer marks, as a volume in the patient's space."""
+    """Return what a Labels or Shapes layer marks, as a volume in the patient's space."""
     result = compared.result
     to_result = np.linalg.solve(result.to_world, world_matrix(layer))
     if not isinstance(layer, Shapes):
@@ -132,7 +132,9 @@ def region_mask(layer: Any, compared: Compared) -> Volume:
 def region_findings(
     region: Volume, evaluation: Evaluation
 ) -> tuple[tuple[Score, Score], list[Lesion]]:
-    """The scores of the result and of interpolation in `region`, and the fate of each part."""
+    """Return the scores of the result and of interpolation in `region`, and the fate of
+    each part.
+    """
     truth = evaluation.truth
     inside = resample(region, truth.affine, truth.data.shape) > 0.4
     lesions = lesion_fates(evaluation.difference.data + truth.data, truth, inside)

@@ -29,7 +29,7 @@ class Opener:
         return [self.layer(titled(volume)) for volume, _ in open_all(path)]
 
     def layer(self, volume: Volume) -> LayerData:
-        """A segmentation opens as labels."""
+        """Make a layer of a volume. A segmentation opens as labels."""
         info = ScanInfo.of(volume.name, volume)
         frames = (frame for other, frame in self._frames if info.may_share_patient(other))
         frame = next(frames, None) if min(volume.data.shape) > 1 else None

@@ -27,7 +27,7 @@ class Resliced:
 
 
 def own_frame(affine: Array) -> Array:
-    """The frame in which a grid with this `affine` has no tilt."""
+    """Return the frame in which a grid with this `affine` has no tilt."""
     return np.asarray(from_matvec(affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)))
 
 

@@ -59,7 +59,7 @@ class Snapshot:
 
     @property
     def frame(self) -> Array | None:
-        """The frame that other scans need, to overlay on it."""
+        """Return the frame that other scans need, to overlay on it."""
         return self.stored["world_to_patient"] if self.oriented else None
 
     @property
@@ -69,7 +69,7 @@ class Snapshot:
         return resliced if resliced and resliced.shown.data is self.data else None
 
     def __call__(self) -> Volume:
-        """The voxels as scanned, where the layer now lies."""
+        """Return the voxels as scanned, where the layer now lies."""
         if not (resliced := self.resliced):
             return self.shown()
         moved = self.affine @ np.linalg.inv(resliced.shown.affine)
@@ -88,7 +88,7 @@ class Snapshot:
         return volume
 
     def info(self) -> ScanInfo:
-        """What pairing goes by."""
+        """Describe the layer for pairing."""
         grid = self() if self.resliced else blank(self.shape, self.affine)
         return ScanInfo.of(self.name, self._volume(grid.data, grid.affine))
 
@@ -97,7 +97,9 @@ class Snapshot:
         return reorient(self(), self.stored.get("axes", "LPS"))
 
     def beside(self, volume: Volume, **metadata: Any) -> LayerData:
-        """A layer for a volume whose axes run as this layer's, lying where it belongs on it."""
+        """Return a layer for a volume whose axes run as this layer's, lying where it
+        belongs on it.
+        """
         ndim = self.data.ndim
         resliced = None
         if not lies_in(volume, self.affine):
@@ -118,7 +120,9 @@ class Snapshot:
         return data, {**options, **placement, "units": self.units}, "image"
 
     def section_in_view(self, dims: Any, grid: Volume) -> tuple[int, int] | None:
-        """The axis and index of `grid` that the viewer shows, if it shows one of its slices."""
+        """Return the axis and index of `grid` that the viewer shows, if it shows one of its
+        slices.
+        """
         if dims.ndisplay != 2 or dims.ndim < self.data.ndim:
             return None
         if self.data.ndim == 2:
@@ -136,7 +140,7 @@ def _millimetres_in(unit: Any) -> float:
 
 
 def info_of(layer: Any) -> ScanInfo | None:
-    """What pairing goes by; None for a layer that is no scan."""
+    """Describe a layer for pairing; None for one that is no scan."""
     try:
         return Snapshot.of(layer).info()
     except WeenieError:

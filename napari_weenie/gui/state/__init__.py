@@ -96,11 +96,11 @@ class State:
 
     @property
     def current(self) -> list[StudyScan]:
-        """The picked scans, or else one of the study that was opened last."""
+        """Return the picked scans, or else one of the study that was opened last."""
         return self.picked or likeliest_source(self.scans, None)
 
     def is_current(self, info: ScanInfo) -> bool:
-        """Whether this may be a scan of the patient at hand."""
+        """Tell whether this may be a scan of the patient at hand."""
         return not self.current or any(info.may_share_patient(s.info) for s in self.current)
 
     def scan_of(self, layer: Layer | None) -> StudyScan | None:
@@ -202,7 +202,9 @@ class State:
         self.planes_changed.emit()
 
     def companions(self, result: StudyScan) -> tuple[StudyScan | None, StudyScan | None]:
-        """The scan that a `result` was made from, and that patient's true scan, open or listed."""
+        """Return the scan that a `result` was made from, and that patient's true scan, open
+        or listed.
+        """
         others = [scan for scan in self.scans if scan.key != result.key]
         source = made_from(result, others)
         return source, partner(source, result.info.contrast, others)[0] if source else None
@@ -214,7 +216,7 @@ class State:
         return Reading(source, result, truth=truth)
 
     def error_map_of(self, result: Image | None) -> Any:
-        """The layer of a `result`'s expected error, if that is open."""
+        """Return the layer of a `result`'s expected error, if that is open."""
         if result is None or not (record := layers.record_of(result)):
             return None
         wanted = {**record, "contrast": ERROR_MAP}
@@ -226,13 +228,13 @@ class State:
 
     @property
     def unsaved(self) -> list[str]:
-        """The names of the results that no file holds."""
+        """Return the names of the results that no file holds."""
         results = (scan.layer for scan in self.scans if scan.info.is_result)
         return [e.name for e in results if e is not None and not e.metadata.get(layers.SAVED)]
 
     @property
     def warnings(self) -> list[str]:
-        """The result's, and one if the reading mixes patients."""
+        """List the result's warnings, and one more if the reading mixes patients."""
         result = self.reading.result
         infos = [scan.info for scan in map(self.scan_of, self.reading.layers.values()) if scan]
         # A result's name holds more than its input's, so only an ID can tell whose it is.
@@ -242,6 +244,6 @@ class State:
 
 
 def _key(location: str | None, info: ScanInfo) -> str:
-    """The numbers after '::' shift when a folder gains series, so the patient counts too."""
+    """Name a scan by its place and its patient, since the numbers after '::' can shift."""
     patient = info.patient if info.grid and "dicom" in info.grid.metadata else ""
     return f"{os.path.abspath(location)} {patient}" if location else ""

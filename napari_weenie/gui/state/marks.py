@@ -145,7 +145,7 @@ def summary(marks: list[ScanRole], downsample: tuple[int, ...]) -> str:
 
 
 def bundled_start(marks: list[ScanRole]) -> str:
-    """The bundled model that makes the targets' contrast; empty if there is none."""
+    """Return the bundled model that makes the targets' contrast; empty if there is none."""
     targets = {t.info.contrast for _, t in pairs(marks)} or {
         m.info.contrast for m in with_role(marks, UNPAIRED_TARGET)
     }

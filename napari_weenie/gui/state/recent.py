@@ -29,7 +29,7 @@ def recalled(kind: str) -> dict[str, str]:
 
 
 def remember(kind: str, key: str, path: str) -> None:
-    """A folder that cannot be written costs only this convenience."""
+    """Put `path` first among the recent ones of this `kind`, if the folder can be written."""
     entries = [(key, path), *(entry for entry in recalled(kind).items() if entry[0] != key)]
     with suppress(OSError, WeenieError):
         user_folder().mkdir(parents=True, exist_ok=True)

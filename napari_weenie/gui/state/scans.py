@@ -53,20 +53,22 @@ def likeliest_source(scans: Sequence[StudyScan], wanted: str | None) -> list[Stu
 
 
 def likeliest_stack(scans: Sequence[StudyScan]) -> list[StudyScan]:
-    """A scan with thick slices, of the patient whose study was opened last."""
+    """Return a scan with thick slices, of the patient whose study was opened last."""
     stacks = [s for s in _open_real(scans) if s.info.grid and thinner_voxel(s.info.grid)]
     last = likeliest_source(scans, None)
     return [stack for stack in stacks if stack.info.may_share_patient(last[0].info)][:1] or last
 
 
 def study_of(scan: StudyScan, scans: Sequence[StudyScan]) -> list[StudyScan]:
-    """The best real scan of each contrast at the visit of `scan`, the sharpest first."""
+    """Return the best real scan of each contrast at the visit of `scan`, the sharpest first."""
     own = {s.info: s for s in scans if s.key == scan.key or scan.info.belongs_with(s.info)}
     return [own[info] for info in choose_sources([info for info in own if not info.is_result])]
 
 
 def made_from(result: StudyScan, scans: Sequence[StudyScan]) -> StudyScan | None:
-    """The input of an open `result`: the very layer, or its visit's scan of that contrast."""
+    """Return the input of an open `result`: the very layer, or its visit's scan of that
+    contrast.
+    """
     facts = {} if result.layer is None else result.layer.metadata
     for scan in scans:
         if scan.layer is not None and scan.layer.unique_id == facts.get(layers.MADE_FROM):
@@ -88,7 +90,7 @@ def made_from(result: StudyScan, scans: Sequence[StudyScan]) -> StudyScan | None
 def partner(
     source: StudyScan, contrast: str | None, scans: Sequence[StudyScan]
 ) -> tuple[StudyScan | None, str]:
-    """The real scan of this `contrast` that goes with `source`, and a note on the choice."""
+    """Return the real scan of this `contrast` that goes with `source`, and a note on the choice."""
     offered = {s.info: s for s in scans if s.info.contrast == contrast and not s.info.is_result}
     if contrast == source.info.contrast:
         offered = {info: scan for info, scan in offered.items() if is_sharper(info, source.info)}

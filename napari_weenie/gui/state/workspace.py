@@ -21,7 +21,7 @@ KEPT_FACTS = (layers.ROLE, layers.WARNINGS, layers.WINDOW, layers.HELPER)
 
 
 def capture(state: State, viewer: Any) -> tuple[Callable[[], Workspace], list[Any]]:
-    """What makes the workspace, in a worker, and the layers that it holds."""
+    """Return what makes the workspace, in a worker, and the layers that it holds."""
     kept = [layer for layer in viewer.layers if _can_keep(layer)]
     place = {id(layer): number for number, layer in enumerate(kept)}
     snapshots = [Snapshot.of(layer) for layer in kept if not isinstance(layer, Shapes)]

@@ -89,7 +89,7 @@ class JobPanel:
         raise NotImplementedError
 
     def _press(self) -> None:
-        """A scan that is still loading is waited for."""
+        """Run the job, once its scans have loaded."""
         self._pressed = True
         if not self.session.loading:
             self.session.pick(self.chosen, show=False)

@@ -38,7 +38,7 @@ class JobInput:
         self._warnings = list(filter(None, (patient_warning(scans[0].info, s.info) for s in scans)))
 
     def run(self, job: Job) -> list[LayerData]:
-        """The error map, then the result. Its warnings go with it."""
+        """Return the error map, then the result. Its warnings go with it."""
         source = self._source
         warnings = list(self._warnings)
         with Monitor(on_warning=warnings.append):
@@ -55,7 +55,7 @@ class JobInput:
         return result_layers(source, result, error, facts)
 
     def draft(self, early: Volume) -> LayerData:
-        """An `early` version of the result, marked as the result will be."""
+        """Return an `early` version of the result, marked as the result will be."""
         record = bare_record("Sharpened")
         draft = replace(early, name=f"{mark(record)} draft", metadata={"synthesis": record})
         return layers.restyled(

@@ -46,7 +46,7 @@ def caption(pane: Pane) -> str:
 
 
 def corner_text(pane: Pane, point: Sequence[float]) -> str:
-    """The slice's number and thickness, and the window's width and level."""
+    """Return the slice's number and thickness, and the window's width and level."""
     if (scan := pane.scan) is None or layers.is_error_map(scan):
         return ""
     low, high = scan.contrast_limits
@@ -145,7 +145,7 @@ class Annotations(QWidget):
         return False
 
     def echoes(self, panes: list[Pane]) -> dict[Pane, QPointF]:
-        """The place under the cursor, in each of the other panes."""
+        """Return the place under the cursor, in each of the other panes."""
         cursor = self._cursor
         if cursor is None or not (under := [p for p in panes if p.rect.contains(cursor)]):
             return {}

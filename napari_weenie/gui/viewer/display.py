@@ -52,7 +52,7 @@ class Display:
             scratch.remove()
 
     def show_current(self) -> None:
-        """The reading, or else the picked scans."""
+        """Show the reading, or else the picked scans."""
         known = self._session.state
         self._patient = None
         opened = [scan.layer for scan in known.current if scan.layer is not None]
@@ -147,7 +147,7 @@ class Display:
                 yield
 
     def _draw_mix(self, *, first: bool = False) -> None:
-        """The slice in view, part result and part another scan."""
+        """Draw the slice in view, part result and part another scan."""
         view = self._session.state.view
         compared = self._session.state.compared
         dims = self._session.viewer.dims

@@ -23,7 +23,7 @@ SAME_SLICE = 0.51  # of a slice's thickness
 
 
 def start_measuring(viewer: Any, shape: str) -> None:
-    """The next drag draws a `shape`. Then the mouse pages and windows again."""
+    """Let the next drag draw a `shape`. Then the mouse pages and windows again."""
     layer = next(
         (e for e in viewer.layers if isinstance(e, Shapes) and e.name == MEASUREMENTS), None
     )
@@ -55,7 +55,9 @@ def style_as_outline(layer: Any) -> None:
 
 
 def slice_in(pane: Pane, layer: Any, point: Array) -> tuple[Array, Array] | None:
-    """The slice of `layer` in `pane`, and the 3 × 3 matrix from it to the pane's world axes."""
+    """Return the slice of `layer` in `pane`, and the 3 × 3 matrix from it to the pane's
+    world axes.
+    """
     if layer.ndim > 3 or layer.multiscale or getattr(layer, "rgb", False):
         return None
     extra = 3 - len(point)
@@ -76,7 +78,7 @@ def slice_in(pane: Pane, layer: Any, point: Array) -> tuple[Array, Array] | None
 
 
 def mask_edges(mask: Array) -> Array:
-    """The segments between pixels of different labels, as pairs of (row, column)."""
+    """Return the segments between pixels of different labels, as pairs of (row, column)."""
     padded = np.pad(mask, 1)
     segments = []
     for axis, along in enumerate(np.array([[0, 0.5], [0.5, 0]])):
@@ -106,7 +108,9 @@ def shapes_in(pane: Pane, layer: Any, point: Array) -> Iterator[tuple[Array, boo
 
 
 def measurement(pane: Pane, outline: Array, point: Array, *, closed: bool) -> str:
-    """The length of a line, or the mean and spread of the pane's scan inside a `closed` one."""
+    """Return the length of a line, or the mean and spread of the pane's scan inside a
+    `closed` one.
+    """
     if not closed:
         return f"{np.linalg.norm(np.diff(outline, axis=0), axis=1).sum():.1f} mm"
     if pane.scan is None or not (found := slice_in(pane, pane.scan, point)):

@@ -60,7 +60,7 @@ def _cells(viewer: Any) -> dict[tuple[int, int], list[Any]]:
 
 
 def canvas_panes(viewer: Any, width: int, height: int) -> list[Pane]:
-    """The cells of napari's grid, which share one camera. None in 3D."""
+    """Return the cells of napari's grid, which share one camera. None in 3D."""
     dims = viewer.dims
     camera = viewer.scene.camera
     grid = viewer.canvas.grid
@@ -88,7 +88,7 @@ def canvas_panes(viewer: Any, width: int, height: int) -> list[Pane]:
 
 
 def other_panes(viewer: Any, width: int, height: int) -> list[Pane]:
-    """The two planes that the canvas does not show: a row each, under its cells."""
+    """Return the two planes that the canvas does not show: a row each, under its cells."""
     dims = viewer.dims
     camera = viewer.scene.camera
     cells = list(_cells(viewer).values())

@@ -45,7 +45,7 @@ def labelled(part: Any, label: str) -> Any:
 
 
 def wrapped(native: Any) -> widgets.Container[Any]:
-    """A Qt widget that magicgui has no counterpart of."""
+    """Return a Qt widget that magicgui has no counterpart of."""
     container = column()
     container.native.layout().addWidget(native)
     return container
@@ -64,7 +64,7 @@ def text_label(text: str = "") -> widgets.Label:
 
 
 def set_text(label: widgets.Label, text: str) -> None:
-    """An empty label takes no room."""
+    """Set the `text` of a label, and hide the label if that is empty."""
     # Qt wraps only between words, and would clip a long series name.
     label.value = re.sub(r"(\S{36})(?=\S)", "\\1\u200b", text)
     label.visible = bool(text)
@@ -79,7 +79,7 @@ def button(text: str, action: Callable[[], object], tooltip: str = "") -> widget
 def menu_button(
     text: str, entries: Callable[[], dict[str, Callable[[], object]]]
 ) -> widgets.PushButton:
-    """A button with a menu, whose `entries` are asked for whenever it opens."""
+    """Return a button with a menu, whose `entries` are asked for whenever it opens."""
     pressed = widgets.PushButton(text=f"{text} ▾")
     pressed.native.setMenu(popup_menu(pressed.native, entries))
     pressed.native.setStyleSheet("QPushButton::menu-indicator { width: 0 }")
@@ -126,7 +126,7 @@ def slider(spec: Spec, value: float) -> Any:
 
 
 def narrow(box: QComboBox, width: int = 0) -> None:
-    """A long name must not widen the dock."""
+    """Keep a long name in a menu from widening the dock."""
     box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     box.setMinimumContentsLength(8)
     view: Any = box.view()
@@ -163,7 +163,10 @@ def main_button(text: str, action: Callable[[], object]) -> widgets.PushButton:
 
 
 def page(*parts: Any, stretching: Any = None) -> widgets.Container[Any]:
-    """A tab's content. Spare height goes to the part that is `stretching`, or else below all."""
+    """Return a tab's content.
+
+    Spare height goes to the part that is `stretching`, or else below all.
+    """
     container = column(*parts)
     container.margins = (4, 4, 4, 2)
     layout = container.native.layout()

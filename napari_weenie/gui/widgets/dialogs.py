@@ -22,7 +22,7 @@ def ask_for_folder(parent: Any) -> list[str]:
 
 
 def ask_where_to_save_scan(parent: Any, suggestion: str) -> Path | None:
-    """A NIfTI file or a DICOM folder, by the name's ending or else by the chosen kind."""
+    """Return a NIfTI file or a DICOM folder, by the name's ending or else by the chosen kind."""
     kinds = "NIfTI (*.nii.gz *.nii);;DICOM folder (*)"
     name, kind = QFileDialog.getSaveFileName(parent, "Save the result", suggestion, kinds)
     if not name or names.suffix(name):
@@ -35,7 +35,7 @@ def ask_where_to_save_scan(parent: Any, suggestion: str) -> Path | None:
 
 
 def ask_where_to_save(parent: Any, suggestion: str) -> Path | None:
-    """The dialog asks before it returns the name of an existing file."""
+    """Ask for a file's name. The dialog itself warns if the file exists."""
     name, _ = QFileDialog.getSaveFileName(
         parent, "Save as", suggestion, f"*{Path(suggestion).suffix}"
     )

@@ -17,7 +17,7 @@ QUESTION = (
 
 
 def ask_for_geometry(parent: Any, layer: Any) -> list[str]:
-    """The name that opens the file of `layer` as the user chooses; none if they cancel."""
+    """Return the name that opens the file of `layer` as the user chooses; none if they cancel."""
     if not (path := layer.metadata.get(KEY, {}).get("path")):
         raise WeenieError(f"{layer.name} came from no file of ours. Set the layer's scale instead.")
     choices = ["qform", "sform", "0.9x0.9x3"]

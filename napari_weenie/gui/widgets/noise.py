@@ -32,7 +32,7 @@ class NoiseControl:
         self.changed.emit()
 
     def show_chosen(self, sparsity: float | None) -> None:
-        """The value that the automatic setting chose for this scan, once that is known."""
+        """Show the λ that the automatic setting chose for this scan, once that is known."""
         if self.automatic.value:
             self.automatic.text = AUTOMATIC if sparsity is None else f"{AUTOMATIC}: {sparsity:.3f}"
             with self.slider.changed.blocked():

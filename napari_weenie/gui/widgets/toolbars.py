@@ -91,7 +91,10 @@ class OpenBar:
 
 
 def _measure(session: Session, shape: str) -> None:
-    """The first Shapes layer ever makes napari compile for many seconds, so a thread makes one."""
+    """Start to measure.
+
+    The first Shapes layer compiles for seconds, so a thread makes one first.
+    """
 
     def compile_shapes() -> None:
         report_progress("Preparing the tool")

@@ -52,7 +52,7 @@ Opened = tuple[Workspace, list[LayerData], dict[str, list[ListedScan]], dict[str
 
 
 def _read(path: Path) -> Opened:
-    """A folder or a marked file that has gone is named, and the rest opens."""
+    """Read a workspace. A folder or a marked file that has gone is named, and the rest opens."""
     stored = load_workspace(path)
     relocated = partial(stored.relocated, file=path)
     listings = {}

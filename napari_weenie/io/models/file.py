@@ -44,7 +44,7 @@ def save_model(model: Model, path: PathLike, *, overwrite: bool = False) -> None
 
 
 def fingerprint(model: Model) -> str:
-    """A hash of all that `model` stores, but for its name, credit and training reports."""
+    """Return a hash of all that `model` stores, but for its name, credit and training reports."""
     return _hash(to_document(model))
 
 
@@ -146,7 +146,7 @@ def _read(archive: zipfile.ZipFile, name: str) -> bytes:
 
 
 def _serialise(document: Document) -> tuple[bytes, dict[str, bytes]]:
-    """The JSON text, and the arrays that it names."""
+    """Return the JSON text, and the arrays that it names."""
     arrays: dict[str, bytes] = {}
 
     def reference(array: Array) -> Document:
@@ -158,7 +158,7 @@ def _serialise(document: Document) -> tuple[bytes, dict[str, bytes]]:
 
 
 def model_for(contrast: str) -> Model:
-    """The bundled model that makes this `contrast` from any others."""
+    """Return the bundled model that makes this `contrast` from any others."""
     if (path := bundled_models().get(f"any-to-{contrast}".lower())) is None:
         raise WeenieError(f"{contrast!r:.40} cannot be made. Choose T1, T2, FLAIR or PD.")
     return load_model(path)

@@ -31,12 +31,12 @@ def _models_in(folder: Path) -> dict[str, Path]:
 
 
 def bundled_models() -> dict[str, Path]:
-    """The files of the models that ship with the package, by name."""
+    """Return the files of the models that ship with the package, by name."""
     return {path.stem: path for path in sorted(BUNDLED.glob("*.json"))}
 
 
 def is_bundled(path: Path) -> bool:
-    """Whether `path` is one of `bundled_models`."""
+    """Tell whether `path` is one of `bundled_models`."""
     return path.parent == BUNDLED and path.suffix == ".json"
 
 
@@ -46,12 +46,15 @@ def paper_models() -> dict[str, Path]:
 
 
 def known_models() -> dict[str, Path]:
-    """The bundled ones first. A user's model keeps its name if a later release bundles another."""
+    """List all models by name, the bundled ones first.
+
+    A user's model keeps its name if a later release bundles another.
+    """
     return {**bundled_models(), **_models_in(user_folder())}
 
 
 def locate(name_or_path: PathLike) -> Path:
-    """The file of the model `name_or_path`, or a refusal that lists the known names."""
+    """Return the file of the model `name_or_path`, or a refusal that lists the known names."""
     path = Path(name_or_path).expanduser()
     known = known_models()
     if path.is_file():
@@ -65,7 +68,7 @@ def locate(name_or_path: PathLike) -> Path:
 
 
 def free_path(name: str) -> Path:
-    """A place in the user's folder that takes no other model's name."""
+    """Return a place in the user's folder that takes no other model's name."""
     stem = re.sub(r"[^\w.+ -]+", "-", name).strip(". -")[:80] or "model"
     taken = {known.casefold() for known in known_models()}
     names = (f"{stem}-{n}" if n > 1 else stem for n in count(1))

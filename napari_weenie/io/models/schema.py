@@ -43,7 +43,10 @@ def to_document(model: Model) -> Document:
 
 
 def from_document(document: Document, version: int) -> Model:
-    """The model in a `document` of format `version`. A fault raises some built-in exception."""
+    """Return the model in a `document` of format `version`.
+
+    A fault raises some built-in exception.
+    """
     require(read.count(version) >= 1, "format and version")
     document = migrate(document, version)
     source, target = read.each(read.text, document["contrasts"])

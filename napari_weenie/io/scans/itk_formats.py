@@ -33,7 +33,7 @@ MILLIMETRES_PER_UNIT = {
 
 
 def list_series(path: Path) -> list[Series]:
-    """The volumes in the file at `path`, from its header."""
+    """Return the volumes in the file at `path`, from its header."""
     with _open(path) as reader:
         size = reader.GetSize()
         components = reader.GetNumberOfComponents()

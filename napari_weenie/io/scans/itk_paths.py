@@ -20,7 +20,7 @@ _DATA_FILE = re.compile(rb"^(data ?file *: *|ElementDataFile *= *)([^\r\n]+)", r
 
 @contextmanager
 def ascii_folder(preferred: Path | None = None) -> Iterator[Path]:
-    """A scratch folder whose path is ASCII, under `preferred` if that will do."""
+    """Return a scratch folder whose path is ASCII, under `preferred` if that will do."""
     # Windows keeps the temporary folder under the user's name, which may have any letters.
     places = [preferred, tempfile.gettempdir(), os.environ.get("PROGRAMDATA")]
     parent = next((p for p in places if p and os.path.abspath(p).isascii()), None)

@@ -10,7 +10,9 @@ KEY = "labels"  # true in the metadata of a mask or a segmentation
 
 
 def stored_voxels(volume: Volume) -> Array:
-    """The voxels of `volume` as float32, or as the smallest integers that hold its labels."""
+    """Return the voxels of `volume` as float32, or as the smallest integers that hold its
+    labels.
+    """
     if not volume.metadata.get(KEY):
         return np.asarray(volume.data, np.float32)
     fits_a_byte = volume.data.min() >= 0 and volume.data.max() < 256

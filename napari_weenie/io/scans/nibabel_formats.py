@@ -31,7 +31,7 @@ RECORD_KEY = "napari-weenie"
 
 
 def list_series(path: Path, form: str | None = None) -> list[Series]:
-    """The volumes in the file at `path`, from its header. `form` chooses sform or qform."""
+    """Return the volumes in the file at `path`, from its header. `form` chooses sform or qform."""
     image = _open(path)
     if min(image.shape) < 1 or len(image.shape) < 2:
         raise WeenieError(f"{path} holds no image: its shape is {image.shape}. Export it again.")

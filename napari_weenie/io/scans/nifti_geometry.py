@@ -18,7 +18,7 @@ SCANNER = 1  # the form code of the scanner's own coordinates
 
 
 def form_codes(header: Any) -> tuple[int, int]:
-    """The sform's and the qform's code in `header`. They name the space, such as MNI."""
+    """Return the sform's and the qform's code in `header`. They name the space, such as MNI."""
     return int(header["sform_code"]), int(header["qform_code"])
 
 

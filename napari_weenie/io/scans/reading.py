@@ -56,7 +56,9 @@ class ScanFile:
             _chosen_series(self.name)
 
     def stamp(self) -> str:
-        """The sizes and dates of its files, which change with them; empty if that is unknown."""
+        """Return the sizes and dates of its files, which change with them; empty if that is
+        unknown.
+        """
         location = names.Location.parse(self.name)
         path = Path(location.path).expanduser()
         if self.series:
@@ -81,7 +83,10 @@ class ScanFile:
 
 
 def pinned(scans: Sequence[str]) -> list[ScanFile]:
-    """The scans with these names. Each DICOM folder is listed once, before anything changes."""
+    """Return the scans with these names.
+
+    Each DICOM folder is listed once, before anything changes.
+    """
     listed = cache(list_series)
 
     def pin(name: str) -> ScanFile:
@@ -107,7 +112,9 @@ def _chosen_series(name: str) -> Series:
 
 
 def choose_series(found: Sequence[Series], asked: names.Location) -> Series:
-    """The one of the series `found` in a file or folder that is `asked` for, or a refusal."""
+    """Return the one of the series `found` in a file or folder that is `asked` for, or a
+    refusal.
+    """
     location = asked.path
     choice = asked.number
     if asked.identity:
@@ -179,7 +186,7 @@ def scans_under(location: str) -> list[str]:
 
 
 def read_series(series: Series, name: str) -> Volume:
-    """The voxels of a listed `series`, as `read_volume` gives them for this `name`."""
+    """Return the voxels of a listed `series`, as `read_volume` gives them for this `name`."""
     with _refusing(name):
         volume = series.read()
     path = os.path.abspath(os.path.expanduser(name))
@@ -253,7 +260,7 @@ def merge_slices(scans: Sequence[str]) -> list[str]:
 
 
 def series_in(folder: Path) -> dict[str, Series]:
-    """The DICOM series under `folder`, by the names that open them; empty if it has none."""
+    """Return the DICOM series under `folder`, by the names that open them; empty if it has none."""
     try:
         found = list_series(folder)
     except WeenieError:
@@ -265,7 +272,7 @@ def series_in(folder: Path) -> dict[str, Series]:
 
 @contextmanager
 def _refusing(name: str) -> Iterator[None]:
-    """The libraries raise all manner of errors on a damaged file."""
+    """Turn any error that a library raises on a damaged file into a refusal."""
     try:
         yield
     except (WeenieError, Cancelled, MemoryError):

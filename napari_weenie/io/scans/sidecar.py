@@ -18,7 +18,9 @@ MOST_BYTES = 2**24
 
 
 def sidecars_of(scan: Path) -> list[Path]:
-    """The JSON files that describe the file `scan`: those inherited in BIDS, then its own."""
+    """Return the JSON files that describe the file `scan`: those inherited in BIDS, then
+    its own.
+    """
     own = scan.with_name(f"{stem(scan.name)}.json")
     found = []
     if root := bids_root(scan.absolute()):
@@ -42,7 +44,7 @@ def _json_files(folder: Path, suffix: str) -> list[Path]:
 
 
 def read_sidecar(scan: Path) -> dict[str, Any]:
-    """The fields of the `sidecars_of` the file `scan`; empty if there is none."""
+    """Return the fields of the `sidecars_of` the file `scan`; empty if there is none."""
     fields: dict[str, Any] = {}
     for path in sidecars_of(scan):
         try:

@@ -21,13 +21,13 @@ def first_bytes(path: Path) -> bytes:
 
 
 def is_gzipped(path: Path) -> bool:
-    """Whether the file at `path` is, whatever its name."""
+    """Tell whether the file at `path` is, whatever its name."""
     with path.open("rb") as file:
         return file.read(2) == GZIP_MARK
 
 
 def has_dicom_mark(path: Path) -> bool:
-    """Whether the file at `path` starts as DICOM files do."""
+    """Tell whether the file at `path` starts as DICOM files do."""
     return first_bytes(path)[128:132] == b"DICM"
 
 

@@ -61,7 +61,7 @@ def output_format(path: Path) -> str:
 
 
 def stored_record(path: Path) -> Any:
-    """How the result at `path` says that it was made; None for anything else."""
+    """Tell how the result at `path` says that it was made; None for anything else."""
     try:
         kind = output_format(path)
         if kind == "nifti":

@@ -34,18 +34,20 @@ STEP = {"T1": (0.1, 0.15), "T2": (0.15, 0.6), "FLAIR": (0.12, 0.2), "PD": (0.1, 
 
 
 def basis(target: str) -> list[int]:
-    """The output channels IMAGE, GREY and FLUID of `target`."""
+    """Return the output channels IMAGE, GREY and FLUID of `target`."""
     return [TARGETS.index(target) * PER_TARGET + kind for kind in (IMAGE, GREY, FLUID)]
 
 
 def mixture(target: str, contrast: Sequence[float] | Array) -> Array:
-    """The weights of `basis`, whose sum is the image less 1, for this grey-and-fluid `contrast`."""
+    """Return the weights of `basis`, whose sum is the image less 1, for this grey-and-fluid
+    `contrast`.
+    """
     protocol = np.subtract(contrast, CENTRE[target]) / STEP[target]
     return np.array([1, *0.1 * protocol], np.float32) * np.float32(PEAK[target])
 
 
 def inputs_of(sources: Iterable[str]) -> list[int]:
-    """The input channels that are not zero, with these `sources` alone."""
+    """Return the input channels that are not zero, with these `sources` alone."""
     firsts = (1 + CONTRASTS.index(contrast) * PER_SOURCE for contrast in dict.fromkeys(sources))
     return [0, *(first + n for first in firsts for n in range(PER_SOURCE))]
 

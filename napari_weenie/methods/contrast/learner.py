@@ -86,7 +86,7 @@ class Learner(Generic[Weights]):
         return replace(self._start, network=UNet(layers, self._network.depth), scalp=scalp)
 
     def predict(self, variant: Weights, pair: BrainPair) -> tuple[Array, Array]:
-        """The brain that `variant` makes of `pair`, and its expected squared error."""
+        """Return the brain that `variant` makes of `pair`, and its expected squared error."""
         maps = self._maps(variant, pair)
         terms = zip(variant.error_weights, error_terms(maps, variant), strict=True)
         image = 1 + maps[..., BASIS] @ features.mixture(variant.target, variant.protocol.contrast)
@@ -131,14 +131,16 @@ class Learner(Generic[Weights]):
         return self._contrasts[pair.source]
 
     def at(self, pair: BrainPair) -> Weights:
-        """The variant so far, under the contrast of `pair`."""
+        """Return the variant so far, under the contrast of `pair`."""
         return replace(
             self.variant,
             protocol=replace(self._start.protocol, contrast=tuple(self.contrast(pair).tolist())),
         )
 
     def site_protocol(self, pairs: Sequence[BrainPair], matched: Weights | None) -> Protocol:
-        """The mean of the `pairs` and of the unpaired scans that `matched` was matched to."""
+        """Return the mean of the `pairs` and of the unpaired scans that `matched` was
+        matched to.
+        """
         found = [(self.contrast(pair), pair.scale) for pair in pairs]
         if matched:
             found += [

@@ -30,7 +30,7 @@ SQUARES = 5
 
 
 def views_of(source: NormalisedHead) -> list[View]:
-    """The three planes; or, of a thin slab, its own plane and the mirror image of that."""
+    """Return the three planes; or, of a thin slab, its own plane and the mirror image of that."""
     if min(source.brain.shape) < FEWEST_VOXELS:
         return [View(0), View(0, (0, 1, 2))]
     return [View(axis) for axis in range(3)]

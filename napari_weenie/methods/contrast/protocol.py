@@ -112,7 +112,9 @@ def matched_to(scans: Sequence[Scan], variant: Weights) -> Weights:
 
 
 def measure_protocol(scans: Sequence[Scan], variant: ContrastWeights) -> Protocol:
-    """The mean contrast of unpaired `scans` of the variant's target, and their median level."""
+    """Return the mean contrast of unpaired `scans` of the variant's target, and their
+    median level.
+    """
     measured = [
         _measure(Findings.of(scan), variant)
         for scan in track(scans, Stage.MEASURING_PROTOCOL, len(scans))

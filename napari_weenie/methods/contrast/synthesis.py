@@ -104,7 +104,7 @@ class ContrastSynthesis(HeadSynthesis):
         ]
 
     def maps(self, tuning: Tuning) -> Array:
-        """The networks' prediction for the whole head, which is kept while λ stays."""
+        """Return the networks' prediction for the whole head, which is kept while λ stays."""
         coding = self._coding(tuning)
         if not self._whole or self._whole[0] != coding:
             self._whole = None  # Two would take twice the memory.
@@ -133,7 +133,7 @@ class ContrastSynthesis(HeadSynthesis):
         return self._mixed(self._slab[1][(*box[:axis], slice(None), *box[axis + 1 :])], box, tuning)
 
     def error_terms(self, tuning: Tuning) -> Iterator[Array]:
-        """What the variant's `error_weights` weigh, under this `tuning`."""
+        """Return what the variant's `error_weights` weigh, under this `tuning`."""
         return error_terms(self.maps(tuning), self.variant)
 
     def _expected_error(self, fine: Array, tuning: Tuning) -> Array:

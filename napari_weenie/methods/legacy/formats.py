@@ -17,7 +17,7 @@ NO_NETWORKS = {"channels": 1, "ensemble": [], "back_project": "", "average_mirro
 
 
 def migrate(document: Document, version: int) -> Document:
-    """A model's `document` of format `version`, in the current one."""
+    """Return a model's `document` of format `version`, in the current one."""
     for step in (_migrate_format_1, _migrate_format_2, _migrate_format_3)[version - 1 :]:
         document = step(document)
     return document

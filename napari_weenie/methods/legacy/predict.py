@@ -82,7 +82,7 @@ class SlicePredictor:
         return np.stack(list(in_threads(one, range(slices.start, slices.stop))))
 
     def mirror_disagreement(self) -> Array:
-        """The squared difference of the brain from that of its mirror image."""
+        """Return the squared difference of the brain from that of its mirror image."""
         brain = self._source.brain
         image, variance = np.zeros((2, *self.image.shape), np.float32)
         self._apply(self._variant.network, brain, brain, range(len(brain)), (image, variance), 1)

@@ -34,7 +34,9 @@ class ConvSynthesis(HeadSynthesis):
         return np.asarray(self._predictor_for(*self._coding(tuning)).smoothed(box[0])[:, *box[1:]])
 
     def _draft(self, box: Box, axis: int, tuning: Tuning) -> Array:
-        """The networks applied in the plane that is asked for, which they also learned on."""
+        """Return the networks applied in the plane that is asked for, which they also
+        learned on.
+        """
         source = self.source
         side = box[axis]
         sparsity, iterations = self._coding(tuning)
@@ -62,7 +64,7 @@ class ConvSynthesis(HeadSynthesis):
         return self._predictor
 
     def _error_terms(self, sparsity: float, iterations: int) -> list[Array]:
-        """What the variant's `error_weights` weigh.
+        """Return what the variant's `error_weights` weigh.
 
         Args:
             sparsity: λ.

@@ -40,7 +40,7 @@ class Samples:
 
 
 def augmentations(context: TrainingContext) -> tuple[AugmentationConfig, AugmentationConfig]:
-    """The weak and the strong augmentation for this `context`."""
+    """Return the weak and the strong augmentation for this `context`."""
     if context.same_contrast:  # The target then follows the source's gain, and nothing else varies.
         return AugmentationConfig(gain=0.15), AugmentationConfig(gain=0.15)
     # Context and depth tell where a voxel lies. The fewer the subjects, the sooner a network
@@ -192,7 +192,7 @@ def _perturb(
     intensities: int,
     channel: Array,
 ) -> None:
-    """A bias field is smooth, so to one sample it is a gain: on its intensities and its codes."""
+    """Add noise and a bias field, which to one sample is a gain on its intensities and codes."""
     for row in range(len(inputs)):
         values = inputs[row]
         grain = noise[(first + row) % len(noise)]

@@ -67,7 +67,7 @@ class Stencil:
         self.rim = stacked(square(4, [0], 1), square(4, beside, 0), square(5, [0], 0))
 
     def layout(self, filters: int, channels: int) -> FeatureLayout:
-        """The columns, for this many `filters` and source `channels`."""
+        """Return the columns, for this many `filters` and source `channels`."""
         each = [len(self.patch), len(self.further), len(self.rings), filters]
         widths = [*(width * channels for width in each), len(self.depths), len(self.rim)]
         channel = np.concatenate([np.repeat(np.arange(channels), width) for width in each])

@@ -100,7 +100,7 @@ def pooled(pieces: Iterable[Samples], capacity: int, voxels: float | None = None
 
 
 def _view(pair: Pair, axes: tuple[int, ...], random: np.random.Generator | None) -> Pair:
-    """The pair mirrored along `axes` and, given `random`, under a bias field."""
+    """Return the pair mirrored along `axes` and, given `random`, under a bias field."""
     source = pair.source.mirrored(axes)
     target = np.flip(pair.target, axes).copy()
     if random:

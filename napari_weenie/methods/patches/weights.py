@@ -22,7 +22,7 @@ class EnsembleMember:
     share: float
 
     def __call__(self, inputs: Array) -> Array:
-        """The predicted window for each row of `inputs`."""
+        """Return the predicted window for each row of `inputs`."""
         count = self.n_sqrt_features
         return self.network(sqrt_features(inputs.copy(), count) if count else inputs)
 

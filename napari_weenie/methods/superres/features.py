@@ -35,7 +35,9 @@ class SliceFeatures:
         self._guide = None if guide is None else _guide_channels(smooth, slices, guide)
 
     def planes(self, axis: int, indices: Sequence[int] | Array) -> Array:
-        """The planes at `indices` along in-plane `axis`, as (planes, slices, width, CHANNELS)."""
+        """Return the planes at `indices` along in-plane `axis`, as (planes, slices, width,
+        CHANNELS).
+        """
 
         def beside(data: Array, step: int) -> Array:
             chosen = np.clip(np.add(indices, step), 0, data.shape[axis] - 1)
@@ -56,7 +58,8 @@ class SliceFeatures:
 
 
 def _guide_channels(smooth: Array, slices: SliceGeometry, guide: Array) -> tuple[Array, ...]:
-    """What the slices would retain of the guide, and lose; and its local regression on the scan.
+    """Return what the slices would retain of the guide, and lose; and its local regression on the
+    scan.
 
     The regression compares gradients at the slices' resolution. Where only one scan has an edge,
     its slope is 0, so that edge is not carried over.
@@ -85,7 +88,7 @@ def _guide_channels(smooth: Array, slices: SliceGeometry, guide: Array) -> tuple
 
 
 def detail_and_variance(outputs: Array) -> tuple[Array, Array]:
-    """The network's `outputs` as what U s lacks, and that guess's expected squared error."""
+    """Return the network's `outputs` as what U s lacks, and that guess's expected squared error."""
     return outputs[..., 0] / DETAIL_GAIN, np.exp(
         np.minimum(outputs[..., 1] - 2, 4)
     ) / DETAIL_GAIN**2

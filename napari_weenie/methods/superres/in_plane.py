@@ -47,7 +47,7 @@ def slice_inputs(stacks: Sequence[Array], masks: Array) -> Array:
 
 
 def image_and_variance(outputs: Array) -> tuple[Array, Array]:
-    """A network's `outputs` as its image, and the squared error that it expects."""
+    """Return a network's `outputs` as its image, and the squared error that it expects."""
     return outputs[..., 0], np.exp(np.minimum(outputs[..., 1] + TYPICAL_LOG_VARIANCE, 2))
 
 
@@ -59,7 +59,7 @@ def slice_loss(targets: Array, weights: Array) -> Loss:
 
 
 def sharpen_in_plane(network: ConvNet, scan: Volume, size: Sequence[int]) -> tuple[Volume, Array]:
-    """The slices of `scan` in this `size`, and the `network`'s expected squared error."""
+    """Return the slices of `scan` in this `size`, and the `network`'s expected squared error."""
     factor = float(np.divide(size, scan.data.shape[1:]).max())
     slices = resize_volume(scan, (len(scan.data), *size))
     smooth = slices.data

@@ -67,7 +67,9 @@ def find_resampling(scan: Volume, thickness: float | None = None) -> Resampling:
 
 
 def recover_slices(scan: Volume, found: Resampling, thickness: float) -> Volume:
-    """The stack of this `thickness` that `scan` was interpolated from, as nearly as it tells."""
+    """Return the stack of this `thickness` that `scan` was interpolated from, as nearly as
+    it tells.
+    """
     axis = found.axis
     length = scan.data.shape[found.axis]
     period = found.period or thickness / scan.spacing[axis]
@@ -115,14 +117,16 @@ def recover_slices(scan: Volume, found: Resampling, thickness: float) -> Volume:
 
 
 def _some_lines(data: Array, axis: int) -> Array:
-    """A few hundred lines of `data` along `axis`, as columns."""
+    """Return a few hundred lines of `data` along `axis`, as columns."""
     lines = np.moveaxis(data, axis, 0).reshape(data.shape[axis], -1)
     lines = lines[:, lines.any(axis=0)]
     return np.asarray(lines[:, :: 1 + lines.shape[1] // 400], float)
 
 
 def _interpolation(length: int, period: float, phase: float, order: int) -> tuple[float, Array]:
-    """The index of the first slice, and the matrix from slices over `length` to its voxels."""
+    """Return the index of the first slice, and the matrix from slices over `length` to its
+    voxels.
+    """
     first = (phase + 0.5) % period - 0.5
     first -= period if first + 0.5 > period / 2 + 0.25 else 0
     count = max(2, int(np.ceil((length - 0.75 - first) / period + 0.5)))

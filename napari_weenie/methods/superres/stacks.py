@@ -114,7 +114,9 @@ class WorkingStack:
 
 
 def thinner_voxel(scan: Volume, wanted: float | None = None) -> float | None:
-    """How thin the slices of `scan` get, in mm, unless that is `wanted`; None if they are thin."""
+    """Tell how thin the slices of `scan` get, in mm, unless that is `wanted`; None if they
+    are thin.
+    """
     *pixel, spacing = np.sort(scan.spacing)
     voxel = wanted or max(float(np.mean(pixel)), THINNEST_MM)
     return voxel if spacing > LEAST_FACTOR * voxel and min(scan.data.shape) > 1 else None

@@ -41,11 +41,11 @@ class ThroughPlane:
         self._images: list[Array | None] = [guide.image for guide in self.guides] or [None]
 
     def adapted(self, network: ConvNet) -> ConvNet:
-        """A copy of `network` that has learned from the stack's own slices."""
+        """Return a copy of `network` that has learned from the stack's own slices."""
         return adapt(network, self.working.stack, self._smooth.data, self._images)
 
     def draft(self, network: ConvNet) -> Array:
-        """The thin slices, roughly, in an eighth of the time: from every other plane."""
+        """Return the thin slices, roughly, in an eighth of the time: from every other plane."""
         smooth = self._smooth.data
         detail = np.zeros(self._smooth.data.shape, np.float32)
         features = SliceFeatures(smooth, self.working.stack.geometry, self._images[0])
@@ -60,7 +60,7 @@ class ThroughPlane:
         return self.stack.with_detail(self.working.placed(detail, self.stack))
 
     def __call__(self, network: ConvNet) -> tuple[Array, Array]:
-        """The thin slices under `network`, and the root of their expected squared error."""
+        """Return the thin slices under `network`, and the root of their expected squared error."""
         working = self.working
         smooth = self._smooth
         detail, variance = _predict_detail(network, working.stack, smooth.data, self._images)
@@ -80,7 +80,9 @@ def _inputs(features: SliceFeatures, view: View, box: Box) -> Array:
 def _predict_detail(
     network: ConvNet, stack: Stack, smooth: Array, guides: Sequence[Array | None]
 ) -> tuple[Array, Array]:
-    """What `smooth` lacks, and its variance: in both planes, mirrored too, with each guide."""
+    """Return what `smooth` lacks, and its variance: in both planes, mirrored too, with each
+    guide.
+    """
     # Each guess counts by its precision, so a guide counts where it knows something.
     weighted, squares, precision = sums = np.zeros((3, *smooth.shape), np.float32)
 

@@ -28,7 +28,7 @@ class Outline:
 
 
 def outline(volume: Volume, *, single_slice: bool) -> Outline:
-    """The thumbnail of a preprocessed `volume`; in 2D for a `single_slice` model."""
+    """Return the thumbnail of a preprocessed `volume`; in 2D for a `single_slice` model."""
     head = head_mask(volume)
     shape = np.array([1 if single_slice else OUTLINE_WIDTH, OUTLINE_WIDTH, OUTLINE_WIDTH])
     centre, spread = centre_and_spread(head)
@@ -41,7 +41,7 @@ def outline(volume: Volume, *, single_slice: bool) -> Outline:
 
 
 def rough_alignment(source: Outline, target: Outline) -> Array:
-    """The matrix that lays the target's head on the source's."""
+    """Return the matrix that lays the target's head on the source's."""
     return np.asarray(source.affine @ np.linalg.inv(target.affine))
 
 

@@ -34,7 +34,7 @@ class Coded:
     noise: Array
 
     def at(self, voxels: Array) -> Array:
-        """The codes of `voxels` as rows, with one channel's after another's."""
+        """Return the codes of `voxels` as rows, with one channel's after another's."""
         z, x, y = (voxels - self.start).T
         return np.hstack([codes[z, x, :, y] for codes in self.codes])
 
@@ -70,7 +70,7 @@ class BlockCoder:
         self._halo = np.where(self._spans, halo, source.stride)
 
     def with_halo(self, halo: int) -> BlockCoder:
-        """The same coder, with another `halo`."""
+        """Return the same coder, with another `halo`."""
         other = copy(self)
         other._halo = np.where(self._spans, halo, self._source.stride)
         return other
@@ -131,5 +131,5 @@ def _split(side: slice, count: int) -> Iterator[slice]:
 
 
 def voxels_in(mask: Array, box: Box) -> Array:
-    """The indices, as rows, of the voxels of `mask` that lie in `box`."""
+    """Return the indices, as rows, of the voxels of `mask` that lie in `box`."""
     return np.asarray(np.argwhere(mask[box]) + [side.start for side in box])

@@ -33,17 +33,17 @@ class TrainingContext:
     channels: int = 1
 
     def regressor(self, dictionary: Dictionary, curve: Array | None) -> Regressor:
-        """The linear regressor with this `dictionary` and intensity `curve`."""
+        """Return the linear regressor with this `dictionary` and intensity `curve`."""
         return Regressor(self.grid, dictionary, curve, self.settings.l1_weight)
 
     def unpaired(self, scan: Scan, *, is_source: bool) -> Volume:
-        """An unpaired `scan`, preprocessed. It is downsampled if it `is_source`."""
+        """Return an unpaired `scan`, preprocessed. It is downsampled if it `is_source`."""
         factors = self.settings.downsample if is_source else (1, 1, 1)
         scans = preprocess(Subject(scan), self.settings, self.grid.axes, downsample=factors)
         return scans.stripped(scans.sources.reference)
 
     def reversed(self) -> TrainingContext:
-        """The context for making sources from targets, which happens on the coarse grid."""
+        """Return the context for making sources from targets, which happens on the coarse grid."""
         return replace(self, grid=replace(self.grid, target_spacing=self.grid.source_spacing))
 
 

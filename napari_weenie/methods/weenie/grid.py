@@ -40,7 +40,7 @@ class Grid:
         return (3 if self.factors[0] > 1 else 1, size, size)
 
     def coarse_shape(self, volume: Volume) -> tuple[int, ...]:
-        """The shape in which `volume` is coded."""
+        """Return the shape in which `volume` is coded."""
         spacing = np.array(self.source_spacing)
         if self.factors[0] == 1:  # a slice-wise model serves thinner slices as they are
             spacing[0] = min(spacing[0], volume.spacing[0])
@@ -76,6 +76,6 @@ class Grid:
 
 
 def voxel_sizes(grid: Grid) -> str:
-    """The two voxel sizes of `grid`, in words."""
+    """Return the two voxel sizes of `grid`, in words."""
     sizes = (grid.source_spacing, grid.target_spacing)
     return " to ".join(millimetres(grid.in_ras_order(spacing)) for spacing in sizes)

@@ -42,7 +42,7 @@ class Tiles:
 def learn_jointly(
     tiles: Tiles, support: tuple[int, ...], settings: Settings
 ) -> tuple[Dictionary, list[float]]:
-    """The three updates in turn. Also returns the objective after each round, per voxel."""
+    """Update the codes, the filters and W in turn. Also return the objective after each round."""
     stage = Stage.LEARNING_FILTERS
     rounds = settings.iterations
     report_progress(stage, 0, rounds)

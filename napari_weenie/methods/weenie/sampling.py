@@ -58,7 +58,9 @@ def take_intensities(draw: Draw, context: TrainingContext) -> Intensities:
 
 
 def tile_shape(context: TrainingContext) -> tuple[int, ...]:
-    """The tiles that filters are learned on; slices, unless `context` gains resolution across."""
+    """Return the tiles that filters are learned on; slices, unless `context` gains
+    resolution across.
+    """
     return (1, 32, 32) if context.grid.factors[0] == 1 else (8, 16, 32)
 
 

@@ -37,11 +37,11 @@ class Source:
 
     @property
     def data(self) -> Array:
-        """The first channel."""
+        """Return the first channel."""
         return np.asarray(self.channels[0])
 
     def mirrored(self, axes: tuple[int, ...]) -> Source:
-        """A copy that is flipped along the spatial `axes`."""
+        """Return a copy that is flipped along the spatial `axes`."""
         ends = tuple(axis - 3 for axis in axes)
         channels, head, region = (
             np.flip(data, ends).copy() for data in (self.channels, self.head, self.region)
@@ -49,7 +49,7 @@ class Source:
         return replace(self, channels=channels, head=head, region=region)
 
     def fine_grid(self, factors: Sequence[int]) -> tuple[Array, tuple[int, ...]]:
-        """The affine and shape of the grid that is finer by `factors`."""
+        """Return the affine and shape of the grid that is finer by `factors`."""
         shape = tuple(np.multiply(self.data.shape, factors).tolist())
         return rescale_affine(self.affine, self.data.shape, shape), shape
 

@@ -61,7 +61,7 @@ def choose_variant(
     variants: Sequence[CodingWeights[Any]],
     settings: Settings,
 ) -> VariantChoice:
-    """The one of `variants` that best suits a sanitized `scan` with these `statistics`."""
+    """Return the one of `variants` that best suits a sanitized `scan` with these `statistics`."""
     fits = []
     for variant in variants:
         sliced = variant.grid.single_slice or 1 in scan.data.shape

@@ -78,7 +78,9 @@ class TrainingData:
         return list(self.each("Measuring intensities", work, chosen, 50_000 * len(chosen)))
 
     def curve(self, measured: Sequence[sampling.Intensities]) -> Array | None:
-        """The intensity curve that fits what was `measured`; None where the contrast stays."""
+        """Return the intensity curve that fits what was `measured`; None where the contrast
+        stays.
+        """
         if self.context.same_contrast:
             return None
         return fit_curve(*np.concatenate([each.values for each in measured], axis=1))
@@ -151,7 +153,9 @@ class TrainingData:
         pairs: Sequence[RealPair],
         stage: str = Stage.VALIDATING,
     ) -> ValidationResult:
-        """The scores and residuals of a `predictor` on some of `pairs`, reported as `stage`."""
+        """Return the scores and residuals of a `predictor` on some of `pairs`, reported as
+        `stage`.
+        """
         work = partial(sampling.validate, context=self.context, predictor=predictor)
         trials = list(
             self.each(
@@ -166,7 +170,7 @@ class TrainingData:
         )
 
     def reversed(self) -> TrainingData:
-        """The same, for making sources from targets."""
+        """Return a copy for making sources from targets."""
         return replace(self, context=self.context.reversed())
 
 

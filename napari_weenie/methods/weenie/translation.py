@@ -54,7 +54,7 @@ def usable(scans: Sequence[Scan], context: TrainingContext) -> Sequence[Scan]:
 
 
 def is_worth_it(gain: Score, paired: int, unpaired: int) -> bool:
-    """Whether to learn from unpaired scans.
+    """Tell whether to learn from unpaired scans.
 
     The held-out gain must exceed the seed's noise. A short first fit cannot show what more anatomy
     brings, so the bar falls by that much again for each doubling of the number of subjects.

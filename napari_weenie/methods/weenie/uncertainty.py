@@ -40,7 +40,7 @@ def _stencil(grid: Grid, stride: int = 1) -> tuple[Array, Window]:
 
 
 def feature_count(grid: Grid) -> int:
-    """The number of `UncertaintyFeatures` on this `grid`."""
+    """Return the number of `UncertaintyFeatures` on this `grid`."""
     taps, window = _stencil(grid)
     return len(taps) + len(window.taps)
 
@@ -78,7 +78,7 @@ class Uncertainty:
     guess: float
 
     def expected_error(self, source: Source, result: Array, grid: Grid) -> Array:
-        """The root of the expected squared error, on the source's fine grid."""
+        """Return the root of the expected squared error, on the source's fine grid."""
         features = UncertaintyFeatures(source, result, grid)
         variance = np.zeros(result.shape, np.float32)
         novelty = np.zeros(source.data.shape, np.float32)

@@ -88,7 +88,7 @@ class CodingWeights(Generic[R_co]):
 
     @property
     def same_contrast(self) -> bool:
-        """A model without an intensity curve keeps the contrast."""
+        """Tell whether the contrast stays, as it does without an intensity curve."""
         return self.regressor.curve is None
 
     def describe(self) -> str:

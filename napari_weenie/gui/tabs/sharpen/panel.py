@@ -91,7 +91,7 @@ class SharpenPanel(JobPanel):
         self._warn_of_patients(self.guides.chosen, advice)
 
     def _show_draft(self, early: Volume) -> Iterator[None]:
-        """The first result, until the adapted network has made the final one."""
+        """Return the first result, until the adapted network has made the final one."""
         if len(self._visits) == 1 and self.session.state.is_current(
             (visit := self._visits[0]).info
         ):

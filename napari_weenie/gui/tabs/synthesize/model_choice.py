@@ -35,7 +35,7 @@ model_saved = SignalInstance((Path,))
 
 
 def _as_html(lines: list[str]) -> str:
-    """The card's indents as styles: variants stand out, and their scores are small."""
+    """Return the card's indents as styles: variants stand out, and their scores are small."""
     styles = {0: "", 2: "margin-top: 5px; font-weight: bold", 4: "font-size: 11px"}
     return "".join(
         f'<div style="{styles.get(len(line) - len(line.lstrip()), "")}">{escape(line)}</div>'

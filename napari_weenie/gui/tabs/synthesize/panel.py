@@ -72,7 +72,7 @@ class SynthesizePanel(JobPanel):
         self.refresh()
 
     def _fold_other(self, changed: Fold, other: Fold) -> None:
-        """A laptop's screen has room for one of the two."""
+        """Fold one section when the `other` opens, since a laptop's screen has room for one."""
         if changed.unfolded:
             other.unfold(False)
         self.models.row.visible = self.source_row.panel.visible = not self.settings.unfolded

@@ -82,7 +82,7 @@ class Preview:
 
     @property
     def sparsity(self) -> float | None:
-        """The λ that suits the scan, once it is prepared."""
+        """Return the λ that suits the scan, once it is prepared."""
         return self._ready[1].sparsity if self._ready else None
 
     def follow(self, subject: PreviewInput | None, tuning: Tuning) -> None:

@@ -113,7 +113,10 @@ class TrainPanel:
 
     @property
     def start(self) -> str:
-        """The name of the model to start from; empty for none. The paper's method adapts none."""
+        """Return the name of the model to start from; empty for none.
+
+        The paper's method adapts none.
+        """
         if self.start_from.value != FITTING:
             return str(self.start_from.value)
         adapts = method_named(self.form.settings.method).adapts

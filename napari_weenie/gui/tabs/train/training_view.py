@@ -66,7 +66,7 @@ class TrainingView:
             self.show_slice(early)
 
     def show_slice(self, slices: tuple[Array, Array]) -> None:
-        """What the model makes of a held-out slice, and the truth."""
+        """Show what the model makes of a held-out slice, beside the truth."""
         made, truth = slices
         box = bounding_box(np.nan_to_num(truth)[None] > 0)[1:]
         made = np.where(np.isfinite(truth), made, 0)[box]

@@ -77,7 +77,7 @@ class Shared:
 
     @cached_property
     def plane(self) -> str:
-        """The nearest of the three."""
+        """Return the nearest of the three anatomical planes."""
         return ("sagittal", "coronal", "axial")[int(np.abs(self.normal).argmax())]
 
     @cached_property

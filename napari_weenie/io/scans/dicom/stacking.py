@@ -25,7 +25,7 @@ from napari_weenie.volume import RAS_TO_LPS, Array, Volume, blank, check_size
 
 
 def list_series(path: Path) -> list[Series]:
-    """The volumes under `path`, from their headers."""
+    """Return the volumes under `path`, from their headers."""
     if not (frames := find_frames(path)):
         raise WeenieError(
             f"{path} holds no scan that can be read. Give a DICOM folder whose images have "

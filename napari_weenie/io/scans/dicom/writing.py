@@ -46,7 +46,7 @@ _UNKNOWN = ("ScanOptions", "MRAcquisitionType", "RepetitionTime", "EchoTime", "E
 
 
 def inherited_metadata(dataset: Dataset) -> dict[str, Any]:
-    """What a derived series takes from this one, and our own record if we wrote it."""
+    """Return what a derived series takes from this one, and our own record if we wrote it."""
     values = {word: value for word in _INHERITED if (value := dataset.get(word))}
     tags = {
         word: "\\".join(v) if isinstance(v, MultiValue) else str(v) for word, v in values.items()
@@ -61,7 +61,7 @@ def inherited_metadata(dataset: Dataset) -> dict[str, Any]:
 
 
 def stored_metadata(folder: Path) -> dict[str, Any]:
-    """The metadata of the series that we wrote to `folder`."""
+    """Return the metadata of the series that we wrote to `folder`."""
     return inherited_metadata(pydicom.dcmread(min(folder.glob("*.dcm")), stop_before_pixels=True))
 
 
@@ -77,7 +77,7 @@ def is_whole(folder: Path) -> bool:
 
 
 def is_our_series(folder: Path) -> bool:
-    """Whether replacing this folder could lose nothing but an earlier export."""
+    """Tell whether replacing this folder could lose nothing but an earlier export."""
     try:
         headers = (pydicom.dcmread(file, stop_before_pixels=True) for file in folder.iterdir())
         return all(header.get("Manufacturer") == MAKER for header in headers)
@@ -122,7 +122,7 @@ def write_series(volume: Volume, folder: Path) -> None:
 
 
 def _rescaling(volume: Volume) -> tuple[float, float]:
-    """The intercept and the slope that fit the values into 16 bits."""
+    """Return the intercept and the slope that fit the values into 16 bits."""
     low = min(float(volume.data.min()), 0.0)
     high = float(volume.data.max())
     # A result's own error is far above its rounding, and whole numbers suit every viewer.
@@ -147,7 +147,7 @@ def _new_study(volume: Volume) -> dict[str, str]:
 
 
 def _as_viewers_expect(volume: Volume) -> Volume:
-    """The same slices, with rows and columns as a scanner stores them, and right-handed."""
+    """Return the same slices, with rows and columns as a scanner stores them, and right-handed."""
     across = int(orientation(volume.affine)[2, 0])
     return reorient(volume, ("PIR", "LIP", "LPS")[across])
 
