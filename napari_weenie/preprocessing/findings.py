@@ -82,10 +82,11 @@ class Findings(Memo):
         """The scan is taken for this contrast: by its header or name, or else by its image."""
         return known_contrast(self.scan) or self.anatomy().contrast
 
-    def unlike(self, expected: Collection[str]) -> str | None:
+    def unlike(self, expected: Collection[str], least: float = UNLIKELY) -> str | None:
         """Return what the image looks like if it is clearly of none of the `expected` contrasts.
 
         That is a contrast, or OTHER. Whether a T1 is enhanced is often too faint to tell.
+        A likelihood under `least` counts as clear.
         """
         anatomy = self.anatomy()
         if anatomy.share < LEAST_BRAIN_SHARE:
@@ -94,7 +95,7 @@ class Findings(Memo):
             return OTHER
         alike = {*expected, *(PLAIN_OR_ENHANCED if PLAIN_OR_ENHANCED & {*expected} else ())}
         likelihood = sum(anatomy.contrasts.get(contrast, 0) for contrast in alike)
-        return anatomy.contrast if likelihood < UNLIKELY else None
+        return anatomy.contrast if likelihood < least else None
 
     @property
     def contradiction(self) -> str:

@@ -9,7 +9,7 @@ import hashlib
 import shutil
 import zipfile
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
@@ -17,6 +17,7 @@ from typing import TypeVar, cast
 
 import numpy as np
 
+from napari_weenie.contrasts import in_words
 from napari_weenie.imaging.metrics import mean_score
 from napari_weenie.io.files import check_output, replacing
 from napari_weenie.io.models.file import load_model, model_for, save_model
@@ -29,6 +30,7 @@ from napari_weenie.methods.summary import TrainingSummary
 from napari_weenie.methods.training import ScanPair
 from napari_weenie.names import counted
 from napari_weenie.parallel import serial_blas
+from napari_weenie.preprocessing.findings import Findings
 from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.progress import silent, track, warn
 from napari_weenie.reports.validation import write_validation
@@ -49,6 +51,7 @@ MODELS = "models"  # the folder in the output
 MOST_PAIRS = 14  # Each is held in memory, at about 120 MB.
 MOST_TRIED = 28  # visits whose images are looked at, to find those
 MOST_UNPAIRED = 6
+LIKELY = 0.5  # Each scan that trained the check has its own contrast with at least 0.7.
 MOST_COMBINATIONS = 2  # that are validated
 MOVED = {"pass_motion", "ghosts", "ringing", "banding", "dark_slice", "wrap_around"}
 
@@ -156,7 +159,7 @@ def _examples(
     tried.sort(key=lambda visit: (-len(sources_of(visit)), firsts[visit.patient] is not visit))
     alone = _spread([visit for visit in having if not sources_of(visit)], MOST_UNPAIRED)
     whole: list[WholeVisit] = []
-    moved: list[tuple[WholeVisit, str]] = []
+    doubted: list[tuple[WholeVisit, str]] = []
     unpaired = []
     for listed in track([*alone, *tried], "Choosing whole visits", len(alone) + len(tried)):
         if len(whole) == MOST_PAIRS:
@@ -176,21 +179,28 @@ def _examples(
                 unpaired += targets
             continue
         found = WholeVisit(visit, sources_of(visit), targets[0])
-        flaws = (
-            f"{scan.info.name} has {flaw.replace('_', ' ')}"
+        doubts = (
+            doubt
             for scan in (*found.sources, found.target)
-            for flaw in read(scan.file).flaws.failed
-            if flaw in MOVED
+            for doubt in _doubts(scan, read(scan.file))
         )
-        if flaw := next(flaws, ""):
-            moved.append((found, flaw))
+        if doubt := next(doubts, ""):
+            doubted.append((found, doubt))
         else:
             whole.append(found)
-    if not whole:  # Then validation must show whether flawed visits are better than none.
-        return [found for found, _ in moved[:MOST_PAIRS]], unpaired
-    for found, flaw in moved:
-        warn(f"{found.visit.subject} is not learned from: {flaw}.")
+    if len(doubted) > 2 * len(whole):  # Then the cohort is like that, and validation must tell.
+        return [*whole, *(found for found, _ in doubted)][:MOST_PAIRS], unpaired
+    for found, doubt in doubted:
+        warn(f"{found.visit.subject} is not learned from: {doubt}.")
     return whole, unpaired
+
+
+def _doubts(scan: ListedScan, findings: Findings) -> Iterator[str]:
+    """Yield what speaks against learning from a usable `scan`."""
+    for flaw in sorted(MOVED.intersection(findings.flaws.failed)):
+        yield f"{scan.info.name} has {flaw.replace('_', ' ')}"
+    if not scan.chosen and (other := findings.unlike([findings.contrast], LIKELY)):
+        yield f"{scan.info.name} looks more like {in_words(other)}"
 
 
 def _held_out(whole: Sequence[WholeVisit]) -> list[WholeVisit]:
