@@ -47,10 +47,13 @@ def test_every_entry_opens_the_one_dock_at_its_tab_and_it_fits_a_laptop(
     room.synthesize.settings.unfold(True)
     room.train.form.fold.unfold(True)
     for name in (*TABS[1:], TABS[0]):  # The job goes on meanwhile.
-        dock, widget = viewer.window.add_plugin_dock_widget("napari-weenie", name)
+        if name == "Codes":  # It has no entry of its own.
+            room.show_tab(name)
+        else:
+            dock, widget = viewer.window.add_plugin_dock_widget("napari-weenie", name)
         settle(widget)
         assert (our_docks(viewer), widget.room, room.tab) == ([dock], room, name)
-        assert dock.isAncestorOf(widget.panel.native)
+        assert dock.isAncestorOf(room.panel(name).panel.native)
         needed, area = dock.minimumSizeHint(), room.tabs.currentWidget()
         assert max(needed.width(), dock.width()) <= 480
         assert needed.height() <= 700
@@ -246,7 +249,7 @@ def test_the_error_overlay_has_a_fixed_scale(open_studies, pick, click, settle, 
 
 
 def test_the_mark_is_whole_on_a_narrow_canvas(viewer, dock, add, model, qtbot):
-    dock("Synthesize")
+    dock("Synthesize").room.layer_docks.restore()
     add(synthesize(pair(3)[0], model))
     for width, text in ((1366, "NOT FOR DIAGNOSIS"), (1080, "SYNTHETIC"), (1366, "DIAGNOSIS")):
         viewer.window.resize(width, 730)

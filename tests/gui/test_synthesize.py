@@ -78,7 +78,7 @@ def held(monkeypatch):
     state = type(
         "Held", (), {name: threading.Event() for name in ("started", "release", "stopped")}
     )
-    real = jobs.synthesize_with_error
+    real = jobs.synthesize_subject
 
     def waiting(*arguments, **options):
         state.started.set()
@@ -90,7 +90,7 @@ def held(monkeypatch):
             raise
         return real(*arguments, **options)
 
-    monkeypatch.setattr(jobs, "synthesize_with_error", waiting)
+    monkeypatch.setattr(jobs, "synthesize_subject", waiting)
     yield state
     state.release.set()
 
@@ -145,7 +145,7 @@ def test_a_failure_shows_and_the_controls_return(
     def fail(*_, **__):
         raise fault
 
-    monkeypatch.setattr(jobs, "synthesize_with_error", fail)
+    monkeypatch.setattr(jobs, "synthesize_subject", fail)
     add(SCAN)
     click(synthesizer.run_button)
     wait(lambda: synthesizer.worker.failure)
