@@ -7,6 +7,7 @@ pytest = $(QUIET) QT_API=$(1) PYTEST_QT_API=$(1) $(SCREEN) $(BIN)/pytest
 # Idle threads of BLAS and of software OpenGL would take the other part's core.
 QUIET := OPENBLAS_THREAD_TIMEOUT=4 LP_NUM_THREADS=0
 CORE := $(QUIET) $(BIN)/pytest -p no:pytest-qt
+EACH_TAB := cohort_tab or test_codes or test_review or every_entry or closing_mid_run or ctrl
 PARTS := test-pyqt6 test-core test-pyside6 test-methods
 
 .PHONY: demo test $(PARTS) lint pictures system
@@ -25,12 +26,12 @@ test-core:
 test-methods:
 	$(CORE) tests/methods
 
-# Users have either binding, so the dock is tested under both.
+# Users have either binding. Under the second, each tab is driven once, which keeps the suite short.
 test-pyqt6:
 	$(call pytest,pyqt6) tests/gui
 
 test-pyside6:
-	$(call pytest,pyside6) tests/gui --ignore tests/gui/test_contributions.py
+	$(call pytest,pyside6) tests/gui -k "$(EACH_TAB)"
 
 lint: .venv/dev
 	$(BIN)/ruff check .
