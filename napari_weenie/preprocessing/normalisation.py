@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -132,5 +133,8 @@ def with_closed_outline(source: NormalisedHead, radius: float) -> NormalisedHead
     head = source.brain | source.scalp
     # A Gaussian falls to a fortieth at twice its σ, so this grows the head and shrinks it again.
     widths = [0, radius / 2, radius / 2]
-    closed = blur(filled(blur(head, widths) > 0.025), widths) > 0.975
+    margin = math.ceil(2 * radius)  # or the head would stick to the edges of its box
+    padded = np.pad(head, ((0, 0), (margin, margin), (margin, margin)))
+    grown = filled(blur(padded, widths) > 0.025)
+    closed = blur(grown, widths)[:, margin:-margin, margin:-margin] > 0.975
     return replace(source, scalp=(head | closed) & ~source.brain)
