@@ -23,8 +23,9 @@ from napari_weenie.settings import Settings
 from napari_weenie.stages import Stage
 from napari_weenie.volume import Scan, Volume
 
-FIRST_STEPS = 1100  # at an effort of 1: about three minutes on two cores
+FIRST_STEPS = 1100  # for up to FEW pairs at an effort of 1: about three minutes on two cores
 FINAL_STEPS = 250
+FEW = 3
 FIRST_RATE = 6e-4
 FINAL_RATE = 2e-4
 
@@ -65,7 +66,7 @@ class CohortFit(Generic[Weights]):
         kept = [pair for pair in self._pairs if pair.scans not in held_out]
         # The only pair keeps the slab above its middle unseen.
         kept = kept or [self._pairs[0].split()[0]]
-        self._learner.fit(kept, FIRST_STEPS, FIRST, rate=FIRST_RATE)
+        self._learner.fit(kept, _scaled(FIRST_STEPS, kept), FIRST, rate=FIRST_RATE)
         return self._with_protocol(kept)
 
     def unseen(self) -> Volume:
@@ -75,9 +76,14 @@ class CohortFit(Generic[Weights]):
 
     def final(self) -> Weights:
         """Go on learning, from all pairs."""
-        self._learner.fit(self._pairs, FINAL_STEPS, FINAL, rate=FINAL_RATE)
+        self._learner.fit(self._pairs, _scaled(FINAL_STEPS, self._pairs), FINAL, rate=FINAL_RATE)
         return self._with_protocol(self._pairs)
 
     def _with_protocol(self, pairs: Sequence[BrainPair]) -> Weights:
         protocol = self._learner.site_protocol(pairs, self._matched)
         return replace(self._learner.variant, protocol=protocol)
+
+
+def _scaled(steps: int, pairs: Sequence[BrainPair]) -> int:
+    """Give more `pairs` more steps, up to twice as many."""
+    return round(steps * float(np.clip(np.sqrt(len(pairs) / FEW), 1, 2)))
