@@ -31,6 +31,7 @@ from napari_weenie.progress import preview, previews, without_steps
 from napari_weenie.stages import Stage
 from napari_weenie.volume import Array, Scan, whole
 
+CURVE_STEPS = 1000  # In fewer, the codes cannot learn all that the intensity curve gives.
 SAFE_PASSES = 12  # over the real voxels, in which refinement does not learn them by heart
 EXAMPLE_VOXELS = 4_000_000  # for refinement: about 300 MB
 REFIT_VOXELS = 800_000  # for its last step, which holds only the codes that are not 0
@@ -65,7 +66,7 @@ def _fit(data: TrainingData, split: Split) -> Fit[Regressor]:
 def _refined_fit(data: TrainingData, scans: TrainingSet, split: Split) -> Fit[Regressor]:
     """Refine the filters of Algorithm 1 on the kept pairs, then go on with all pairs."""
     settings = data.context.settings
-    curve = flattened(split.curve)
+    curve = flattened(split.curve) if settings.refine_steps >= CURVE_STEPS else split.curve
     start, objective = algorithm_1(data, split.kept, split.virtual, curve)
     everything = split.kept + split.held_out
     kept, rest = (
@@ -121,7 +122,7 @@ def _back_translated(
     back = data.reversed()
     backwards = [replace(pair, backwards=True) for pair in pairs]
     with previews(None), without_steps():
-        curve = forward.curve
+        curve = flattened(forward.curve)
         start, _ = algorithm_1(back, backwards, [], curve)
         groups = [examples(back, backwards, curve, 0.3)]
         if sources:
