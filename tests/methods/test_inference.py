@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from napari_weenie import (
     Settings,
     WeenieError,
+    load_model,
     synthesize,
     synthesize_with_error,
     train,
@@ -33,7 +34,8 @@ def plain(model):
 def models(model):
     return {
         "default": model,
-        "paper": train([pair(1)], settings=Settings(**TINY, method="paper")),
+        "paper": train([pair(1)], settings=Settings(**TINY, method="paper", refine=0)),
+        "refined": load_model("paper-t1-to-t2"),
         "thick": train([pair(1, "T1", "T1", (1, 1, 2))], settings=Settings(**TINY)),
     }
 
@@ -42,7 +44,8 @@ def input_for(kind):
     return pair(3, factors=(1, 1, 2))[0] if kind == "thick" else SCAN
 
 
-@pytest.mark.parametrize("kind", ["default", "paper", "thick"])
+@pytest.mark.parametrize("kind", ["default", "paper", "refined", "thick"])
+@pytest.mark.filterwarnings("ignore:.*has voxels of")
 def test_tiled_agrees_with_untiled(models, kind, monkeypatch):
     monkeypatch.setattr(coding.BlockCoder, "blocks", lambda _, box, __: [box])
     whole = synthesize(input_for(kind), models[kind])
@@ -54,7 +57,7 @@ def test_tiled_agrees_with_untiled(models, kind, monkeypatch):
     assert psnr(synthesize(input_for(kind), models[kind]), whole) > 50
 
 
-@pytest.mark.parametrize("kind", ["default", "paper", "thick"])
+@pytest.mark.parametrize("kind", ["default", "paper", "refined", "thick"])
 @pytest.mark.parametrize("tuning", [Tuning(), Tuning(noise=0.1, iterations=20, detail=1.8)])
 def test_a_section_agrees_with_the_whole_in_each_plane(models, kind, tuning):
     synthesis = prepare_synthesis(Subject(stored_as(input_for(kind), "IPL")), models[kind])
@@ -107,7 +110,7 @@ def test_a_thick_slice_model_serves_a_scan_on_its_side(models):
     assert psnr(synthesize(scan, models["thick"]), truth) > psnr(interpolated, truth) + 3
 
 
-@pytest.mark.parametrize("kind", ["default", "paper", "thick"])
+@pytest.mark.parametrize("kind", ["default", "paper", "refined", "thick"])
 @pytest.mark.parametrize("axis", range(3))
 @pytest.mark.parametrize("thickness", [1, 2])
 def test_thin_volumes_work(models, kind, axis, thickness):

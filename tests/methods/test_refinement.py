@@ -120,4 +120,5 @@ def test_a_higher_lambda_leaves_fewer_codes_and_more_residual(refined, model):
     assert high.share < 0.6 * low.share
     assert np.abs(high.residual.data).mean() > 1.5 * np.abs(low.residual.data).mean()
     assert low.objective[-1] < low.objective[2]
-    assert low.density.affine[2, 3] == pytest.approx((scan.affine @ [0, 0, 10, 1])[2], abs=1.01)
+    shown = synthesis.section(2, 10, Tuning())
+    assert low.density.affine[2, 3] == pytest.approx(shown.affine[2, 3], abs=1.01)

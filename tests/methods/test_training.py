@@ -15,6 +15,7 @@ from napari_weenie.imaging.resampling import downsample_bicubic, resample, resiz
 from napari_weenie.io.models.file import fingerprint
 from napari_weenie.methods.patches import ensemble
 from napari_weenie.methods.patches.ensemble import HIDDEN
+from napari_weenie.methods.patches.predict import PatchPredictor
 from napari_weenie.methods.weenie.dataset import RealPair, TrainingContext
 from napari_weenie.methods.weenie.translation import TranslatedPair, is_worth_it
 from napari_weenie.volume import crop
@@ -99,7 +100,7 @@ def test_unpaired_targets_that_mislead_are_left_out():
 def test_an_unpaired_source_teaches_the_way_back_as_its_true_pair_would(model):
     mapping, (scan, truth) = model.variants[0].regressor, pair(3)
     back = TrainingContext(model.settings, mapping.grid, False, 2).reversed()
-    made = TranslatedPair(scan, mapping, is_source=True).load(back)
+    made = TranslatedPair(scan, mapping, PatchPredictor, is_source=True).load(back)
     true = RealPair(scan, truth, backwards=True).load(back)
     for side in (lambda p: p.source.data, lambda p: np.nan_to_num(p.target)):
         ours, theirs = (replace(scan, data=side(p), affine=p.source.affine) for p in (made, true))
@@ -153,17 +154,17 @@ def test_the_sparsity_that_is_set_is_used():
 
 def test_the_users_contrasts_decide_and_a_guess_is_said():
     unnamed = [tuple(replace(scan, name="scan") for scan in pair(1, "T1", "T1"))]
-    guessed = train(unnamed, settings=tiny(method="paper"))
+    guessed = train(unnamed, settings=tiny(method="paper", refine=0))
     assert "That the contrast stays was guessed from the scans' correlation" in str(guessed)
     with heard_warnings():
-        told = train(unnamed, settings=tiny(method="paper", contrasts=("T1", "T1GD")))
+        told = train(unnamed, settings=tiny(method="paper", refine=0, contrasts=("T1", "T1GD")))
     assert not told.variants[0].same_contrast
     assert "guessed" not in str(told)
 
 
 def test_the_papers_method_gains_from_more_filters():
     *pairs, (scan, truth) = (pair(n, "T1", "T1") for n in (1, 2, 3))
-    few, many = (train(pairs, settings=tiny(method="paper", filters=n)) for n in (4, 32))
+    few, many = (train(pairs, settings=tiny(method="paper", refine=0, filters=n)) for n in (4, 32))
     assert psnr(synthesize(scan, many), truth) > psnr(synthesize(scan, few), truth) + 0.1
 
 
