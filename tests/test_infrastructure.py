@@ -17,6 +17,7 @@ import napari_weenie
 from napari_weenie import Cancelled, Monitor, Settings, WeenieError, names
 from napari_weenie.parallel import in_threads, per_scan, serial_blas
 from napari_weenie.progress import checkpoint, warn
+from napari_weenie.studies.words import named_contrast
 
 KERNEL = """
 import numpy as np
@@ -161,7 +162,7 @@ def test_a_setting_out_of_range_is_named(wrong):
     ],
 )
 def test_names(name, stem, contrast):
-    assert (names.stem(name), names.named_contrast(name)) == (stem, contrast)
+    assert (names.stem(name), named_contrast(names.stem(name))) == (stem, contrast)
 
 
 def test_overlapping_jobs_give_blas_its_threads_back():
