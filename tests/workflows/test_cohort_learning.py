@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from helpers import (
     csv_rows,
+    heard_warnings,
     psnr,
     small_head,
     write_bids,
@@ -18,7 +19,7 @@ from napari_weenie.studies.cohorts import read_visits
 from napari_weenie.workflows import cohort_learning
 from napari_weenie.workflows.cohort_learning import learned_model
 
-LEARN = ("complete", "bids", "--to", "T2", "--learn", "--effort", "0.01")
+LEARN = ("complete", "bids", "--to", "T2", "--learn", "--effort", "0.03")
 RESULT = "sub-09/anat/sub-09_desc-synth_T2w.nii.gz"
 
 
@@ -37,7 +38,8 @@ def test_the_learned_model_is_better_is_kept_and_serves_again(weenie, monkeypatc
     assert "Too few subjects" in mean["note"]
     assert "Too few subjects" in Path("out/report.html").read_text("utf-8")
     made = load_volume(Path("out", RESULT))
-    bundled = synthesize(small_head(9, "T1"), load_model("any-to-t2"))
+    with heard_warnings():
+        bundled = synthesize(small_head(9, "T1"), load_model("any-to-t2"))
     assert psnr(made, small_head(9, "T2")) > psnr(bundled, small_head(9, "T2")) + 0.5
 
     monkeypatch.setattr(cohort_learning, "CohortFit", lambda *_: pytest.fail("It learned again."))
