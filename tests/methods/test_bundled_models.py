@@ -9,6 +9,7 @@ from napari_weenie import (
     Settings,
     WeenieError,
     load_model,
+    load_volume,
     synthesize,
     synthesize_with_error,
     train,
@@ -18,7 +19,7 @@ from napari_weenie.imaging.registration import apply_transform
 from napari_weenie.imaging.resampling import downsample_bicubic, resize_volume
 from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Tuning
-from napari_weenie.studies.samples import demo_scan
+from napari_weenie.studies.samples import demo_file, demo_scan
 from napari_weenie.volume import crop
 from napari_weenie.workflows.synthesis import prepare_synthesis
 
@@ -198,3 +199,15 @@ def test_starting_from_ones_own_model_beats_starting_from_scratch(model):
         train([pair(4)], settings=settings, start_from=start) for start in (model, None)
     )
     assert psnr(synthesize(scan, adapted), truth) > psnr(synthesize(scan, scratch), truth) + 0.3
+
+
+@pytest.mark.parametrize("factors", [(1, 1, 5), (1, 5, 1)], ids=["axial", "coronal"])
+def test_thick_slices_are_made_thin_first(factors):
+    scan = crop(load_volume(demo_file()), np.s_[60:110, 70:130, 70:120])
+    variant = replace(MODEL.variants[0], slice_network="")
+    thick = downsample_bicubic(scan, factors)
+    with heard_warnings():
+        from_thin = synthesize(scan, MODEL)
+        ours = synthesize(thick, MODEL)
+        without = synthesize(thick, replace(MODEL, variants=(variant,)))
+    assert psnr(ours, from_thin) > psnr(without, from_thin) + 0.4

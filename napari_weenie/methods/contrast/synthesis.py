@@ -22,6 +22,7 @@ from napari_weenie.methods.contrast.predict import (
 )
 from napari_weenie.methods.contrast.protocol import weighted
 from napari_weenie.methods.contrast.spots import unsupported_brightness
+from napari_weenie.methods.contrast.thin_slices import with_thin_slices
 from napari_weenie.methods.contrast.weights import ContrastWeights
 from napari_weenie.methods.head_synthesis import HeadSynthesis
 from napari_weenie.methods.model_info import ModelInfo
@@ -59,14 +60,16 @@ class ContrastSynthesis(HeadSynthesis):
         used = [self._contrasts.index(contrast) for contrast in dict.fromkeys(self._contrasts)]
         self._used = used
         self._inside = source.brain | source.scalp
-        read = replace(source, channels=source.channels[used], voxels=source.voxels[used])
+        thin = subject.once(
+            (source, variant.slice_network),
+            partial(with_thin_slices, source, self.volume, variant.slice_network),
+        )
+        read = replace(thin, channels=thin.channels[used], voxels=thin.voxels[used])
         contrasts = tuple(self._contrasts[n] for n in used)
         self._predictor = ContrastPredictor(read, contrasts, [variant])
         arrays = (*variant.network.layers, *variant.scalp.layers, variant.denoiser.filters)
         networks = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
-        self._pass = subject.once(
-            (source, contrasts, networks), lambda: SharedPass(read, contrasts)
-        )
+        self._pass = subject.once((thin, contrasts, networks), lambda: SharedPass(read, contrasts))
         self._pass.join(variant)
         self._whole: tuple[tuple[float, int], Array] | None = None
         self._slab: tuple[object, Array] | None = None

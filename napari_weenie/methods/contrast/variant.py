@@ -19,6 +19,7 @@ from napari_weenie.methods.stored_networks import read_unet, unet_document
 from napari_weenie.methods.summary import TrainingSummary
 from napari_weenie.methods.synthesis import Synthesis
 from napari_weenie.methods.training import Trained, TrainingSet
+from napari_weenie.nn.pretrained import SLICE_NETWORKS
 from napari_weenie.preprocessing.denoising import Denoiser
 from napari_weenie.preprocessing.subject import Subject
 from napari_weenie.settings import Settings
@@ -70,6 +71,7 @@ class ContrastVariant(ContrastWeights, Variant):
             "scalp_error": self.scalp_error,
             "spot_error": self.spot_error,
             "closing": self.closing,
+            "slice_network": self.slice_network,
         }
 
     @classmethod
@@ -91,6 +93,9 @@ class ContrastVariant(ContrastWeights, Variant):
         require(white > 0 and max(abs(grey), abs(fluid)) < 100, "levels")
         flags = [read.number(stored[key]) for key in ("scalp_error", "spot_error", "closing")]
         require(all(0 <= value < 100 for value in flags), "levels")
+        slice_network = read.text(stored["slice_network"])
+        require(slice_network in ("", *SLICE_NETWORKS), "settings")
+        scalp_error, spot_error, closing = flags
         protocol = Protocol((grey, fluid), white, read.count(stored["protocol"]["scans"]))
         return cls(
             sources,
@@ -101,5 +106,8 @@ class ContrastVariant(ContrastWeights, Variant):
             protocol,
             weights,
             summary,
-            *flags,
+            scalp_error,
+            spot_error,
+            closing,
+            slice_network,
         )

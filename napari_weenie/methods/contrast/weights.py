@@ -38,6 +38,7 @@ class ContrastWeights:
         scalp_error: The error that is added outside the brain, as a share of the target's peak.
         spot_error: The share of a FLAIR's unsupported brightness that counts as error.
         closing: The radius, in mm, of the dark bays that join the head, as a globe does in a T1.
+        slice_network: The name of the network that first makes thick slices thin, if one does.
     """
 
     sources: tuple[str, ...]
@@ -51,6 +52,7 @@ class ContrastWeights:
     scalp_error: float = 0
     spot_error: float = 0
     closing: float = 0
+    slice_network: str = ""
 
 
 Weights = TypeVar("Weights", bound=ContrastWeights)

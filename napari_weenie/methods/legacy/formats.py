@@ -10,8 +10,8 @@ from napari_weenie.methods.legacy.variant import STEPS
 HEAD_NETWORK = "head"
 SLICE_NETWORK = "slices"
 NOISE_ESTIMATOR = "second_difference"
-# Up to format 3, the error map had neither of these terms, and the head's outline was not closed.
-NO_FLAGS = {"scalp_error": 0, "spot_error": 0, "closing": 0}
+# Up to format 3, the synthesis network had none of these steps.
+NO_FLAGS = {"scalp_error": 0, "spot_error": 0, "closing": 0, "slice_network": ""}
 # And a model of the paper's method was one on patches that had these keys.
 NO_NETWORKS = {"channels": 1, "ensemble": [], "back_project": "", "average_mirrored": False}
 

@@ -32,10 +32,10 @@ def cases():
     for name, *task in (("refined", "T2", (2, 2, 1)), ("refined-3d", "T1", (1, 1, 2))):
         yield name, train([pair(1, *task)], settings=settings), pair(3, *task)[0]
     model = load_model(HERE.parent / "format-3/contrast.weenie")
-    flags = {"scalp_error": 0.15, "spot_error": 1, "closing": 14}
+    flags = {"scalp_error": 0.15, "spot_error": 1, "closing": 14, "slice_network": "slices-2"}
     variant = replace(model.variants[0], sources=("T1",), target="FLAIR", **flags)
-    head = phantom(3, "T1", (40, 48, 3), 2.0, skull=True)
-    head.data[16:24, 40:] = 0  # a bay, as a globe is
+    head = downsample_bicubic(phantom(3, "T1", (24, 28, 12), 2.0, skull=True), (1, 1, 2))
+    head.data[9:15, 23:] = 0  # a bay, as a globe is
     yield "flags", replace(model, contrasts=("T1", "FLAIR"), variants=(variant,)), head
 
 
