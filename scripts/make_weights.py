@@ -9,6 +9,7 @@ import json
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from studies import TRAINING, prepare_studies
 from train_filters import train_filters
 from train_head import train_brain_finder, train_kind_namer
 from train_in_plane import train_in_plane
+from train_paper import SHARP_T2, STRIPPED, WITH_SKULL, train_contrast, train_sharpening
 from train_slices import train_slices
 from train_synthesis import DEPTH, train_stage
 
@@ -30,6 +32,8 @@ START = Path(__file__).parent / "start" / "contrast.weenie"
 REAL = tuple(pattern for patterns in TRAINING.values() for pattern in patterns)
 EVERYTHING = (*REAL, "label_maps", "colin27_tissues")
 SEED = 0
+# See `ContrastWeights`. Outside the brain, the networks expect too little of their own error.
+FLAGS = {"scalp_error": 0.15, "spot_error": 1.0, "closing": 14.0, "slice_network": "slices-2"}
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,7 @@ class Recipe:
     steps: int
     data: tuple = EVERYTHING
     start: str = "random weights"
+    reads_studies: bool = True
 
 
 def halved(layers):
@@ -87,10 +92,34 @@ def write_contrast(path, data, steps):
     start = model.variants[0]
     network = UNet(stored(train_stage("brain", start.network, data, steps, SEED)), DEPTH)
     scalp = UNet(stored(train_stage("scalp", start.scalp, data, steps, SEED)), DEPTH)
-    save_model(with_weights(model, network=network, scalp=scalp), path, overwrite=True)
+    scalp = UNet(stored(train_stage("skull base", scalp, data, steps, SEED)), DEPTH)
+    save_model(with_weights(model, network=network, scalp=scalp, **FLAGS), path, overwrite=True)
+
+
+def for_bundling(model, name):
+    """Drop the comparison with the bundled network, which has learned from the held-out pairs."""
+    variants = tuple(v.with_summary(replace(v.summary, note="")) for v in model.variants)
+    return replace(model, name=name, variants=variants)
+
+
+def write_paper(source, target, path, data, steps):
+    if source == target:
+        model = train_sharpening(data, steps, SEED)
+    else:
+        model = train_contrast(source, target, data, steps, SEED)
+    save_model(for_bundling(model, path.stem), path, overwrite=True)
+
+
+def paper_recipe(name, source, target):
+    patterns = SHARP_T2 if source == target else (*STRIPPED, *WITH_SKULL)
+    write = partial(write_paper, source, target)
+    return Recipe(f"{name}.weenie", "train_paper.py", write, 4500, patterns, "Algorithm 1", False)
 
 
 RECIPES = {
+    "paper-t1-to-t2": paper_recipe("paper-t1-to-t2", "T1", "T2"),
+    "paper-t2-to-t1": paper_recipe("paper-t2-to-t1", "T2", "T1"),
+    "paper-t2-sharpen": paper_recipe("paper-t2-sharpen", "T2", "T2"),
     "filters": Recipe(
         "filters.npz",
         "train_filters.py",
@@ -139,7 +168,8 @@ def main(words=None):
     recipe = RECIPES[asked.name]
     if not asked.no_fetch and (faults := list(fetch(listed(recipe.data), asked.data))):
         sys.exit("\n".join(faults))
-    prepare_studies(asked.data)
+    if recipe.reads_studies:
+        prepare_studies(asked.data)
     steps = asked.steps or recipe.steps
     asked.output.mkdir(parents=True, exist_ok=True)
     recipe.write(asked.output / recipe.file, asked.data, steps)

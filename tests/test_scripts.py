@@ -54,6 +54,7 @@ def make_weights(tmp_path_factory):
         patch.chdir(folder)
         patch.setattr(importlib.import_module("train_head"), "POOL", 6)
         patch.setattr(importlib.import_module("train_synthesis"), "BATCH", 3)
+        patch.setattr(importlib.import_module("train_paper"), "FILTERS", 4)
         yield importlib.import_module("make_weights"), folder
 
 
