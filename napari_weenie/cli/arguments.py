@@ -35,7 +35,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parse(words: Sequence[str] | None) -> argparse.Namespace:
-    """The command and flags in `words`. A wrong flag exits with code 2."""
+    """Return the command and flags in `words`. A wrong flag exits with code 2."""
     asked = parser().parse_args(words)
     if getattr(asked, "scheduler", None):  # A cluster's workers have working folders of their own.
         for name in vars(asked).keys() & PATHS:
@@ -50,7 +50,7 @@ def _absolute(value: Any) -> Any:
 
 
 def parser() -> argparse.ArgumentParser:
-    """The parser of all commands."""
+    """Return the parser of all commands."""
     top = _Parser(
         prog="weenie",
         description="Synthesize a sharp brain MRI of one contrast from a coarse scan of another. "
@@ -70,6 +70,12 @@ def parser() -> argparse.ArgumentParser:
         default=Path("weenie-demo"),
         metavar="DIR",
         help="Where the files go. Default: weenie-demo.",
+    )
+    demo.add_argument(
+        "--method",
+        choices=("default", "paper"),
+        default="default",
+        help="default is the network, and paper is WEENIE.",
     )
     demo.add_argument("--no-view", action="store_true", help="Do not open napari.")
 
@@ -313,7 +319,7 @@ def _add_running(command: argparse.ArgumentParser) -> None:
 
 
 def flag(name: str) -> str:
-    """The flag of the setting `name`."""
+    """Return the flag of the setting `name`."""
     return "--" + name.replace("_", "-")
 
 
@@ -347,5 +353,5 @@ def factors(text: str) -> tuple[int, ...]:
 
 
 def declared(asked: argparse.Namespace, declaration: type) -> dict[str, Any]:
-    """The values in `asked` of the settings that `declaration` declares."""
+    """Return the values in `asked` of the settings that `declaration` declares."""
     return {name: getattr(asked, name) for name in specs(declaration)}

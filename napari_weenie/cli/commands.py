@@ -39,7 +39,7 @@ from napari_weenie.workflows.vetting import vetted_if_need_be
 
 def demo(asked: Namespace) -> None:
     """Run `weenie demo`."""
-    volumes = run_demo(asked.output)
+    volumes = run_demo(asked.output, asked.method)
     print(f"Wrote {', '.join(FILES)} to {asked.output}")
     headless = sys.platform == "linux" and not any(map(os.getenv, ("DISPLAY", "WAYLAND_DISPLAY")))
     if not (asked.no_view or headless):

@@ -15,6 +15,7 @@ from PIL import Image
 
 from napari_weenie import load_model, load_volume, save_volume, synthesize
 from napari_weenie.cli import main
+from napari_weenie.imaging.resampling import resample
 from napari_weenie.workflows import training
 
 PAIR = ["--pair", "sub-01_T1w.nii.gz", "sub-01_T2w.nii.gz"]
@@ -186,13 +187,15 @@ def test_bids_in_gives_derivatives_out(weenie, apply, scans, model_file):
     assert "another BIDS data set" in weenie("synthesize", *into_raw, code=1)
 
 
-def test_the_demo_replaces_its_own_files(weenie, scans):
+@pytest.mark.parametrize(("method", "pixel"), [("default", 1), ("paper", 0.75)])
+def test_the_demo_replaces_its_own_files(method, pixel, weenie, scans):
     (scans / "shown").mkdir()
     (scans / "shown/demo.png").write_text("old")
-    assert "Warning" not in weenie("demo", "--no-view", "--output", "shown")
+    assert "Warning" not in weenie("demo", "--method", method, "--no-view", "--output", "shown")
     scan, result = (load_volume(f"shown/demo_T1w{end}.nii.gz") for end in ("", "_synth"))
-    np.testing.assert_allclose(result.spacing, 1, atol=0.01)
-    deep = scan.data[30:68, 40:76, 70:110], result.data[60:136:2, 80:152:2, 70:110]
+    np.testing.assert_allclose(result.spacing, (pixel, pixel, 1), atol=0.01)
+    made = resample(result, scan.affine, scan.data.shape)
+    deep = (each[30:68, 40:76, 70:110] for each in (scan.data, made))
     assert np.corrcoef(*map(np.ravel, deep))[0, 1] < -0.8  # fluid has turned bright
     assert np.std(Image.open("shown/demo.png")) > 30
 
