@@ -30,21 +30,6 @@ def without_codes():
     return mock.patch.object(coding, "decompose", decompose)
 
 
-def paper_terms(data):
-    yield "`--method paper`", "PSNR"
-    for name, settings in {
-        "All of it": {},
-        "No alignment, so pairs alone: WEENIE(reg)": {"align": False},
-        "Alignment by the printed features": {"printed_features": True},
-        "No MMD term": {"mmd": 0},
-        "No coupling and no MMD term, so the curve alone": {"coupling": 0, "mmd": 0},
-        "8 filters": {"filters": 8},
-        "128 filters": {"filters": 128},
-    }.items():
-        yield name, over_seeds(CASES[WEAK](data), method="paper", **settings)
-    yield "800 filters, one seed", over_seeds(CASES[WEAK](data), (0,), method="paper", filters=800)
-
-
 def default_parts(data):
     yield "Default method, `--effort 0.25`", "PSNR"
     for name, key, settings in (
@@ -85,4 +70,4 @@ def codes_and_noise(data):
 
 
 if __name__ == "__main__":
-    main(paper_terms, default_parts, codes_and_noise)
+    main(default_parts, codes_and_noise)

@@ -17,11 +17,15 @@ from napari_weenie.imaging.metrics import Comparison, mean_score
 from napari_weenie.imaging.resampling import resample
 from napari_weenie.io.models.library import bundled_models
 from napari_weenie.methods.summary import summary_document
-from napari_weenie.preprocessing.findings import Findings
 from napari_weenie.progress import silent
 from napari_weenie.quality.scores import detail_share, unshaded
+from napari_weenie.studies.identify import examine
 from napari_weenie.volume import rescale_affine
 
+CAVEAT = (
+    "No head of either hospital trained it, but they served to tune its defaults. The scores are "
+    "in the brain, without the true scan's shading"
+)
 GLIOMAS = ("01476", "01481", "01484")  # of tcga_cs/. The "T2" of some others looks like a PD.
 # By model: the sources that it is scored with. Any-to-X is given the usual one or two.
 SOURCES = {
@@ -84,7 +88,7 @@ def cards(data):
         ]
         score, plain = (mean_score([each[key] for each in gliomas]) for key in ("score", "input"))
         held_out = f"{len(GLIOMAS)} gliomas of tcga_cs, from {' and '.join(sources)}"
-        note = f"On the stroke of cstar: {stroke['score']}. No head of either hospital trained it"
+        note = f"On the stroke of cstar: {stroke['score']}. {CAVEAT}"
         write_card(name, score=score, interpolation=plain, held_out=held_out, note=note)
         if not name.startswith("any"):
             shares = (
@@ -171,7 +175,7 @@ def false_alarms(data):
             p for c in ("T1", "T2", "FLAIR") for p in sorted(data.glob(f"{pattern}/{c}.nii.gz"))
         ]
         found = {
-            f"{p.parent.name} {p.name.split('.')[0]}": Findings(load_volume(p)).flaws.flaws
+            f"{p.parent.name} {p.name.split('.')[0]}": examine(load_volume(p)).flaws.failed
             for p in paths
         }
         warned = [f"{name}: {', '.join(flaws)}" for name, flaws in found.items() if flaws]

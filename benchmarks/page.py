@@ -1,4 +1,4 @@
-"""Running a benchmark's tables, and writing them into docs/benchmarks.md."""
+"""Running a benchmark's tables, and writing them into the manual."""
 
 import argparse
 import re
@@ -6,7 +6,8 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
-PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
+DOCS = Path(__file__).parent.parent / "docs"
+PAGES = (DOCS / "benchmarks.md", DOCS / "method.md")
 
 
 def main(*tables: Callable[[Path], Iterable[Sequence[object]]]) -> None:
@@ -26,10 +27,11 @@ def main(*tables: Callable[[Path], Iterable[Sequence[object]]]) -> None:
         lines.insert(1, "|---" * len(row) + "|")
         start = f"<!-- {name} -->\n"
         end = "<!-- end -->"
-        page = PAGE.read_text("utf-8")
-        if start in page:  # Other tables are only printed.
-            before, after = re.split(f"{start}.*?{end}", page, flags=re.S)
-            PAGE.write_text(before + start + "\n".join(lines) + f"\n{end}" + after, "utf-8")
+        for path in PAGES:
+            page = path.read_text("utf-8")
+            if start in page:  # Other tables are only printed.
+                before, after = re.split(f"{start}.*?{end}", page, flags=re.S)
+                path.write_text(before + start + "\n".join(lines) + f"\n{end}" + after, "utf-8")
 
 
 def cell(score) -> str:

@@ -20,16 +20,26 @@ def baselines(data):
     yield "Case", "Baseline"
     for name in ("T1 to T2", "T1 to T2, clinical", "T2, sharpened in-plane"):
         case = CASES[name](data)
-        model = case.train(method="paper", filters=1, iterations=1, coupling=0, effort=0.01)
+        model = case.train(
+            method="paper", filters=1, iterations=1, coupling=0, effort=0.01, refine=0
+        )
         yield name, cell(case.scores(model)[0])
 
 
-def quality(data):
+def _from_scratch(data, names):
     yield "Case", "PSNR / SSIM", "Lesion contrast kept"
-    for name, build in CASES.items():
-        case = build(data)
+    for name in names:
+        case = CASES[name](data)
         score, _, lesions = case.scores(case.train())
         yield name, cell(score), "" if lesions is None else f"{lesions:.0%}"
+
+
+def quality(data):
+    return _from_scratch(data, ("T1 to T2", "T2, sharpened in-plane", "T1 to T2, 3 slices"))
+
+
+def all_cases(data):
+    return _from_scratch(data, CASES)
 
 
 def paper_filters(data):
@@ -37,7 +47,10 @@ def paper_filters(data):
     yield "Case", *(f"{count} filters" for count in counts)
     for name in ("T2, sharpened in-plane",):
         case = CASES[name](data)
-        models = (case.train(method="paper", filters=n, iterations=6, effort=0.05) for n in counts)
+        models = (
+            case.train(method="paper", filters=n, iterations=6, effort=0.05, refine=0)
+            for n in counts
+        )
         yield name, *(f"{case.scores(model)[0].psnr:.2f}" for model in models)
 
 
@@ -79,4 +92,4 @@ def unpaired_volumes(data):
 
 
 if __name__ == "__main__":
-    main(baselines, quality, paper_filters, preparation, unpaired_volumes)
+    main(baselines, quality, all_cases, paper_filters, preparation, unpaired_volumes)

@@ -33,13 +33,16 @@ def memory(data):
     head = load_volume(data / "heads/uts01/T1.nii.gz")
     scans = dict(zip("abcd", [*case.pairs[0], *case.pairs[1]], strict=True))
     scans |= {"brain": case.tests[0][0], "head": head, "thick": coarse(canonical(head), THICK)}
+    pairs = "--pair a.nii b.nii --pair c.nii d.nii"
     on_brain = {
-        "Train on two 1 mm pairs": "train --pair a.nii b.nii --pair c.nii d.nii --output m.weenie",
+        "Train on two 1 mm pairs": f"train {pairs} --output m.weenie",
         "Synthesize a stripped brain with it": "synthesize brain.nii --model m.weenie --output a",
         "The same with `t1-to-t2`": "synthesize brain.nii --model t1-to-t2 --output b",
+        "Train `--method paper` on them": f"train {pairs} --output p.weenie --method paper",
     }
     on_head = {
         "A whole 256³ head with `t1-to-t2`": "synthesize head.nii --model t1-to-t2 --output b",
+        "The same with `paper-t1-to-t2`": "synthesize head.nii --model paper-t1-to-t2 --output c",
         "Sharpen that head from 4 mm slices": "sharpen thick.nii --output b",
     }
     zoom = dict.fromkeys(on_brain, cubic_zoom(case.tests[0][1]))

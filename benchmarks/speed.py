@@ -15,6 +15,7 @@ from napari_weenie.csc import learning
 SPARSITY = 0.05
 MOST_STEPS = 160
 SEEDS = (0, 1, 2)
+ROUNDS = 3
 
 
 def detail_and_filters(scan, count, support, seed):
@@ -64,7 +65,11 @@ def speed_up(signal, filters):
         range(MOST_STEPS), True, 1, key=lambda n: our_objective(signal, filters, n) <= goal
     )
     peer = partial(sporco_encode, signal, filters, sporco_steps(signal, filters, goal))
-    return seconds(peer, 1) / seconds(partial(csc.encode, signal, filters, SPARSITY, steps))
+    ours = partial(csc.encode, signal, filters, SPARSITY, steps)
+    ours()  # compiles, and measures FFTW's plans
+    # A shared core's speed drifts, so the two take turns, and each keeps its best time.
+    times = [(seconds(peer, 1), seconds(ours, 5)) for _ in range(ROUNDS)]
+    return np.divide(*np.min(times, axis=0))
 
 
 def solver(data):
