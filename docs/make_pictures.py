@@ -11,7 +11,6 @@ import numpy as np
 from qtpy.QtTest import QTest
 
 from napari_weenie import load_volume
-from napari_weenie.cli import main
 from napari_weenie.gui import layers
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.resampling import downsample_bicubic
@@ -63,6 +62,12 @@ if __name__ == "__main__":
     room.result.error.value = True
     shoot("expected-error")
 
+    room.result.error.value = False
+    room.show_tab("Codes")
+    wait(lambda: room.codes.coding is None or room.codes.worker.busy)
+    shoot("codes")
+    room.show_tab("Synthesize")
+
     viewer.layers.clear()
     room.show_tab("Sharpen")
     thick = downsample_bicubic(load_volume(demo_file()), (1, 1, 5))
@@ -91,24 +96,20 @@ if __name__ == "__main__":
 
     viewer.layers.clear()
     os.chdir(models.name)
-    for number in range(1, 5):
-        scan = phantom(number, "T1")
-        stripes = np.resize([1, 0.8 if number == 3 else 1], scan.data.shape[2])
-        save_volume(replace(scan, data=scan.data * stripes), f"sub-0{number}_T1w.nii")
-    main(
-        [
-            "synthesize",
-            *sorted(map(str, Path().glob("*.nii"))),
-            "--to",
-            "T2",
-            "--report",
-            "--error-map",
-            "--output",
-            "out",
-        ]
-    )
+    for number, contrasts in enumerate((("T1", "T2"), ("T1",), ("T1",), ("T2",), ("T1",)), 1):
+        for contrast in contrasts:
+            scan = phantom(number, contrast)
+            stripes = np.resize([1, 0.8 if number == 3 else 1], scan.data.shape[2])
+            path = f"study/sub-0{number}/anat/sub-0{number}_{contrast}w.nii"
+            save_volume(replace(scan, data=scan.data * stripes), path)
+    Path("study/dataset_description.json").write_text("{}")
+    room.session.open_cohort(Path("study"))
+    wait(lambda: room.cohort.worker.busy)
+    room.cohort.grid.setCurrentIndex(room.cohort.model.index(0, 3))
+    press(room.cohort)
+    wait(lambda: room.cohort.loader.busy)
+    shoot("cohort")
     room.show_tab("Review")
-    room.review.open(Path("out"))
     wait(lambda: room.review.worker.busy)
     shoot("review")
     viewer.close()
