@@ -58,11 +58,15 @@ MOVED = {"pass_motion", "ghosts", "ringing", "banding", "dark_slice", "wrap_arou
 
 @dataclass(frozen=True)
 class WholeVisit:
-    """A whole `visit` has `sources` and a `target`."""
+    """A whole `visit` has `sources` and a `target`.
+
+    One that serves only `in_part` has lost a doubtful source. It trains, and is never held out.
+    """
 
     visit: Visit
     sources: tuple[ListedScan, ...]
     target: ListedScan
+    in_part: bool = False
 
     @cached_property
     def pair(self) -> ScanPair:
@@ -159,7 +163,7 @@ def _examples(
     tried.sort(key=lambda visit: (-len(sources_of(visit)), firsts[visit.patient] is not visit))
     alone = _spread([visit for visit in having if not sources_of(visit)], MOST_UNPAIRED)
     whole: list[WholeVisit] = []
-    doubted: list[tuple[WholeVisit, str]] = []
+    doubted: list[tuple[WholeVisit, dict[ListedScan, str]]] = []
     unpaired = []
     for listed in track([*alone, *tried], "Choosing whole visits", len(alone) + len(tried)):
         if len(whole) == MOST_PAIRS:
@@ -179,19 +183,25 @@ def _examples(
                 unpaired += targets
             continue
         found = WholeVisit(visit, sources_of(visit), targets[0])
-        doubts = (
-            doubt
+        doubts = {
+            scan: doubt
             for scan in (*found.sources, found.target)
             for doubt in _doubts(scan, read(scan.file))
-        )
-        if doubt := next(doubts, ""):
-            doubted.append((found, doubt))
+        }
+        if doubts:
+            doubted.append((found, doubts))
         else:
             whole.append(found)
     if len(doubted) > 2 * len(whole):  # Then the cohort is like that, and validation must tell.
         return [*whole, *(found for found, _ in doubted)][:MOST_PAIRS], unpaired
-    for found, doubt in doubted:
-        warn(f"{found.visit.subject} is not learned from: {doubt}.")
+    for found, doubts in doubted:
+        reasons = "; ".join(doubts.values())
+        sound = tuple(scan for scan in found.sources if scan not in doubts)
+        if sound and found.target not in doubts and len(whole) < MOST_PAIRS:
+            warn(f"{found.visit.subject} is learned from only in part: {reasons}.")
+            whole.append(replace(found, sources=sound, in_part=True))
+        else:
+            warn(f"{found.visit.subject} is not learned from: {reasons}.")
     return whole, unpaired
 
 
@@ -223,8 +233,11 @@ def _adapted(
     """Learn and validate. Return the variant to use, and a sentence on how it did."""
     contrast = bundled.contrasts[1]
     start = cast(ContrastVariant, bundled.variants[0])
-    held_out = _held_out(whole)
-    own_slices = len(held_out) == len(whole)
+    sound = [each for each in whole if not each.in_part]
+    held_out = _held_out(sound)
+    patients = {each.visit.patient for each in held_out}
+    whole = [each for each in whole if not (each.in_part and each.visit.patient in patients)]
+    own_slices = len(held_out) == len(sound)
     if own_slices:
         whole = held_out = held_out[:1]
     pairs = {each.pair: each.contrasts for each in whole}

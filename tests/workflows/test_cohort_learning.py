@@ -86,3 +86,24 @@ def test_without_a_whole_visit_it_takes_the_contrast_and_says_so(weenie):
     cohort(s01_T2w=small_head(1, "T2"))
     assert "as with --like" in weenie(*LEARN, "--output", "out")[1]
     assert load_model("out/models/T2.weenie").variants[0].protocol.scans == 1
+
+
+def test_a_visit_with_one_flawed_source_lends_its_other(monkeypatch):
+    def doubts(scan, _):
+        if scan.info.name == "sub-02_FLAIR":
+            yield "sub-02_FLAIR has ghosts"
+
+    monkeypatch.setattr(cohort_learning, "_doubts", doubts)
+    flairs = {f"s0{n}_FLAIR": small_head(n, "FLAIR") for n in (1, 2, 3, 9)}
+    visits = read_visits(cohort(1, 2, 3, **flairs))
+    given = []
+
+    def stop(start, pairs, *_):
+        given.extend(map(sorted, pairs.values()))
+        raise Cancelled
+
+    monkeypatch.setattr(cohort_learning, "CohortFit", stop)
+    with heard_warnings() as heard, pytest.raises(Cancelled):
+        learned_model(visits, "T2", Path("out"), 0.01, print)
+    assert sorted(given) == [["FLAIR", "T1"], ["FLAIR", "T1"], ["T1"]]
+    assert any("sub-02 is learned from only in part: sub-02_FLAIR has" in each for each in heard)
