@@ -24,10 +24,10 @@ from napari_weenie.stages import Stage
 from napari_weenie.volume import Scan, Volume
 
 FIRST_STEPS = 1100  # for up to FEW pairs at an effort of 1: about three minutes on two cores
-FINAL_STEPS = 250
+FINAL_STEPS = 500  # Of few pairs, the held-out third may hold the only lesion of its kind.
 FEW = 3
 FIRST_RATE = 6e-4
-FINAL_RATE = 2e-4
+FINAL_RATE = 4e-4
 
 
 class CohortFit(Generic[Weights]):
@@ -76,7 +76,7 @@ class CohortFit(Generic[Weights]):
 
     def final(self) -> Weights:
         """Go on learning, from all pairs."""
-        self._learner.fit(self._pairs, _scaled(FINAL_STEPS, self._pairs), FINAL, rate=FINAL_RATE)
+        self._learner.fit(self._pairs, FINAL_STEPS, FINAL, rate=FINAL_RATE)
         return self._with_protocol(self._pairs)
 
     def _with_protocol(self, pairs: Sequence[BrainPair]) -> Weights:
