@@ -22,10 +22,8 @@ from napari_weenie.quality.scores import detail_share, unshaded
 from napari_weenie.studies.identify import examine
 from napari_weenie.volume import rescale_affine
 
-CAVEAT = (
-    "No head of either hospital trained it, but they served to tune its defaults. The scores are "
-    "in the brain, without the true scan's shading"
-)
+TUNED = "No head of either hospital trained it, but they served to tune its defaults"
+CAVEAT = f"{TUNED}. The scores are in the brain, without the true scan's shading"
 GLIOMAS = ("01476", "01481", "01484")  # of tcga_cs/. The "T2" of some others looks like a PD.
 # By model: the sources that it is scored with. Any-to-X is given the usual one or two.
 SOURCES = {
@@ -142,7 +140,7 @@ def sharpening_cards(data):
                 ).score()
                 for s in scans
             ]
-        note = f"On the stroke of cstar: {scores[3]}. No head of either hospital trained it"
+        note = f"On the stroke of cstar: {scores[3]}. {TUNED}"
         write_card(
             name,
             score=scores[1],

@@ -19,10 +19,7 @@ from napari_weenie.settings import Tuning
 from napari_weenie.studies.identify import subject_of
 from napari_weenie.workflows.synthesis import prepare_synthesis
 
-COMPARED = (
-    *("T1 to T2", "T2, sharpened in-plane", "PD to T2, atlas", "T2 to PD, atlas"),
-    *("T1 to T2, 3 slices", "T1 to T2, 3 slices + unpaired", "T2 to T1, 30 slices"),
-)
+COMPARED = ("T1 to T2", "T2, sharpened in-plane", "T1 to T2, 3 slices")
 BUNDLED = {"t1-to-t2": ("T1", "T2"), "t2-to-t1": ("T2", "T1"), "t2-sharpen": ("T2", "T2")}
 
 
