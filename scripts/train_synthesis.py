@@ -123,9 +123,11 @@ def heads_and_shares(data, stage, without=None):
 
 
 def cistern_weights(drawn):
-    """Weigh the fluid beside the brain three times more: it is a hundredth of the head."""
-    is_fluid = np.clip(PEAK["T2"] * drawn["targets"][TARGETS.index("T2")] - 1.4, 0, 0.5) * 2
-    return 1 + 2 * is_fluid * (drawn["near"] > 0.02)
+    """Weigh the fluid beside the brain more, and air and bone too, which a T1 shows as dark."""
+    t2 = PEAK["T2"] * drawn["targets"][TARGETS.index("T2")]
+    is_fluid = np.clip(t2 - 1.4, 0, 0.5) * 2
+    is_dark = np.clip(0.45 - t2, 0, 0.2) * 5 * (drawn["weights"][TARGETS.index("T2")] > 0)
+    return 1 + 2 * is_fluid * (drawn["near"] > 0.02) + 3 * is_dark * (drawn["near"] < 0.5)
 
 
 def train_stage(stage, start, data, steps, seed, without=None):
