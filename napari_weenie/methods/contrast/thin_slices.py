@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_weenie.imaging.resampling import resize, resize_volume
+from napari_weenie.imaging.resampling import blur, resize, resize_volume
 from napari_weenie.methods.contrast.weights import ContrastWeights
 from napari_weenie.methods.superres.stacks import Stack
 from napari_weenie.methods.superres.through_plane import ThroughPlane
@@ -18,6 +18,7 @@ from napari_weenie.volume import Volume
 
 THICK_MM = 2.4  # Thinner slices gain too little for the time that it takes.
 FEWEST_SLICES = 6
+STRIPE_MM = 6
 
 
 def with_thin_slices(source: NormalisedHead, scan: Volume, network: str) -> NormalisedHead:
@@ -38,6 +39,8 @@ def with_thin_slices(source: NormalisedHead, scan: Volume, network: str) -> Norm
         stack = ThroughPlane(Stack(slices, thickness, source.shape[across]))
         thin = stack.draft(pretrained_convnet(network)).transpose(np.argsort(order))
     detail = resize(thin, source.shape) - resize(coarse.data, source.shape)
+    # What is smooth within a slice is mostly a step in brightness, and would show as a stripe.
+    detail -= blur(detail, [0 if axis == across else STRIPE_MM for axis in range(3)])
     channels = source.channels.copy()
     channels[0] += detail[source.box] / resize(source.field, source.brain.shape)
     return replace(source, channels=channels)
