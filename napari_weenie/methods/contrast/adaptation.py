@@ -23,11 +23,11 @@ from napari_weenie.methods.contrast.protocol import (
     read_head,
     sample_tissues,
 )
-from napari_weenie.methods.contrast.thin_slices import as_read_by
 from napari_weenie.methods.contrast.weights import Weights
 from napari_weenie.methods.summary import TrainingSummary
 from napari_weenie.methods.training import Trained, TrainingSet
 from napari_weenie.preprocessing.findings import Findings, warn_of_flaws
+from napari_weenie.preprocessing.normalisation import normalise_head, place_finely
 from napari_weenie.progress import track, warn, without_steps
 from napari_weenie.stages import Stage
 from napari_weenie.volume import Scan
@@ -68,7 +68,7 @@ def adapt_to_site(variant: Weights, data: TrainingSet) -> Trained[Weights]:
     if not data.pairs:
         note = "It took the contrast of the unpaired scans. Without a pair, it cannot be scored"
         return Trained(replace(matched, summary=replace(summary, note=note)), settings)
-    *others, last = load_pairs(data, partial(as_read_by, start))
+    *others, last = load_pairs(data, lambda s: normalise_head(s, start.denoiser, place_finely))
     kept, held = last.split()
     sources = zip(data.pairs, data.infos, strict=True)
     learner = Learner(

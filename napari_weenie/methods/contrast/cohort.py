@@ -15,9 +15,9 @@ from napari_weenie.methods.brain_pairs import BrainPair, Checkpoints, load_pair
 from napari_weenie.methods.contrast.adaptation import FINAL, FIRST
 from napari_weenie.methods.contrast.learner import Learner
 from napari_weenie.methods.contrast.protocol import KNOWN_PROTOCOL, matched_to
-from napari_weenie.methods.contrast.thin_slices import as_read_by
 from napari_weenie.methods.contrast.weights import Weights
 from napari_weenie.methods.training import ScanPair
+from napari_weenie.preprocessing.normalisation import normalise_head, place_finely
 from napari_weenie.progress import track
 from napari_weenie.settings import Settings
 from napari_weenie.stages import Stage
@@ -57,7 +57,7 @@ class CohortFit(Generic[Weights]):
         self._learner = Learner(
             replace(start, error_weights=weights), pairs, settings, combinations, checkpoints
         )
-        normalise = partial(as_read_by, start)
+        normalise = partial(normalise_head, denoiser=start.denoiser, place=place_finely)
         loaded = (load_pair(pair, settings, normalise) for pair in pairs)
         self._pairs = list(track(loaded, Stage.PREPARING_PAIRS, len(pairs)))
 

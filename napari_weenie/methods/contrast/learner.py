@@ -83,7 +83,9 @@ class Learner(Generic[Weights]):
         pairs = zip(self._start.network.layers, self._network.layers, strict=True)
         layers = tuple(old + np.float32(KEPT_CHANGE) * (new - old) for old, new in pairs)
         scalp = UNet(tuple(map(np.copy, self._scalp.layers)), self._scalp.depth)
-        return replace(self._start, network=UNet(layers, self._network.depth), scalp=scalp)
+        network = UNet(layers, self._network.depth)
+        # The networks have now learned from the site's slices as they are.
+        return replace(self._start, network=network, scalp=scalp, slice_network="")
 
     def predict(self, variant: Weights, pair: BrainPair) -> tuple[Array, Array]:
         """Return the brain that `variant` makes of `pair`, and its expected squared error."""

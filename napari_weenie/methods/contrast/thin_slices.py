@@ -7,12 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from napari_weenie.imaging.resampling import blur, resize, resize_volume
-from napari_weenie.methods.contrast.weights import ContrastWeights
 from napari_weenie.methods.superres.stacks import Stack
 from napari_weenie.methods.superres.through_plane import ThroughPlane
 from napari_weenie.nn.pretrained import pretrained_convnet
-from napari_weenie.preprocessing.normalisation import NormalisedHead, normalise_head, place_finely
-from napari_weenie.preprocessing.pipeline import Preprocessed
+from napari_weenie.preprocessing.normalisation import NormalisedHead
 from napari_weenie.progress import without_steps
 from napari_weenie.volume import Volume
 
@@ -44,9 +42,3 @@ def with_thin_slices(source: NormalisedHead, scan: Volume, network: str) -> Norm
     channels = source.channels.copy()
     channels[0] += detail[source.box] / resize(source.field, source.brain.shape)
     return replace(source, channels=channels)
-
-
-def as_read_by(weights: ContrastWeights, scans: Preprocessed) -> NormalisedHead:
-    """Prepare `scans` for training, as a synthesis with these `weights` would."""
-    source = normalise_head(scans, weights.denoiser, place_finely)
-    return with_thin_slices(source, scans.sources.reference, weights.slice_network)
