@@ -88,11 +88,12 @@ def test_without_a_whole_visit_it_takes_the_contrast_and_says_so(weenie):
     assert load_model("out/models/T2.weenie").variants[0].protocol.scans == 1
 
 
-def test_a_visit_with_one_flawed_source_lends_its_other(monkeypatch):
+def test_a_visit_with_one_flawed_source_lends_its_other(monkeypatch, tmp_path):
     def doubts(scan, _):
         if scan.info.name == "sub-02_FLAIR":
             yield "sub-02_FLAIR has ghosts"
 
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(cohort_learning, "_doubts", doubts)
     flairs = {f"s0{n}_FLAIR": small_head(n, "FLAIR") for n in (1, 2, 3, 9)}
     visits = read_visits(cohort(1, 2, 3, **flairs))
