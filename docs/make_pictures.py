@@ -3,11 +3,9 @@
 import os
 import sys
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
 import napari
-import numpy as np
 from qtpy.QtTest import QTest
 
 from napari_weenie import load_volume
@@ -98,10 +96,8 @@ if __name__ == "__main__":
     os.chdir(models.name)
     for number, contrasts in enumerate((("T1", "T2"), ("T1",), ("T1",), ("T2",), ("T1",)), 1):
         for contrast in contrasts:
-            scan = phantom(number, contrast)
-            stripes = np.resize([1, 0.8 if number == 3 else 1], scan.data.shape[2])
             path = f"study/sub-0{number}/anat/sub-0{number}_{contrast}w.nii"
-            save_volume(replace(scan, data=scan.data * stripes), path)
+            save_volume(phantom(number, contrast), path)
     Path("study/dataset_description.json").write_text("{}")
     room.session.open_cohort(Path("study"))
     wait(lambda: room.cohort.worker.busy)
