@@ -1,6 +1,7 @@
 """What a scan is follows from its sequence before its name."""
 
 import json
+import os
 
 import pytest
 from dicom_files import slices, write
@@ -8,6 +9,7 @@ from helpers import marked, write_bids
 from hypothesis import given
 from hypothesis import strategies as st
 
+from napari_weenie.io.scans.sidecar import read_sidecar
 from napari_weenie.studies.catalogue import list_folder
 from napari_weenie.studies.words import named_contrast, named_kind, names_agent
 
@@ -70,3 +72,14 @@ def test_separators_and_case_change_no_meaning(marks, upper):
     assert named_contrast(spelled("sag", "t1", "gd")) == "T1GD"
     assert names_agent(spelled("t1", "ohne", "km")) is False
     assert named_kind(spelled("t2", "swi", "tra")) == "SWI"
+
+
+def test_a_sidecar_that_is_added_to_a_listed_root_is_inherited(tmp_path):
+    scan = tmp_path / "sub-01/anat/sub-01_T1w.nii"
+    scan.parent.mkdir(parents=True)
+    (tmp_path / "dataset_description.json").write_text("{}")
+    os.utime(tmp_path, (1000, 1000))
+    assert read_sidecar(scan) == {}
+    (tmp_path / "T1w.json").write_text('{"EchoTime": 0.003}')
+    os.utime(tmp_path, (2000, 2000))
+    assert read_sidecar(scan) == {"EchoTime": 0.003}

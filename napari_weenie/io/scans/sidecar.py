@@ -5,8 +5,10 @@ from __future__ import annotations
 import json
 import math
 import os
+import time
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from napari_weenie.names import bids_root, stem
 from napari_weenie.progress import warn
 
 MOST_BYTES = 2**24
+CLOCK_STEP = 2  # seconds: on some disks, two changes this close leave the same time
 
 
 def sidecars_of(scan: Path) -> list[Path]:
@@ -39,8 +42,20 @@ def sidecars_of(scan: Path) -> list[Path]:
 
 def _json_files(folder: Path, suffix: str) -> list[Path]:
     with suppress(OSError):
-        return [folder / name for name in os.listdir(folder) if name.endswith(f"{suffix}.json")]
+        changed = folder.stat().st_mtime
+        is_settled = time.time() - changed > CLOCK_STEP
+        names = (_json_names if is_settled else _json_names.__wrapped__)(folder, changed)
+        return [folder / name for name in names if name.endswith(f"{suffix}.json")]
     return []
+
+
+@lru_cache(maxsize=16)
+def _json_names(folder: Path, changed: float) -> list[str]:
+    """List the JSON files in a folder that was last changed at the given time.
+
+    The list is kept, or the root of a study would be listed anew for each of its scans.
+    """
+    return [name for name in os.listdir(folder) if name.endswith(".json")]
 
 
 def read_sidecar(scan: Path) -> dict[str, Any]:
