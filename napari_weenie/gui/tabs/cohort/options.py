@@ -52,8 +52,9 @@ class CohortOptions:
         self.more = Fold(
             "More",
             column(
-                row(*(form(each, width=44) for each in (self.grid, self.format, self.effort))),
-                row(self.output, self.models, self.deface),
+                row(form(self.grid, width=50), form(self.format, width=50)),
+                row(form(self.effort, width=50), self.deface),
+                row(self.output, self.models),
             ),
         )
         self.panel = column(
