@@ -31,6 +31,7 @@ OFFSETS = (0, -1, 1, -3, 3)  # the planes that are read for one
 FEWEST_PIXELS = (32, 14)  # across a plane, for the first network and for one that learned slabs
 # Brain is about two thirds of the widest slice of a head, and nearly all of a stripped scan.
 STRIPPED_SHARE = 0.75
+DOUBTFUL_SHARE = 0.25  # So little brain, and no skull around it, may be a spinal cord.
 AIR = 4  # pixels
 
 
@@ -130,7 +131,7 @@ def analyse_anatomy(volume: Volume, network: str = ANATOMY_NETWORKS[-1]) -> Anat
             if first
             else share < LEAST_BRAIN_SHARE or np.vdot(rim, sums[..., -1]) > 0
         )
-        if not has_skull:  # The other planes only refine the mask's edge.
+        if not has_skull and share > DOUBTFUL_SHARE:  # Further planes only refine the edge.
             break
     weights = brain[box] + 1e-6 * head[box]
     logits = np.tensordot(weights / weights.sum(), sums[..., 1 : 1 + len(CONTRASTS)], 3) / done
