@@ -5,7 +5,8 @@ BIN := .venv/bin
 SCREEN := $(if $(filter Linux,$(shell uname)),$(if $(DISPLAY),,xvfb-run -a -s "-screen 0 1366x768x24"))
 pytest = $(QUIET) QT_API=$(1) PYTEST_QT_API=$(1) $(SCREEN) $(BIN)/pytest
 # Idle threads of BLAS and of software OpenGL would take the other part's core.
-QUIET := OPENBLAS_THREAD_TIMEOUT=4 LP_NUM_THREADS=0
+# Without bytecode, each command that a test starts would compile the package anew.
+QUIET := OPENBLAS_THREAD_TIMEOUT=4 LP_NUM_THREADS=0 PYTHONDONTWRITEBYTECODE=
 CORE := $(QUIET) $(BIN)/pytest -p no:pytest-qt
 EACH_TAB := cohort_tab or test_codes or test_review or every_entry or closing_mid_run or ctrl
 PARTS := test-pyqt6 test-core test-pyside6 test-methods
@@ -16,9 +17,9 @@ demo: .venv/all
 	@if [ -n "$$DISPLAY" ]; then sh .ci/system-packages; fi
 	$(BIN)/weenie demo
 
-# Four parts, in an order that keeps two cores busy to the end.
+# Four parts at once keep two cores busy to the end.
 test: .venv/dev system
-	$(if $(TESTS),$(call pytest,pyqt6) $(TESTS),$(MAKE) --no-print-directory -j 2 $(PARTS))
+	$(if $(TESTS),$(call pytest,pyqt6) $(TESTS),$(MAKE) --no-print-directory -j 4 $(PARTS))
 
 test-core:
 	$(CORE) --ignore tests/gui --ignore tests/methods

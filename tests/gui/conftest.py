@@ -1,3 +1,4 @@
+import gc
 from dataclasses import replace
 
 import napari
@@ -9,6 +10,7 @@ from napari.utils.notifications import notification_manager
 from pydicom import uid
 from qtpy.QtCore import Qt, QThreadPool
 from qtpy.QtWidgets import QFileDialog
+from vispy.scene import SceneCanvas
 
 from napari_weenie.gui import layers, reading_room
 from napari_weenie.gui.napari_compat import short_pauses
@@ -20,6 +22,19 @@ from napari_weenie.imaging.resampling import resample
 def plain_triangulation():
     """napari would spend 20 seconds compiling its own, for a few shapes."""
     get_settings().experimental.triangulation_backend = "pure_python"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def short_collections():
+    """napari collects garbage often, and would go through all that was imported each time."""
+    gc.freeze()
+
+
+@pytest.fixture(autouse=True)
+def drawn_where_marked(request, monkeypatch):
+    """Software OpenGL is slow, so only tests marked `drawn` use it."""
+    if not request.node.get_closest_marker("drawn"):
+        monkeypatch.setattr(SceneCanvas, "_draw_scene", lambda *_, **__: None)
 
 
 @pytest.fixture(autouse=True)

@@ -1,6 +1,7 @@
 """The sparse coding is shown in a real viewer."""
 
 import numpy as np
+import pytest
 from helpers import pair
 from qtpy.QtCore import Qt
 
@@ -10,6 +11,7 @@ from napari_weenie.io.models.library import bundled_models
 MAPS = ["Density of the codes", "Reconstruction", "Residual", "Synthetic slice"]
 
 
+@pytest.mark.drawn
 def test_the_codes_follow_the_slice_the_sliders_and_a_click(
     viewer, dock, add, settle, wait, visible, qtbot, click
 ):

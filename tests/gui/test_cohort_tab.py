@@ -49,6 +49,7 @@ def open_visit(qtbot, settle):
     return open_visit
 
 
+@pytest.mark.drawn
 def test_from_a_folder_to_the_accepted_results(
     tab, study, viewer, click, settle, wait, visible, open_visit, choose, tmp_path
 ):

@@ -35,6 +35,7 @@ def visible(viewer):
     return [layer.name for layer in viewer.layers if layer.visible]
 
 
+@pytest.mark.drawn
 def test_it_finds_the_scans_scores_them_and_exports(viewer, start, tmp_path):
     compare = start()
     assert visible(viewer) == ["sub-03_T1w", "Synthetic T2 from sub-03_T1w", "sub-03_T2w"]

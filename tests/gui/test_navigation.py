@@ -35,6 +35,7 @@ def drag(widget, start, by=(0, 0), modifier=PLAIN):
 
 
 @pytest.mark.parametrize("closing", ["hide", "remove"])
+@pytest.mark.drawn
 def test_wheel_and_drag_work_as_in_a_pacs_until_the_dock_closes(
     viewer, open_studies, pick, settle, qtbot, closing
 ):
@@ -97,6 +98,7 @@ def brightest(image, rect):
     return np.mean([(x, y) for x in xs for y in ys if image.pixelColor(x, y).red() > 200], axis=0)
 
 
+@pytest.mark.drawn
 def test_a_click_on_a_marker_brings_it_under_the_crosshair_in_all_three_planes(
     viewer, add, dock, settle, qtbot
 ):

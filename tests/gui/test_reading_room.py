@@ -188,6 +188,7 @@ def t2_and_error(path):
 
 
 @pytest.mark.parametrize(("kind", "ending"), [("NIfTI", ".nii.gz"), ("DICOM folder", "")])
+@pytest.mark.drawn
 def test_save_writes_result_error_map_and_picture_which_reopen_marked(
     viewer, open_studies, pick, click, settle, studies, tmp_path, monkeypatch, kind, ending
 ):
@@ -226,6 +227,7 @@ def banner_pixels(picture):
     return np.count_nonzero(red - blue > 120)
 
 
+@pytest.mark.drawn
 def test_the_error_overlay_has_a_fixed_scale(open_studies, pick, click, settle, visible):
     widget = open_studies()
     room = widget.room
@@ -248,6 +250,7 @@ def test_the_error_overlay_has_a_fixed_scale(open_studies, pick, click, settle, 
     assert redness[1] > 0.1
 
 
+@pytest.mark.drawn
 def test_the_mark_is_whole_on_a_narrow_canvas(viewer, dock, add, model, qtbot):
     dock("Synthesize").room.layer_docks.restore()
     add(synthesize(pair(3)[0], model))

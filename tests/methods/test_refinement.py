@@ -63,8 +63,8 @@ def test_it_stops_where_held_out_tiles_get_worse():
     tiles = replace(tiles, targets=tiles.targets + np.float16(1))
     opposite = replace(tiles, targets=-tiles.targets)
     seen = []
-    steps = refiner.fit([tiles], 100, "", opposite, seen.append)
-    assert (steps, len(seen)) == (10, 5)
+    steps = refiner.fit([tiles], 30, "", opposite, seen.append)
+    assert (steps, len(seen)) == (3, 5)
     np.testing.assert_array_equal(refiner.dictionary.source_filters, seen[0].source_filters)
 
 

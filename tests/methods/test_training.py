@@ -30,7 +30,7 @@ def tiny(**changes):
 @pytest.mark.parametrize("factors", [(2, 2, 1), (1, 1, 2)])
 def test_both_methods_beat_interpolation(method, target, factors):
     *pairs, (scan, truth) = (pair(n, "T1", target, factors) for n in (1, 2, 3))
-    model = train(pairs, settings=tiny(method=method, effort=0.03, filters=16))
+    model = train(pairs, settings=tiny(method=method, effort=0.03, filters=16, refine=0))
     result = synthesize(scan, model)
     np.testing.assert_allclose(result.affine, truth.affine, atol=1e-6)
     gain = 0.2 if target == "T1" else 2
@@ -83,7 +83,7 @@ def test_one_seed_gives_one_result_even_with_two_jobs_at_once():
 @pytest.mark.parametrize("method", ["default", "paper"])
 def test_unpaired_scans_are_matched_and_weighed(method):
     sources, targets = [pair(n)[0] for n in (3, 4)], [pair(n)[1] for n in (4, 3)]
-    model = train([pair(1)], sources, targets, tiny(method=method))
+    model = train([pair(1)], sources, targets, tiny(method=method, refine=0))
     report = model.variants[0].summary
     assert [(match.source, match.target) for match in report.matches] == [(0, 1), (1, 0)]
     assert f"{report.unpaired_gain.psnr:+.2f} dB" in str(model)

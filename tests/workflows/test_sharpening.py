@@ -22,12 +22,20 @@ from napari_weenie.imaging.acquisition import k_space_truncation
 from napari_weenie.imaging.phantom import phantom
 from napari_weenie.imaging.registration import apply_transform
 from napari_weenie.imaging.resampling import downsample_bicubic, resize_volume
-from napari_weenie.methods.superres import adaptation
+from napari_weenie.methods.superres import adaptation, through_plane
 from napari_weenie.studies.samples import demo_scan
 from napari_weenie.volume import crop
 
 TRUTH, T1 = thin_phantom(), thin_phantom("T1")
 SCAN = thick(TRUTH)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def no_mirror_image():
+    """It would double the time. tests/io/test_released_models.py covers it."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(through_plane, "FLIPS", ((),))
+        yield
 
 
 def cubic(scan):
