@@ -66,7 +66,7 @@ class CohortFit(Generic[Weights]):
         kept = [pair for pair in self._pairs if pair.scans not in held_out]
         # The only pair keeps the slab above its middle unseen.
         kept = kept or [self._pairs[0].split()[0]]
-        self._learner.fit(kept, _scaled(FIRST_STEPS, kept), FIRST, rate=FIRST_RATE)
+        self._learner.fit(kept, _first_steps(len(kept)), FIRST, rate=FIRST_RATE)
         return self._with_protocol(kept)
 
     def unseen(self) -> Volume:
@@ -84,6 +84,6 @@ class CohortFit(Generic[Weights]):
         return replace(self._learner.variant, protocol=protocol)
 
 
-def _scaled(steps: int, pairs: Sequence[BrainPair]) -> int:
+def _first_steps(pairs: int) -> int:
     """Give more `pairs` more steps, up to twice as many."""
-    return round(steps * float(np.clip(np.sqrt(len(pairs) / FEW), 1, 2)))
+    return round(FIRST_STEPS * float(np.clip(np.sqrt(pairs / FEW), 1, 2)))
