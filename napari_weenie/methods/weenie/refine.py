@@ -48,6 +48,7 @@ class Refiner:
 
     def __init__(self, start: Dictionary, context: TrainingContext) -> None:
         self._shape = tile_shape(context)
+        self._tiles_in_line = max(1, LINE_VOXELS // int(np.prod(self._shape)))
         self._support = start.source_filters.shape[2:]
         self._random = np.random.default_rng(context.settings.seed)
         count = len(start.source_filters)
@@ -126,7 +127,7 @@ class Refiner:
         }
 
     def _lines(self, tiles: Examples) -> list[Examples]:
-        each = max(1, LINE_VOXELS // tiles.regions.shape[1])
+        each = self._tiles_in_line
         return [tiles[n : n + each] for n in range(0, len(tiles), each)]
 
     def score(self, tiles: Examples) -> float:
@@ -170,7 +171,7 @@ class Refiner:
             for name, each in self.weights.items()
         }
 
-        each = max(1, LINE_VOXELS // groups[0].regions.shape[1])
+        each = self._tiles_in_line
         turns = cycle(groups)
         with ThreadPoolExecutor(min(LINES, cores())) as pool:
             for step in range(steps):
