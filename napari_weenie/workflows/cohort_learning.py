@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import cast
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from napari_weenie.methods.contrast.cohort import CohortFit
 from napari_weenie.methods.contrast.variant import ContrastVariant
 from napari_weenie.methods.summary import TrainingSummary
 from napari_weenie.methods.training import ScanPair
+from napari_weenie.methods.weenie.training_data import spread
 from napari_weenie.names import counted
 from napari_weenie.parallel import serial_blas
 from napari_weenie.preprocessing.findings import Findings
@@ -44,8 +45,6 @@ from napari_weenie.volume import Array, Scan
 from napari_weenie.workflows import gaps, vetting_cache
 from napari_weenie.workflows.validating import is_better, trial, validation_rows
 from napari_weenie.workflows.vetting import vetted
-
-T = TypeVar("T")
 
 MODELS = "models"  # the folder in the output
 MOST_PAIRS = 14  # Each is held in memory, at about 120 MB.
@@ -113,7 +112,7 @@ def learned_model(
         return None
     check_output(path, overwrite=False)
     needed = [
-        frozenset(str(s.info.contrast) for s in visit.sources()) for visit in _spread(lacking, 200)
+        frozenset(str(s.info.contrast) for s in visit.sources()) for visit in spread(lacking, 200)
     ]
     whole, unpaired = _examples(visits, contrast, frozenset().union(*needed), output)
     targets = [identifying(scan.file) for scan in unpaired]
@@ -124,7 +123,7 @@ def learned_model(
             checkpoints = _Checkpoints(path, whole, effort)
             variant, note = _adapted(bundled, whole, needed, targets, effort, checkpoints, output)
         elif targets:
-            sources = [identifying(v.sources()[0].file) for v in _spread(lacking, MOST_UNPAIRED)]
+            sources = [identifying(v.sources()[0].file) for v in spread(lacking, MOST_UNPAIRED)]
             variant = aligned(start.like(targets), sources)
             note = (
                 f"No visit has a {contrast} and the others' scans too, so the model only takes the "
@@ -143,11 +142,6 @@ def learned_model(
     return load_model(path)
 
 
-def _spread(items: Sequence[T], most: int) -> list[T]:
-    count = min(most, len(items))
-    return [items[n * len(items) // count] for n in range(count)]
-
-
 def _examples(
     visits: Sequence[Visit], contrast: str, useful: frozenset[str], output: Path
 ) -> tuple[list[WholeVisit], list[ListedScan]]:
@@ -157,11 +151,11 @@ def _examples(
         return tuple(s for s in visit.sources(without=contrast) if s.info.contrast in useful)
 
     having = [visit for visit in visits if visit.of_contrast(contrast)]
-    tried = _spread([visit for visit in having if sources_of(visit)], MOST_TRIED)
+    tried = spread([visit for visit in having if sources_of(visit)], MOST_TRIED)
     # Those with the most sources come first, and each patient's first visit before any second.
     firsts = {visit.patient: visit for visit in reversed(tried)}
     tried.sort(key=lambda visit: (-len(sources_of(visit)), firsts[visit.patient] is not visit))
-    alone = _spread([visit for visit in having if not sources_of(visit)], MOST_UNPAIRED)
+    alone = spread([visit for visit in having if not sources_of(visit)], MOST_UNPAIRED)
     whole: list[WholeVisit] = []
     doubted: list[tuple[WholeVisit, dict[ListedScan, str]]] = []
     unpaired = []
@@ -217,7 +211,7 @@ def _held_out(whole: Sequence[WholeVisit]) -> list[WholeVisit]:
     """Choose all visits of about a third of the patients, and of no more than four."""
     patients = list(dict.fromkeys(each.visit.patient for each in whole))
     count = int(np.clip(round(len(patients) / 3.3), 1, 4))
-    chosen = _spread(patients[::-1], count)
+    chosen = spread(patients[::-1], count)
     return [each for each in whole if each.visit.patient in chosen]
 
 
