@@ -69,3 +69,14 @@ def add_scaled(_: Any, total: Any, weight: Any, lanes: Any) -> Any:
         return builder.fadd(total, builder.fmul(weights, lanes, flags=["fast"]), flags=["fast"])
 
     return _lanes(_lanes, types.float32, _lanes), build
+
+
+@_intrinsic
+def rectified(_: Any, lanes: Any) -> Any:
+    """Return `lanes` with zeros in place of negative numbers."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        zero = ir.Constant(_VECTOR, None)
+        return builder.select(builder.fcmp_ordered("<", values[0], zero), zero, values[0])
+
+    return _lanes(_lanes), build

@@ -78,7 +78,7 @@ class UNet:
             return self._blocks[number](features)
 
         checkpoint()
-        return self._run(images, block)[0]
+        return self._run(images, block, lambda _: None)
 
     def gradients(self, images: Array, loss: Loss) -> tuple[float, list[Array]]:
         """Backpropagation: the `loss` for a batch of `images`, and its gradient for each layer."""
@@ -90,7 +90,8 @@ class UNet:
             patches[number] = Patches(features, 1, rectify=True)
             return patches[number].times(layer[:-1], layer[-1] + features)
 
-        outputs, read = self._run(images, block)
+        read: list[Array] = []
+        outputs = self._run(images, block, read.append)
         value, slope = loss(outputs)
         gradients = []
         skipped = []
@@ -113,29 +114,32 @@ class UNet:
         return value, gradients[::-1]
 
     def _run(
-        self, images: Array, block: Callable[[int, Array], Array]
-    ) -> tuple[Array, list[Array]]:
-        """Return the outputs, and what each layer read."""
+        self, images: Array, block: Callable[[int, Array], Array], keep: Callable[[Array], None]
+    ) -> Array:
+        """Return the outputs, and give `keep` what each layer reads."""
         features = _padded(images, 2**self.levels)
         skipped = []
-        read = []
         for number, layer in enumerate(self.layers):
             rising = number >= len(self.layers) // 2
             outer = number in (0, len(self.layers) - 1)
             if (number + rising) % (self.depth + 1):
-                read.append(features)
+                keep(features)
                 features = block(number, features)
                 continue
             if not rising:
                 skipped.append(features)
                 features = fold(features)
-            read.append(features if outer else np.maximum(features, 0))
-            product = read[-1].reshape(-1, len(layer) - 1) @ layer[:-1] + layer[-1]
+            inputs = features if outer else np.maximum(features, 0)
+            keep(inputs)
+            product = inputs.reshape(-1, len(layer) - 1) @ layer[:-1]
+            product += layer[-1]
             features = product.reshape(*features.shape[:3], -1)
             if rising:
                 above = skipped.pop()
-                features = unfold(features, above.shape[1:3]) + (0 if outer else above)
-        return features[:, : images.shape[1], : images.shape[2]], read
+                features = unfold(features, above.shape[1:3])
+                if not outer:
+                    features += above
+        return features[:, : images.shape[1], : images.shape[2]]
 
 
 def _padded(images: Array, multiple: int) -> Array:

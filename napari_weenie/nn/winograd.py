@@ -8,8 +8,11 @@ from __future__ import annotations
 import numpy as np
 
 from napari_weenie.compiled import kernel, subroutine
-from napari_weenie.csc.lanes import LANES, add_scaled, load, store, zeros
+from napari_weenie.csc.lanes import LANES, add_scaled, load, rectified, store, zeros
 from napari_weenie.volume import Array
+
+Shape = tuple[int, ...]  # images, rows, columns and channels
+Corner = tuple[int, int, int]  # image, row and column
 
 TILE = 4
 SPAN = 6
@@ -31,38 +34,35 @@ class ResidualBlock:
         taps = np.kron(_FILTER, _FILTER).astype(np.float32) @ layer[:-1].reshape(9, -1)
         # Each group of output channels reads its weights in one run.
         self._weights = taps.reshape(-1, width, width // LANES, LANES).swapaxes(1, 2).ravel()
-        self._bias = layer[-1]
+        self._bias = np.array(layer[-1], np.float32)
 
     def __call__(self, features: Array) -> Array:
         """Compute the block for `features` of (batch, rows, columns, channels)."""
-        batch, rows, columns, width = features.shape
-        shape = (batch, rows + -rows % TILE + 2, columns + -columns % TILE + 2, width)
-        padded = np.zeros(shape, np.float32)
-        out = np.empty(shape, np.float32)
-        np.maximum(features, 0, out=padded[:, 1 : rows + 1, 1 : columns + 1])
-        corners = np.ix_(range(batch), range(0, rows, TILE), range(0, columns, TILE), [0])
-        tiles = np.ravel_multi_index(corners, shape).ravel()
-        _convolve(
-            padded.reshape(-1), tiles, shape[2] * width, width, self._weights, out.reshape(-1)
-        )
-        result = out[:, :rows, :columns] + features
-        result += self._bias
-        return np.asarray(result)
+        values = np.ascontiguousarray(features, np.float32).reshape(-1)
+        batch, rows, columns, _ = features.shape
+        corners = np.mgrid[:batch, :rows:TILE, :columns:TILE].reshape(3, -1).T.copy()
+        out = np.empty_like(values)
+        _residual_block(values, features.shape, corners, self._weights, self._bias, out)
+        return out.reshape(features.shape)
 
 
 @kernel
-def _convolve(
-    values: Array, tiles: Array, row: int, width: int, weights: Array, out: Array
+def _residual_block(
+    values: Array, shape: Shape, corners: Array, weights: Array, bias: Array, out: Array
 ) -> None:
-    """Convolve the `tiles`, given by their starts in the flat `values` and `out`."""
+    """Fill the tiles of `out` that begin at these `corners`. It is flat, as the `values` are."""
+    width = shape[3]
     plane = TILES_AT_ONCE * width + LANES  # The gap spreads them over the cache.
     line = SPAN * width
     inputs, products = np.zeros((2, SPAN**2 * plane), np.float32)
+    tile = np.empty(SPAN * line, np.float32)
     half = np.empty(SPAN * line, np.float32)
-    for first in range(0, len(tiles), TILES_AT_ONCE):
-        count = min(TILES_AT_ONCE, len(tiles) - first)
+    for first in range(0, len(corners), TILES_AT_ONCE):
+        count = min(TILES_AT_ONCE, len(corners) - first)
         for t in range(count):
-            _transform(_INPUT, values, tiles[first + t], row, half, 0, line, line)
+            image, top, left = corners[first + t]
+            _read_rectified(values, shape, (image, top, left), tile)
+            _transform(_INPUT, tile, 0, line, half, 0, line, line)
             for i in range(SPAN):
                 at = i * SPAN * plane + t * width
                 _transform(_INPUT, half, i * line, width, inputs, at, plane, width)
@@ -74,7 +74,42 @@ def _convolve(
             for i in range(SPAN):
                 at = i * SPAN * plane + t * width
                 _transform(_OUTPUT, products, at, plane, half, i * line, width, width)
-            _transform(_OUTPUT, half, 0, line, out, tiles[first + t], row, TILE * width)
+            _transform(_OUTPUT, half, 0, line, tile, 0, line, TILE * width)
+            image, top, left = corners[first + t]
+            _write_sum(tile, values, bias, shape, (image, top, left), out)
+
+
+@subroutine
+def _read_rectified(values: Array, shape: Shape, corner: Corner, tile: Array) -> None:
+    """Fill `tile` with relu(`values`) around `corner`, and with zeros beyond the image."""
+    _, rows, columns, width = shape
+    image, top, left = corner
+    for i in range(SPAN):
+        row = top + i - 1
+        for j in range(SPAN):
+            column = left + j - 1
+            inside = 0 <= row < rows and 0 <= column < columns
+            pixel = ((image * rows + row) * columns + column) * width
+            for n in range(0, width, LANES):
+                lanes = rectified(load(values, pixel + n)) if inside else zeros()
+                store(tile, (i * SPAN + j) * width + n, lanes)
+
+
+@subroutine
+def _write_sum(
+    tile: Array, values: Array, bias: Array, shape: Shape, corner: Corner, out: Array
+) -> None:
+    """Write `tile` + `values` + `bias` to `out` from `corner` on, as far as the image reaches."""
+    _, rows, columns, width = shape
+    image, top, left = corner
+    one = np.float32(1)
+    for i in range(min(TILE, rows - top)):
+        for j in range(min(TILE, columns - left)):
+            pixel = ((image * rows + top + i) * columns + left + j) * width
+            for n in range(0, width, LANES):
+                total = load(tile, (i * SPAN + j) * width + n)
+                total = add_scaled(total, one, load(values, pixel + n))
+                store(out, pixel + n, add_scaled(total, one, load(bias, n)))
 
 
 @subroutine
