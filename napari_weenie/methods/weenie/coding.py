@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass
 from itertools import pairwise, product
+from typing import Self
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from napari_weenie.preprocessing.denoising import DETAIL_RMS, detail
 from napari_weenie.volume import Array, Box
 
 BLOCK_CODES = 2**23  # 32 MB of codes for each thread
+DRAFT_HALO = 2
 BLOCK_WIDTH = 192  # voxels: a whole head at 1 mm
 
 
@@ -56,29 +59,55 @@ class Trace:
     objective: list[float]
 
 
-class BlockCoder:
-    """This class codes any part of one source.
-
-    A halo keeps the circular convolution's seam out of it.
+class SourceCoder(ABC):
+    """A coder codes any part of one source, with a `halo` that keeps the circular convolution's
+    seam out of that part.
     """
 
     def __init__(self, source: Source, filters: Array, halo: int) -> None:
         self._source = source
         self._filters = filters
-        self._details = [detail(channel, filters.shape[2:]) for channel in source.channels]
         self._spans = np.greater(filters.shape[2:], 1)
-        self._halo = np.where(self._spans, halo, source.stride)
+        self._halo = halo
 
-    def with_halo(self, halo: int) -> BlockCoder:
-        """Return the same coder, with another `halo`."""
-        other = copy(self)
-        other._halo = np.where(self._spans, halo, self._source.stride)
-        return other
+    def drafting(self) -> Self:
+        """Return a quicker and rougher copy."""
+        draft = copy(self)
+        draft._halo = DRAFT_HALO
+        return draft
+
+    @abstractmethod
+    def code(self, voxels: Array, sparsity: float, iterations: int) -> Coded:
+        """Solve Eq. 1 around `voxels`, at λ = `sparsity`, in so many `iterations`."""
+
+    @abstractmethod
+    def trace(self, voxels: Array, sparsity: float, iterations: int) -> Trace:
+        """Code the first source as `code` does, and measure the objective at each step."""
+
+    @abstractmethod
+    def _margins(self) -> Array:
+        """Return how far a block reaches beyond its voxels, along each axis."""
+
+    def blocks(self, box: Box, threads: int) -> list[Box]:
+        """Split `box` in even pieces, at least one for each thread where it is deep enough."""
+        depth, *plane = (side.stop - side.start for side in box)
+        fewest = 4 * self._margins()[0]
+        widest = np.clip(np.sqrt(BLOCK_CODES / len(self._filters) / fewest), 32, BLOCK_WIDTH)
+        pieces = np.ceil(np.divide(plane, widest)).astype(int)
+        area = np.prod(np.divide(plane, pieces))
+        deepest = max(fewest, min(BLOCK_CODES / len(self._filters) / area, depth / threads))
+        counts = (int(np.ceil(depth / deepest)), *pieces)
+        return list(product(*map(_split, box, counts)))
+
+
+class BlockCoder(SourceCoder):
+    """This coder codes the detail of each of the source's channels, by Algorithm 1's filters."""
+
+    def __init__(self, source: Source, filters: Array, halo: int) -> None:
+        super().__init__(source, filters, halo)
+        self._details = [detail(channel, filters.shape[2:]) for channel in source.channels]
 
     def code(self, voxels: Array, sparsity: float, iterations: int) -> Coded:
-        """Solve Eq. 1 for the block around `voxels`, at λ = `sparsity`, after `iterations`
-        steps.
-        """
         start, shape = self._block(voxels, sparsity)
         penalty = choose_penalty(sparsity, DETAIL_RMS)
         signals = (cut(channel, start, shape) for channel in self._details)
@@ -89,7 +118,6 @@ class BlockCoder:
         return Coded(start, codes, images - noise, noise)
 
     def trace(self, voxels: Array, sparsity: float, iterations: int) -> Trace:
-        """Code the first source as `code` does, and measure the objective at each step."""
         start, shape = self._block(voxels, sparsity)
         signals = np.ascontiguousarray(cut(self._details[0], start, shape), np.float32)[None, None]
         penalty = choose_penalty(sparsity, DETAIL_RMS)
@@ -107,22 +135,14 @@ class BlockCoder:
 
     def _block(self, voxels: Array, sparsity: float) -> tuple[Array, tuple[int, ...]]:
         # The stronger the shrinkage, the further one voxel's codes depend on another's.
-        halo = self._halo + self._spans * int(np.clip(120 * (sparsity - 0.02), 0, 8))
+        halo = self._margins() + self._spans * int(np.clip(120 * (sparsity - 0.02), 0, 8))
         start = voxels.min(axis=0) - halo
         depth, height, width = (voxels.max(axis=0) + 1 + halo - start).tolist()
         depth = fast_length(depth, 2) if self._filters.shape[2] > 1 else depth
         return start, (depth, fast_length(height, 2), fast_length(width, 16))
 
-    def blocks(self, box: Box, threads: int) -> list[Box]:
-        """Split `box` in even pieces, at least one for each thread where it is deep enough."""
-        depth, *plane = (side.stop - side.start for side in box)
-        fewest = 4 * self._halo[0]
-        widest = np.clip(np.sqrt(BLOCK_CODES / len(self._filters) / fewest), 32, BLOCK_WIDTH)
-        pieces = np.ceil(np.divide(plane, widest)).astype(int)
-        area = np.prod(np.divide(plane, pieces))
-        deepest = max(fewest, min(BLOCK_CODES / len(self._filters) / area, depth / threads))
-        counts = (int(np.ceil(depth / deepest)), *pieces)
-        return list(product(*map(_split, box, counts)))
+    def _margins(self) -> Array:
+        return np.where(self._spans, self._halo, self._source.stride)
 
 
 def _split(side: slice, count: int) -> Iterator[slice]:

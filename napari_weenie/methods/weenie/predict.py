@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from napari_weenie.imaging.resampling import resize
-from napari_weenie.methods.weenie.coding import BlockCoder, Coded, Trace, voxels_in
+from napari_weenie.methods.weenie.coding import BlockCoder, Coded, SourceCoder, Trace, voxels_in
 from napari_weenie.methods.weenie.low_frequency import baseline
 from napari_weenie.methods.weenie.refined_coding import RefinedCoder
 from napari_weenie.methods.weenie.source import Source
@@ -25,7 +25,6 @@ from napari_weenie.stages import Stage
 from napari_weenie.volume import Array, Box
 
 PADDING = 8  # voxels around a block, as in the paper
-DRAFT_HALO = 2
 VOXELS_AT_ONCE = 1024  # Their codes stay in cache.
 
 
@@ -37,7 +36,7 @@ class Predictor:
         self._regressor = regressor
         dictionary = regressor.dictionary
         if dictionary.refinement:
-            self._coder: BlockCoder = RefinedCoder(source, regressor, dictionary.refinement, halo)
+            self._coder: SourceCoder = RefinedCoder(source, regressor, dictionary.refinement, halo)
         else:
             self._coder = BlockCoder(source, dictionary.source_filters, halo)
         self._window, self._windows_of = self._mapping()
@@ -57,7 +56,7 @@ class Predictor:
     def drafting(self, axis: int) -> Self:
         """Return a quicker and rougher copy, for slices across `axis`."""
         draft = copy(self)
-        draft._coder = self._coder.with_halo(DRAFT_HALO)
+        draft._coder = self._coder.drafting()
         return draft
 
     def predict(self, box: Box, sparsity: float, iterations: int = Tuning.iterations) -> Array:

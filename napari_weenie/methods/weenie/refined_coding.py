@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_weenie.csc.fourier import fast_length
 from napari_weenie.csc.unrolled import Step, UnrolledCoder, line_offsets
-from napari_weenie.methods.weenie.coding import BlockCoder, Coded, Trace
+from napari_weenie.methods.weenie.coding import Coded, SourceCoder, Trace
 from napari_weenie.methods.weenie.context import context_maps, context_taps, signal_in
 from napari_weenie.methods.weenie.source import Source
 from napari_weenie.methods.weenie.weights import Refinement, Regressor
@@ -17,16 +17,14 @@ from napari_weenie.volume import Array
 REFINED_HALO = 4
 
 
-class RefinedCoder(BlockCoder):
+class RefinedCoder(SourceCoder):
     """This class codes any part of one source with its context, by refined filters."""
 
     def __init__(
         self, source: Source, regressor: Regressor, refinement: Refinement, halo: int
     ) -> None:
-        self._source = source
-        self._filters = filters = regressor.dictionary.source_filters
-        self._spans = np.greater(filters.shape[2:], 1)
-        self._halo = np.where(self._spans, min(halo, REFINED_HALO), 1)
+        filters = regressor.dictionary.source_filters
+        super().__init__(source, filters, min(halo, REFINED_HALO))
         self._matrix = np.hstack([filters.reshape(len(filters), -1), refinement.context_filters])
         self._thresholds = refinement.thresholds / regressor.sparsity
         self._gains = refinement.gains[:, None]
@@ -34,7 +32,7 @@ class RefinedCoder(BlockCoder):
         self._taps = context_taps(regressor.grid, source.stride)
 
     def code(self, voxels: Array, sparsity: float, iterations: int) -> Coded:
-        start, shape = self._block(voxels, sparsity)
+        start, shape = self._block(voxels)
         coder, signals = self._problem(start, shape, sparsity)
         codes = np.stack([coder.solve(signal, iterations) for signal in signals])
         # One line for each slice, or one for the whole block.
@@ -45,7 +43,7 @@ class RefinedCoder(BlockCoder):
         return Coded(start, (by_slice,), nothing, nothing)
 
     def trace(self, voxels: Array, sparsity: float, iterations: int) -> Trace:
-        start, shape = self._block(voxels, sparsity)
+        start, shape = self._block(voxels)
         coder, signals = self._problem(start, shape, sparsity)
         objective = np.zeros(iterations)
         codes = []
@@ -61,7 +59,10 @@ class RefinedCoder(BlockCoder):
         maps = np.hstack(codes).reshape(-1, *shape)
         return Trace(start, maps, np.reshape(residuals, shape), (objective / maps[0].size).tolist())
 
-    def _block(self, voxels: Array, sparsity: float) -> tuple[Array, tuple[int, ...]]:
+    def _margins(self) -> Array:
+        return np.where(self._spans, self._halo, 1)
+
+    def _block(self, voxels: Array) -> tuple[Array, tuple[int, ...]]:
         halo = self._halo * self._spans
         start = voxels.min(axis=0) - halo
         depth, height, width = (voxels.max(axis=0) + 1 + halo - start).tolist()
