@@ -21,7 +21,6 @@ from napari_weenie.preprocessing.denoising import DETAIL_RMS, detail
 from napari_weenie.volume import Array, Box
 
 BLOCK_CODES = 2**23  # 32 MB of codes for each thread
-DRAFT_HALO = 2
 BLOCK_WIDTH = 192  # voxels: a whole head at 1 mm
 
 
@@ -64,6 +63,8 @@ class SourceCoder(ABC):
     seam out of that part.
     """
 
+    _draft_halo = 2
+
     def __init__(self, source: Source, filters: Array, halo: int) -> None:
         self._source = source
         self._filters = filters
@@ -73,7 +74,7 @@ class SourceCoder(ABC):
     def drafting(self) -> Self:
         """Return a quicker and rougher copy."""
         draft = copy(self)
-        draft._halo = DRAFT_HALO
+        draft._halo = self._draft_halo
         return draft
 
     @abstractmethod

@@ -20,6 +20,8 @@ REFINED_HALO = 4
 class RefinedCoder(SourceCoder):
     """This class codes any part of one source with its context, by refined filters."""
 
+    _draft_halo = 1  # A wider one brings a draft less than 2 dB nearer to the result.
+
     def __init__(
         self, source: Source, regressor: Regressor, refinement: Refinement, halo: int
     ) -> None:
