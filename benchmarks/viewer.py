@@ -18,6 +18,7 @@ from qtpy.QtCore import QEventLoop, QTimer  # noqa: E402
 
 from napari_weenie import cli, save_volume  # noqa: E402
 from napari_weenie.gui.viewer import arrangement  # noqa: E402
+from napari_weenie.io.models.library import bundled_models  # noqa: E402
 
 
 def ticks(action, busy, after=0.0):
@@ -55,8 +56,8 @@ def write_study(scans, folder):
 
 
 def preview_times(panel, viewer):
-    """Time it from a change of λ or of the slice, until the layer has the new slice, and is
-    drawn.
+    """Yield for each plane the time until the layer has the new slice: after a change of λ, the
+    same until it is drawn, and after a change of the slice.
     """
     preview = panel.preview
     frames = []
@@ -75,7 +76,7 @@ def preview_times(panel, viewer):
                 panel.form.noise.slider.value += 0.002
             ticks(lambda: None, lambda: preview.worker.busy or frames[-1:] < ends[-1:])
             times.append([ends[-1] - start, min(t for t in frames if t > ends[-1]) - start])
-        yield np.median(times, axis=0)
+        yield *np.median(times[::2], axis=0), np.median(times[1::2], axis=0)[0]
 
 
 def slider_time(panel, name):
@@ -142,8 +143,8 @@ def responsiveness(data):
             f"Longest stall: starting the preview, {model}",
             stall(lambda: setattr(panel.live, "value", True)),
         )
-        made, drawn = np.transpose([*preview_times(panel, viewer)])
-        for name, times in {"Preview": made, "Preview, with drawing it": drawn}.items():
+        names = ("Preview", "Preview, with drawing it", "Preview of another slice")
+        for name, times in zip(names, np.transpose([*preview_times(panel, viewer)]), strict=True):
             yield f"{name}, {model}", " / ".join(map(milliseconds, times))
         for name in ("weighting", "grain") if panel.form.sliders["weighting"].enabled else ():
             yield f"Preview, after moving {name.title()}", milliseconds(slider_time(panel, name))
@@ -168,6 +169,8 @@ def responsiveness(data):
         "Cancel, until the controls return",
         milliseconds(np.ptp(ticks(panel.worker.cancel, busy))),
     )
+    panel.models.choose(bundled_models()["paper-t1-to-t2"])
+    yield from previews("paper-t1-to-t2")
     room.train.start_from.value = ""
     yield "Longest stall: training", stall(room.train.run_button.native.click)
     assert panel.models.model.name.startswith("my-")
