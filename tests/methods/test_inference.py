@@ -36,7 +36,9 @@ def models(model):
         "default": model,
         "paper": train([pair(1)], settings=Settings(**TINY, method="paper", refine=0)),
         "refined": load_model("paper-t1-to-t2"),
-        "thick": train([pair(1, "T1", "T1", (1, 1, 2))], settings=Settings(**TINY)),
+        "thick": train(
+            [pair(1, "T1", "T1", (1, 1, 2))], settings=Settings(**TINY | {"effort": 0.03})
+        ),
     }
 
 
