@@ -7,6 +7,8 @@ pytest = $(QUIET) QT_API=$(1) PYTEST_QT_API=$(1) $(SCREEN) $(BIN)/pytest
 # Idle threads of BLAS and of software OpenGL would take the other part's core.
 # Without bytecode, each command that a test starts would compile the package anew.
 QUIET := OPENBLAS_THREAD_TIMEOUT=4 LP_NUM_THREADS=0 PYTHONDONTWRITEBYTECODE=
+# glibc would hand each freed array back to the system, and fault its pages in again.
+QUIET += MALLOC_TRIM_THRESHOLD_=1000000000 MALLOC_MMAP_THRESHOLD_=1000000000
 CORE := $(QUIET) $(BIN)/pytest -p no:pytest-qt
 EACH_TAB := cohort_tab or test_codes or test_review or every_entry or closing_mid_run or ctrl
 PARTS := test-pyqt6 test-core test-pyside6 test-methods

@@ -13,6 +13,7 @@ STRIPPED = ("upenn/001*", "ms/patient07", "site18/0002*", "site18/00495", "ms/pa
 WITH_SKULL = ("ms_visits/patient01*", "ms_clinical/patient03", "ms_visits/patient12_study1")
 SHARP_T2 = ("site18/0002*", "site18/00495", "ms/patient07", *WITH_SKULL)
 SOURCE_MM = 1.5  # in-plane: finer would take too long for a whole head
+SHARP_MM = (1.0, 0.6)  # the pixels that each variant of the sharpening model makes
 FILTERS = 24
 CREDIT = (
     "Trained on scans of Lesjak, Pernuš, Likar and Špiclin; UPENN-GBM (Bakas et al.); and "
@@ -67,7 +68,7 @@ def train_sharpening(data, steps, seed):
     Each serves with or without skull.
     """
     variants = []
-    for patterns, width in ((SHARP_T2, 1.0), (WITH_SKULL, 0.6)):
+    for patterns, width in zip((SHARP_T2, WITH_SKULL), SHARP_MM, strict=True):
         files = [folder / "T2.nii.gz" for folder in folders(data, patterns)]
         pairs = [(halved(file, width), with_pixels(file, width)) for file in files]
         model = train(

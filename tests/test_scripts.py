@@ -54,7 +54,8 @@ def make_weights(tmp_path_factory):
         patch.chdir(folder)
         patch.setattr(importlib.import_module("train_head"), "POOL", 6)
         patch.setattr(importlib.import_module("train_synthesis"), "BATCH", 3)
-        patch.setattr(importlib.import_module("train_paper"), "FILTERS", 4)
+        for name, value in {"FILTERS": 4, "SOURCE_MM": 3.0, "SHARP_MM": (2.0, 1.5)}.items():
+            patch.setattr(importlib.import_module("train_paper"), name, value)
         yield importlib.import_module("make_weights"), folder
 
 

@@ -204,7 +204,7 @@ def test_the_demo_replaces_its_own_files(method, pixel, weenie, scans):
 def test_ctrl_c_stops_cleanly(scans):
     command = [sys.executable, "-m", "napari_weenie", "--slicer-progress", "train", *PAIR]
     process = subprocess.Popen(
-        [*command, "--output", "m.weenie"],
+        [*command, "--filters", "8", "--iterations", "2", "--no-register", "--output", "m.weenie"],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
