@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from napari_weenie.csc.lanes import LANES
 from napari_weenie.nn.convolution import FOLD, Patches, adjoint, fold, unfold
 from napari_weenie.nn.losses import Loss
+from napari_weenie.nn.winograd import ResidualBlock
 from napari_weenie.progress import checkpoint
 from napari_weenie.volume import Array
 
@@ -64,9 +67,22 @@ class ConvNet:
 
     def __call__(self, images: Array) -> Array:
         """Return the output images, of the same size."""
-        for _, features in self._forward(images):  # noqa: B007  Only the last is kept.
+        first, *hidden, last = self.layers
+        features = Patches(fold(images), 1).times(first[:-1], first[-1])
+        for number, (layer, dilation) in enumerate(zip(hidden, self.dilations, strict=True)):
             checkpoint()
-        return unfold(features, images.shape[1:-1])
+            if layer.shape[1] % LANES:  # Winograd's kernel needs whole lanes.
+                patches = Patches(features, dilation, rectify=True)
+                features = patches.times(layer[:-1], layer[-1] + features)
+                continue
+            if number not in self._blocks:
+                self._blocks[number] = ResidualBlock(layer)
+            features = self._blocks[number](features, dilation)
+        return unfold(Patches(features, 1).times(last[:-1], last[-1]), images.shape[1:-1])
+
+    @cached_property
+    def _blocks(self) -> dict[int, ResidualBlock]:
+        return {}
 
     def _forward(self, images: Array) -> Iterator[tuple[Patches, Array]]:
         """Return, for each layer, what it reads and the features after it."""
@@ -78,6 +94,7 @@ class ConvNet:
 
     def gradients(self, images: Array, loss: Loss) -> tuple[float, list[Array]]:
         """Backpropagation: the `loss` for a batch of `images`, and its gradient for each layer."""
+        self._blocks.clear()  # The layers are about to change.
         read, features = zip(*self._forward(images), strict=True)
         value, slope = loss(unfold(features[-1], images.shape[1:-1]))
         slope = fold(slope)

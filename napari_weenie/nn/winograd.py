@@ -36,8 +36,18 @@ class ResidualBlock:
         self._weights = taps.reshape(-1, width, width // LANES, LANES).swapaxes(1, 2).ravel()
         self._bias = np.array(layer[-1], np.float32)
 
-    def __call__(self, features: Array) -> Array:
+    def __call__(self, features: Array, dilation: int = 1) -> Array:
         """Compute the block for `features` of (batch, rows, columns, channels)."""
+        if dilation == 1:
+            return self._undilated(features)
+        # A dilated convolution is a plain one on each of the interleaved lattices.
+        out = np.empty(features.shape, np.float32)
+        for row, column in np.ndindex(dilation, dilation):
+            lattice = np.s_[:, row::dilation, column::dilation]
+            out[lattice] = self._undilated(features[lattice])
+        return out
+
+    def _undilated(self, features: Array) -> Array:
         values = np.ascontiguousarray(features, np.float32).reshape(-1)
         batch, rows, columns, _ = features.shape
         corners = np.mgrid[:batch, :rows:TILE, :columns:TILE].reshape(3, -1).T.copy()

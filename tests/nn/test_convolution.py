@@ -27,9 +27,10 @@ def by_scipy(image, layer, dilation):
     return np.stack(maps, axis=-1) + layer[-1]
 
 
+@pytest.mark.parametrize("shape", [(8, 14, 3), (2, 22, 3)])
 @pytest.mark.parametrize("hidden", [10, 32])
-def test_the_output_agrees_with_scipy(hidden):
-    network, image = random_network(hidden), np.random.default_rng(0).normal(size=(8, 14, 3))
+def test_the_output_agrees_with_scipy(hidden, shape):
+    network, image = random_network(hidden), np.random.default_rng(0).normal(size=shape)
     folded = np.concatenate([image[a::2, b::2] for a, b in np.ndindex(2, 2)], axis=-1)
     features = by_scipy(folded, network.layers[0], 1)
     for layer, dilation in zip(network.layers[1:-1], network.dilations, strict=True):
