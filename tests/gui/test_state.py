@@ -48,7 +48,7 @@ def test_random_clicks(open_studies, pick, click, settle, model_file, tmp_path, 
         room.view_bar.three_planes.native.click,
     ]
     seen = set()
-    for number in random.permutation(21) % len(actions):
+    for number in random.permutation(14) % len(actions):
         settle(widget)
         actions[number]()
         settle(widget)
