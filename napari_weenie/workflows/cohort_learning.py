@@ -191,12 +191,15 @@ def _examples(
     for found, doubts in doubted:
         reasons = "; ".join(doubts.values())
         sound = tuple(scan for scan in found.sources if scan not in doubts)
-        if sound and found.target not in doubts and len(whole) < MOST_PAIRS:
+        if found.target in doubts:
+            warn(f"{found.visit.subject} is not learned from: {reasons}.")
+        elif sound and len(whole) < MOST_PAIRS:
             warn(f"{found.visit.subject} is learned from only in part: {reasons}.")
             whole.append(replace(found, sources=sound, in_part=True))
         else:
-            warn(f"{found.visit.subject} is not learned from: {reasons}.")
-    return whole, unpaired
+            warn(f"{found.visit.subject} serves only as an unpaired {contrast}: {reasons}.")
+            unpaired.append(found.target)
+    return whole, unpaired[:MOST_UNPAIRED]
 
 
 def _doubts(scan: ListedScan, findings: Findings) -> Iterator[str]:

@@ -88,18 +88,19 @@ def test_without_a_whole_visit_it_takes_the_contrast_and_says_so(weenie):
     assert load_model("out/models/T2.weenie").variants[0].protocol.scans == 1
 
 
-def test_a_visit_with_one_flawed_source_lends_its_other(monkeypatch, tmp_path):
+def test_a_visit_with_flawed_sources_lends_its_sound_scans(monkeypatch, tmp_path):
     def doubts(scan, _):
-        if scan.info.name == "sub-02_FLAIR":
-            yield "sub-02_FLAIR has ghosts"
+        if scan.info.name in ("sub-02_FLAIR", "sub-04_FLAIR", "sub-04_T1w"):
+            yield f"{scan.info.name} has ghosts"
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(cohort_learning, "_doubts", doubts)
-    flairs = {f"s0{n}_FLAIR": small_head(n, "FLAIR") for n in (1, 2, 3, 9)}
-    visits = read_visits(cohort(1, 2, 3, **flairs))
+    flairs = {f"s0{n}_FLAIR": small_head(n, "FLAIR") for n in (1, 2, 3, 4, 9)}
+    visits = read_visits(cohort(1, 2, 3, 4, **flairs))
     given = []
 
-    def stop(start, pairs, *_):
+    def stop(start, pairs, combinations, unpaired, *_):
+        assert len(unpaired) == 1
         given.extend(map(sorted, pairs.values()))
         raise Cancelled
 
@@ -108,3 +109,4 @@ def test_a_visit_with_one_flawed_source_lends_its_other(monkeypatch, tmp_path):
         learned_model(visits, "T2", Path("out"), 0.01, print)
     assert sorted(given) == [["FLAIR", "T1"], ["FLAIR", "T1"], ["T1"]]
     assert any("sub-02 is learned from only in part: sub-02_FLAIR has" in each for each in heard)
+    assert any("sub-04 serves only as an unpaired T2" in each for each in heard)
