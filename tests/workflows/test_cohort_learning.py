@@ -12,8 +12,10 @@ from helpers import (
     write_bids,
 )
 
-from napari_weenie import Cancelled, Monitor, load_model, load_volume, synthesize
+from napari_weenie import Cancelled, Monitor, Settings, load_model, load_volume, synthesize
 from napari_weenie.methods import brain_pairs
+from napari_weenie.methods.contrast import learner
+from napari_weenie.methods.contrast.cohort import CohortFit
 from napari_weenie.stages import Stage
 from napari_weenie.studies.cohorts import read_visits
 from napari_weenie.workflows import cohort_learning
@@ -110,3 +112,19 @@ def test_a_visit_with_flawed_sources_lends_its_sound_scans(monkeypatch, tmp_path
     assert sorted(given) == [["FLAIR", "T1"], ["FLAIR", "T1"], ["T1"]]
     assert any("sub-02 is learned from only in part: sub-02_FLAIR has" in each for each in heard)
     assert any("sub-04 serves only as an unpaired T2" in each for each in heard)
+
+
+def test_learning_that_harms_the_held_out_visit_is_mostly_undone(monkeypatch, tmp_path):
+    def damage(network, *_, **__):
+        for layer in network.layers:
+            layer += np.random.default_rng(0).normal(0, 0.7 * layer.std(), layer.shape)
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(learner, "fine_tune_on", damage)
+    whole, _ = cohort_learning._examples(read_visits(cohort(1, 2)), "T2", {"T1"}, Path("out"))
+    start = load_model("any-to-t2").variants[0]
+    pairs = {each.pair: each.contrasts for each in whole}
+    with heard_warnings():
+        first = CohortFit(start, pairs, [["T1"]], [], Settings(), None).first([whole[1].pair])
+    before = start.network.layers[1]
+    assert np.std(first.network.layers[1] - before) / (0.7 * before.std()) < 0.4

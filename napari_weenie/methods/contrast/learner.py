@@ -10,6 +10,7 @@ from typing import Generic
 import numpy as np
 
 from napari_weenie.imaging.augmentation import Gamma
+from napari_weenie.imaging.metrics import Comparison
 from napari_weenie.imaging.resampling import blur, span
 from napari_weenie.imaging.tissues import tissue_contrast
 from napari_weenie.methods.brain_pairs import WEAK, BrainPair, Checkpoints, fine_tune_on
@@ -32,6 +33,7 @@ from napari_weenie.nn.patches import cut
 from napari_weenie.nn.unet import UNet
 from napari_weenie.preprocessing.normalisation import NormalisedHead
 from napari_weenie.progress import without_steps
+from napari_weenie.quality.scores import unshaded
 from napari_weenie.settings import Settings, Tuning
 from napari_weenie.volume import Array
 
@@ -41,6 +43,8 @@ HUBER_DELTA = 0.06  # of the target's peak: about the usual error
 # The share of the weights' change that is kept (Wortsman et al., 2022). A few pairs teach their own
 # blur too, and the way back restores detail sooner than it loses the site's contrast.
 KEPT_CHANGE = 0.75
+LESSER_CHANGES = (0.55, 0.35)  # for a cohort whose held-out visits ask for them
+CLEAR_GAIN = 0.1  # dB
 SCALP_SHARE = 0.4  # of the brain's steps
 SCALP_RATE = 1e-3
 SCALP_DELTA = 0.2
@@ -66,6 +70,7 @@ class Learner(Generic[Weights]):
         combinations: Sequence[Collection[str]] = (),
         checkpoints: Checkpoints | None = None,
     ) -> None:
+        self.kept_change = KEPT_CHANGE
         self._start = start
         self._sources = sources
         self._settings = settings
@@ -81,7 +86,7 @@ class Learner(Generic[Weights]):
     def variant(self) -> Weights:
         """This is what has been learned so far."""
         pairs = zip(self._start.network.layers, self._network.layers, strict=True)
-        layers = tuple(old + np.float32(KEPT_CHANGE) * (new - old) for old, new in pairs)
+        layers = tuple(old + np.float32(self.kept_change) * (new - old) for old, new in pairs)
         scalp = UNet(tuple(map(np.copy, self._scalp.layers)), self._scalp.depth)
         network = UNet(layers, self._network.depth)
         # The networks have now learned from the site's slices as they are.
@@ -115,6 +120,23 @@ class Learner(Generic[Weights]):
                 0, slices, [source.sparsity] * len(used), Tuning.iterations
             )[0]
         return maps
+
+    def choose_kept_change(self, held_out: Sequence[BrainPair], protocol: Protocol) -> None:
+        """Keep less of what was learned, if the `held_out` pairs come out clearly better so."""
+        scores = {}
+        for share in (KEPT_CHANGE, *LESSER_CHANGES):
+            self.kept_change = share
+            variant = replace(self.variant, protocol=protocol)
+            scores[share] = float(np.mean([self._psnr(variant, pair) for pair in held_out]))
+        enough = max(scores.values()) - CLEAR_GAIN
+        self.kept_change = max(share for share, score in scores.items() if score >= enough)
+
+    def _psnr(self, variant: Weights, pair: BrainPair) -> float:
+        """Score `variant` on `pair`, without the target's shading, which no source tells."""
+        made = self.predict(variant, pair)[0]
+        known = np.isfinite(pair.target)
+        truth = unshaded(np.nan_to_num(pair.target), made, known)
+        return Comparison(made, truth, known).score().psnr
 
     def contrast(self, pair: BrainPair) -> Array:
         """Measure the tissue contrast of the known part of a pair's target."""
