@@ -84,7 +84,7 @@ class Coder:
         rows = int(np.prod(state.shape[:3]))
         shares = list(pairwise(np.linspace(0, rows, threads + 1).astype(int).tolist()))
         parts = np.zeros((threads, *signals.shape), np.float32)
-        anchor_rows = None if anchor is None else anchor.reshape(rows, -1)
+        anchor_rows = np.empty((0, 0), np.float32) if anchor is None else anchor.reshape(rows, -1)
 
         def sweep(relaxation: float, share: int) -> None:
             parts[share] = 0

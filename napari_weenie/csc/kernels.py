@@ -58,7 +58,7 @@ def sweep(
     threshold: np.float32,
     relaxation: np.float32,
     pull: np.float32,
-    anchor: Array | None,
+    anchor: Array,
     first_row: int,
     last_row: int,
     fitted: Array,
@@ -66,7 +66,8 @@ def sweep(
     """Take one ADMM step for some rows: correct `state` by Dᵀ `residual`, then add D y to `fitted`.
 
     The state is y + u, from which y = shrink(state) and u = clip(state). The step starts from
-    v = y − u, moved towards `anchor` by the share `pull`.
+    v = y − u, moved towards `anchor` by the share `pull`. An empty `anchor` stands for none, since
+    None would compile the kernel a second time.
     """
     _, depth, height, count, width = state.shape
     _, channels, size_z, size_x, size_y = filters.shape
@@ -118,13 +119,15 @@ def sweep(
             _correlate_rows(winograd, under, planes, wide, width, rows_of_maps)
         maps = rows_of_maps[x % at_once * len(bank) * width :]
 
+        if len(anchor):
+            for n in range(count * width):
+                old = flat_state[row, n]
+                dual = min(max(old, -threshold), threshold)
+                maps[n] += pull * (anchor[row, n] - (old - dual - dual))
         for n in range(count * width):
             old = flat_state[row, n]
             dual = min(max(old, -threshold), threshold)
-            step = maps[n] - dual
-            if anchor is not None:
-                step += pull * (anchor[row, n] - (old - dual - dual))
-            new = old + relaxation * step
+            new = old + relaxation * (maps[n] - dual)
             flat_state[row, n] = new
             maps[n] = new - min(max(new, -threshold), threshold)
             active[n] = abs(new) > threshold
