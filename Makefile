@@ -9,7 +9,8 @@ pytest = $(QUIET) QT_API=$(1) PYTEST_QT_API=$(1) $(SCREEN) $(BIN)/pytest
 QUIET := OPENBLAS_THREAD_TIMEOUT=4 LP_NUM_THREADS=0 PYTHONDONTWRITEBYTECODE=
 # glibc would hand each freed array back to the system, and fault its pages in again.
 QUIET += MALLOC_TRIM_THRESHOLD_=1000000000 MALLOC_MMAP_THRESHOLD_=1000000000
-CORE := $(QUIET) $(BIN)/pytest -p no:pytest-qt
+# The widgets' tests use one core and take longest, so the others give way to them.
+CORE := $(QUIET) nice -n 3 $(BIN)/pytest -p no:pytest-qt
 EACH_TAB := accepted_results or codes_follow or test_review or every_entry or closing_mid_run or ctrl
 PARTS := test-pyqt6 test-core test-pyside6 test-methods
 
@@ -25,9 +26,6 @@ test: .venv/dev system
 
 test-core:
 	$(CORE) --ignore tests/gui --ignore tests/methods
-
-# The parts share the cores already. The core's tests and those under PySide6 cover the threads.
-test-methods test-pyqt6: export WEENIE_THREADS := 1
 
 test-methods:
 	$(CORE) tests/methods
