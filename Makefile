@@ -11,7 +11,7 @@ QUIET := OPENBLAS_THREAD_TIMEOUT=4 LP_NUM_THREADS=0 PYTHONDONTWRITEBYTECODE=
 QUIET += MALLOC_TRIM_THRESHOLD_=1000000000 MALLOC_MMAP_THRESHOLD_=1000000000
 # The widgets' tests use one core and take longest, so the others give way to them.
 CORE := $(QUIET) nice -n 3 $(BIN)/pytest -p no:pytest-qt
-EACH_TAB := accepted_results or codes_follow or test_review or every_entry or closing_mid_run or ctrl
+EACH_TAB := accepted_results or every_entry or closing_mid_run
 PARTS := test-pyqt6 test-core test-pyside6 test-methods
 
 .PHONY: demo test $(PARTS) lint pictures system
@@ -30,7 +30,7 @@ test-core:
 test-methods:
 	$(CORE) tests/methods
 
-# Users have either binding. Under the second, each tab is driven once, which keeps the suite short.
+# Users have either binding. The second opens each tab and completes a cohort; GitHub runs all tests.
 test-pyqt6:
 	$(call pytest,pyqt6) tests/gui
 

@@ -25,9 +25,16 @@ def tiny(**changes):
     return Settings(**{**TINY, **changes})
 
 
-@pytest.mark.parametrize("method", ["default", "paper"])
-@pytest.mark.parametrize("target", ["T1", "T2"])
-@pytest.mark.parametrize("factors", [(2, 2, 1), (1, 1, 2)])
+# test_refinement.py has the paper's other two cases, and test_inference.py the default's.
+@pytest.mark.parametrize(
+    ("method", "target", "factors"),
+    [
+        ("default", "T1", (2, 2, 1)),
+        ("default", "T2", (1, 1, 2)),
+        ("paper", "T1", (2, 2, 1)),
+        ("paper", "T2", (1, 1, 2)),
+    ],
+)
 def test_both_methods_beat_interpolation(method, target, factors):
     *pairs, (scan, truth) = (pair(n, "T1", target, factors) for n in (1, 2, 3))
     model = train(pairs, settings=tiny(method=method, effort=0.03, filters=16, refine=0))

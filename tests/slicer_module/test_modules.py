@@ -10,6 +10,7 @@ from helpers import corners, pair, psnr, rigid, stored_as, thick, thin_phantom
 from napari_weenie import load_model, load_volume, save_volume
 from napari_weenie.cli import main
 from napari_weenie.imaging.registration import apply_transform
+from napari_weenie.volume import crop
 
 
 @pytest.fixture
@@ -83,13 +84,14 @@ def test_train(run):
 
 
 def test_sharpen(run):
-    save_volume(thick(thin_phantom()), "thick.nii")
-    save_volume(thin_phantom("T1"), "t1.nii")
+    t2, t1 = (crop(thin_phantom(c), np.s_[8:56, 12:60, 0:60]) for c in ("T2", "T1"))
+    save_volume(thick(t2), "thick.nii")
+    save_volume(t1, "t1.nii")
     done = run("WeenieSharpen", scan="thick.nii", other1="t1.nii", result="out.nii", voxel=2.0)
     assert done.returncode == 0, done.stderr
     result = load_volume("out.nii")
     assert (result.data.shape, result.metadata["synthesis"]["guides"]) == (
-        (64, 72, 30),
+        (48, 48, 30),
         ["sharp scan"],
     )
 
