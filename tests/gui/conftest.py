@@ -44,11 +44,14 @@ def no_warm_up(request, monkeypatch):
 
 
 @pytest.fixture
-def viewer(qtbot):
+def viewer(qtbot, request):
     """A real one, which finds the plugin as a user's does."""
     notification_manager.records.clear()
     viewer = napari.Viewer()
     viewer.window.resize(1366, 730)
+    # Each repaint goes through software OpenGL, even where the canvas is not drawn.
+    is_seen = any(map(request.node.get_closest_marker, ("drawn", "painted")))
+    viewer.window._qt_window.setUpdatesEnabled(is_seen)
     yield viewer
     if viewer.window.__dict__.get("_qt_window"):
         with short_pauses():  # napari collects all garbage for each layer

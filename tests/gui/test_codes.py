@@ -12,6 +12,7 @@ MAPS = ["Density of the codes", "Reconstruction", "Residual", "Synthetic slice"]
 
 
 @pytest.mark.drawn
+@pytest.mark.painted
 def test_the_codes_follow_the_slice_the_sliders_and_a_click(
     viewer, dock, add, settle, wait, visible, qtbot, click
 ):

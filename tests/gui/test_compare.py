@@ -36,6 +36,7 @@ def visible(viewer):
 
 
 @pytest.mark.drawn
+@pytest.mark.painted
 def test_it_finds_the_scans_scores_them_and_exports(viewer, start, tmp_path):
     compare = start()
     assert visible(viewer) == ["sub-03_T1w", "Synthetic T2 from sub-03_T1w", "sub-03_T2w"]

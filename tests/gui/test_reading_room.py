@@ -37,6 +37,7 @@ def rows(tree):
     }
 
 
+@pytest.mark.painted
 def test_every_entry_opens_the_one_dock_at_its_tab_and_it_fits_a_laptop(
     viewer, open_studies, pick, click, settle, qtbot
 ):

@@ -82,6 +82,7 @@ def test_presets_fill_the_settings(trainer):
     assert all(part.tooltip for parts in trainer.form.fields.values() for part in parts)
 
 
+@pytest.mark.painted
 def test_training_from_files_shows_its_findings_and_keeps_the_model(
     viewer, trainer, synthesizer, click, wait, scans
 ):
