@@ -9,10 +9,9 @@ pytest = $(QUIET) QT_API=$(1) PYTEST_QT_API=$(1) $(SCREEN) $(BIN)/pytest
 QUIET := OPENBLAS_THREAD_TIMEOUT=4 LP_NUM_THREADS=0 PYTHONDONTWRITEBYTECODE=
 # glibc would hand each freed array back to the system, and fault its pages in again.
 QUIET += MALLOC_TRIM_THRESHOLD_=1000000000 MALLOC_MMAP_THRESHOLD_=1000000000
-# The widgets' tests use one core and take longest, so the others give way to them.
-CORE := $(QUIET) nice -n 3 $(BIN)/pytest -p no:pytest-qt
+CORE := $(QUIET) $(BIN)/pytest -p no:pytest-qt
 EACH_TAB := accepted_results or every_entry or closing_mid_run
-PARTS := test-pyqt6 test-core test-pyside6 test-methods
+PARTS := test-pyqt6 test-core test-methods test-training test-pyside6
 
 .PHONY: demo test $(PARTS) lint pictures system
 
@@ -20,15 +19,18 @@ demo: .venv/all
 	@if [ -n "$$DISPLAY" ]; then sh .ci/system-packages; fi
 	$(BIN)/weenie demo
 
-# Four parts at once keep two cores busy to the end.
+# Two parts at once, the longest first. More would only slow each other on two cores.
 test: .venv/dev system
-	$(if $(TESTS),$(call pytest,pyqt6) $(TESTS),$(MAKE) --no-print-directory -j 4 $(PARTS))
+	$(if $(TESTS),$(call pytest,pyqt6) $(TESTS),$(MAKE) --no-print-directory -j 2 $(PARTS))
 
 test-core:
 	$(CORE) --ignore tests/gui --ignore tests/methods
 
 test-methods:
-	$(CORE) tests/methods
+	$(CORE) tests/methods --ignore tests/methods/test_training.py
+
+test-training:
+	$(CORE) tests/methods/test_training.py
 
 # Users have either binding. The second opens each tab and completes a cohort; GitHub runs all tests.
 test-pyqt6:
