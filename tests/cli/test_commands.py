@@ -16,7 +16,8 @@ from PIL import Image
 from napari_weenie import load_model, load_volume, save_volume, synthesize
 from napari_weenie.cli import main
 from napari_weenie.imaging.resampling import resample
-from napari_weenie.workflows import training
+from napari_weenie.volume import crop
+from napari_weenie.workflows import demo, training
 
 PAIR = ["--pair", "sub-01_T1w.nii.gz", "sub-01_T2w.nii.gz"]
 SCAN = "sub-03_T1w.nii.gz"
@@ -188,14 +189,18 @@ def test_bids_in_gives_derivatives_out(weenie, apply, scans, model_file):
 
 
 @pytest.mark.parametrize(("method", "pixel"), [("default", 1), ("paper", 0.75)])
-def test_the_demo_replaces_its_own_files(method, pixel, weenie, scans):
+def test_the_demo_replaces_its_own_files(method, pixel, weenie, scans, monkeypatch):
+    if method == "paper":  # The default's run covers the whole scan.
+        slab = crop(demo.demo_scan(), np.s_[0:None, 0:None, 60:120])
+        monkeypatch.setattr(demo, "demo_scan", lambda: slab)
     (scans / "shown").mkdir()
     (scans / "shown/demo.png").write_text("old")
     assert "Warning" not in weenie("demo", "--method", method, "--no-view", "--output", "shown")
     scan, result = (load_volume(f"shown/demo_T1w{end}.nii.gz") for end in ("", "_synth"))
     np.testing.assert_allclose(result.spacing, (pixel, pixel, 1), atol=0.01)
     made = resample(result, scan.affine, scan.data.shape)
-    deep = (each[30:68, 40:76, 70:110] for each in (scan.data, made))
+    middle = slice(10, 50) if method == "paper" else slice(70, 110)
+    deep = (each[30:68, 40:76, middle] for each in (scan.data, made))
     assert np.corrcoef(*map(np.ravel, deep))[0, 1] < -0.8  # fluid has turned bright
     assert np.std(Image.open("shown/demo.png")) > 30
 

@@ -1,5 +1,6 @@
 import gc
 from dataclasses import replace
+from unittest import mock
 
 import napari
 import pytest
@@ -28,6 +29,9 @@ def plain_triangulation():
 def short_collections():
     """napari collects garbage often, and would go through all that was imported each time."""
     gc.freeze()
+    # Its canvas collects whenever a layer comes or goes. The youngest objects will do.
+    with mock.patch("napari._vispy.canvas.gc", mock.Mock(collect=lambda: gc.collect(1))):
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -55,7 +55,8 @@ def test_a_model_names_no_patient_and_no_path(tmp_path):
         replace(scan, name=f"/home/Doe/{scan.name}", metadata={"path": "Doe"}) for scan in pair(1)
     ]
     save_model(
-        train([named], named[:1], named[1:], Settings(**TINY, method="paper")), tmp_path / "m"
+        train([named], named[:1], named[1:], Settings(**TINY, method="paper", refine=6)),
+        tmp_path / "m",
     )
     with zipfile.ZipFile(tmp_path / "m") as archive:
         text = archive.read("model.json").decode()
