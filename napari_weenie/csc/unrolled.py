@@ -87,9 +87,9 @@ class UnrolledCoder:
         state = np.zeros((len(self._filters), len(line)), np.float32)
         reflected = np.zeros_like(state)
         change = np.empty_like(state)
-        for _ in range(iterations):
+        for done in range(iterations):
             checkpoint()
-            patches = self._least_squares(reflected, line, maps)
+            patches = self._least_squares(reflected if done else None, line, maps)
             np.matmul(self._synthesis, patches, out=change)
             if steps is not None:
                 steps.append(Step(state.copy(), reflected + change, patches))
@@ -108,10 +108,18 @@ class UnrolledCoder:
         add_patches(line, patches, self._offsets, np.float32(1))
         return np.vstack([line, patches[self._taps :]])
 
-    def _least_squares(self, start: Array, line: Array | float, maps: Array | float) -> Array:
-        """Return the patches that the synthesis matrix turns into x − v, where v is `start`."""
-        patches = self._analysis @ start
-        transform = fourier.transform((1, start.shape[1]), (1,), False)
+    def _least_squares(
+        self, start: Array | None, line: Array | float, maps: Array | float
+    ) -> Array:
+        """Return the patches that the synthesis matrix turns into x − v, where v is `start`.
+
+        None stands for zeros, and spares the first step a product.
+        """
+        if start is None:
+            patches = np.zeros((len(self._analysis), np.size(line)), np.float32)
+        else:
+            patches = self._analysis @ start
+        transform = fourier.transform((1, patches.shape[1]), (1,), False)
         residual = transform.signal[0]
         residual[...] = line
         add_patches(residual, patches, self._offsets, np.float32(-1))
