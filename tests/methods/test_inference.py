@@ -49,13 +49,13 @@ def input_for(kind):
 @pytest.mark.parametrize("kind", ["default", "paper", "refined", "thick"])
 @pytest.mark.filterwarnings("ignore:.*has voxels of")
 def test_tiled_agrees_with_untiled(models, kind, monkeypatch):
-    monkeypatch.setattr(coding.BlockCoder, "blocks", lambda _, box, __: [box])
+    monkeypatch.setattr(coding.SourceCoder, "blocks", lambda _, box, __: [box])
     whole = synthesize(input_for(kind), models[kind])
 
     def small_blocks(_, box, __):
         return list(coding.product(*(coding._split(side, 3) for side in box)))
 
-    monkeypatch.setattr(coding.BlockCoder, "blocks", small_blocks)
+    monkeypatch.setattr(coding.SourceCoder, "blocks", small_blocks)
     assert psnr(synthesize(input_for(kind), models[kind]), whole) > 50
 
 
