@@ -102,8 +102,13 @@ def blur(data: Array, sigmas: Sequence[float] | Array) -> Array:
 
     As matrix products, the wide blurs that we need are many times quicker than SciPy's.
     """
-    sizes = zip(data.shape, sigmas, strict=True)
-    return along_axes(data, [gaussian_weights(n, s) if s > 1 / 3 else None for n, s in sizes])
+    return along_axes(data, blur_weights(data.shape, sigmas))
+
+
+def blur_weights(shape: Sequence[int], sigmas: Sequence[float] | Array) -> list[Array | None]:
+    """Return the matrix of `blur` for each axis, or None where it would change nothing."""
+    sizes = zip(shape, sigmas, strict=True)
+    return [gaussian_weights(n, s) if s > 1 / 3 else None for n, s in sizes]
 
 
 def resample(volume: Volume, affine: Array, shape: Sequence[int], outside: float = 0.0) -> Array:

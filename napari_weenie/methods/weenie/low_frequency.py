@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from napari_weenie.imaging.resampling import along_axes, cubic_weights, gaussian_weights
+from napari_weenie.imaging.resampling import along_axes, blur_weights, cubic_weights
 from napari_weenie.methods.weenie.grid import Grid
 from napari_weenie.methods.weenie.source import Source
 from napari_weenie.volume import Array, Box
@@ -26,8 +26,8 @@ def curve_inputs(source: Source, grid: Grid, box: Box | None = None) -> list[Arr
     sigmas = np.mean(source.spacing[1:]) / source.spacing * [not grid.single_slice, 1, 1]
     # Joined to the enlargement, the blur costs a thin box little.
     blurring = [
-        matrix @ gaussian_weights(matrix.shape[1], sigma) if sigma > 1 / 3 else matrix
-        for matrix, sigma in zip(matrices, sigmas, strict=True)
+        matrix if blur is None else matrix @ blur
+        for matrix, blur in zip(matrices, blur_weights(source.head.shape, sigmas), strict=True)
     ]
     shades = along_axes(source.data, matrices) / np.float32(source.peak)
     rims = 1 - along_axes(source.head, blurring)
