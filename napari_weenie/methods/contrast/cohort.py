@@ -68,7 +68,7 @@ class CohortFit(Generic[Weights]):
         kept = kept or [self._pairs[0].split()[0]]
         self._learner.fit(kept, _first_steps(len(kept)), FIRST, rate=FIRST_RATE)
         held = [pair for pair in self._pairs if pair.scans in held_out]
-        self._learner.choose_kept_change(held[:4], self._with_protocol(kept).protocol)
+        self._learner.choose_kept_change(held[:4], self._learner.site_protocol(kept, self._matched))
         return self._with_protocol(kept)
 
     def unseen(self) -> Volume:
